@@ -1,0 +1,1 @@
+"""One package a method: plain functions that return frozen results."""

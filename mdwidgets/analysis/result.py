@@ -1,0 +1,140 @@
+"""What every result has in common: settings, inputs, warnings, a table and a saved form."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from mdwidgets.errors import FileError, warn
+from mdwidgets.io.archive import TRANSIENT, read_archive, write_archive
+from mdwidgets.io.atomic import PathLike
+from mdwidgets.io.csv_out import Table, write_csv
+
+if TYPE_CHECKING:
+    from mdwidgets.io import Trajectory
+
+METHODS = ("good_turing", "folding", "relevance", "reduction", "biceps")
+"""The methods' packages. A record's name starts with its package, as in ``folding.result``."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result:
+    """The frozen outcome of an analysis.
+
+    Attributes
+    ----------
+    settings
+        The function's keyword arguments, as plain values that reproduce the result.
+    inputs
+        What was analysed. ``inputs["trajectory"]`` is `Trajectory.describe`, if there was one.
+    warnings
+        The text of each `AnalysisWarning` that applies.
+    """
+
+    function: ClassVar[str]
+    """The name in ``mdwidgets`` of the function that returns this result."""
+
+    citation: ClassVar[str]
+
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
+    source: "Trajectory | None" = field(default=None, metadata=TRANSIENT)
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def finding(self) -> str:
+        """The answer, in a plain sentence or two."""
+        raise NotImplementedError
+
+    def table(self) -> Table:
+        """The main numbers as named columns, ready for ``pandas.DataFrame``."""
+        raise NotImplementedError
+
+    def save(self, path: PathLike) -> None:
+        """Write everything to one versioned ``.npz`` file, for `load_result`."""
+        write_archive(path, self, self.input_files())
+
+    def write_csv(self, path: PathLike) -> None:
+        """Write `table` as CSV."""
+        write_csv(path, self.table(), self.input_files())
+
+    def input_files(self) -> list[str]:
+        """The files that were analysed, which no output may replace."""
+        return _paths(self.inputs)
+
+    def open_trajectory(self) -> "Trajectory":
+        """The trajectory that was analysed, reopened from its files if the result was loaded.
+
+        Raises `FileError` if it has moved or changed, or never was a file.
+        """
+        from mdwidgets.io import reopen
+
+        if self.source is not None:
+            return self.source
+        if not self.inputs.get("trajectory"):
+            raise FileError("This result was not computed from a trajectory.")
+        return reopen(self.inputs["trajectory"])
+
+    def announced(self) -> Self:
+        """Issue the result's warnings and return it: the last step of every analysis."""
+        for message in self.warnings:
+            warn(message)
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.finding}>"
+
+    def _repr_html_(self) -> str:
+        doubts = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
+        return f'<div class="tex2jax_ignore"><p>{escape(self.finding)}</p><ul>{doubts}</ul></div>'
+
+
+def load_result(path: PathLike) -> Any:
+    """Open a result written by its ``save`` method, with this release or any earlier one.
+
+    The trajectory is not needed, and no code in the file is run.
+    """
+    content = read_saved(path)
+    if not isinstance(content, Result):
+        raise FileError(f"{path} holds an Explorer session. Open it with mdw.Explorer.open().")
+    return content
+
+
+def read_saved(path: PathLike) -> Any:
+    """The content of any file in the saved format."""
+
+    def import_method(record_name: str) -> None:
+        if (package := record_name.partition(".")[0]) in METHODS:
+            import_module(f"mdwidgets.analysis.{package}")
+
+    return read_archive(path, import_method)
+
+
+def freeze(value: Any) -> None:
+    """Make every array in a record read-only, so that cached stages can be shared safely."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif dataclasses.is_dataclass(value):
+        freeze([getattr(value, f.name) for f in dataclasses.fields(value) if not f.metadata])
+    elif isinstance(value, Mapping):
+        freeze(list(value.values()))
+    elif isinstance(value, tuple | list):
+        for item in value:
+            freeze(item)
+
+
+def _paths(node: Any) -> list[str]:
+    """Every value stored under the key ``path``, at any depth."""
+    if isinstance(node, Mapping):
+        own = [node["path"]] if isinstance(node.get("path"), str) else []
+        return own + _paths(list(node.values()))
+    if isinstance(node, tuple | list):
+        return [path for item in node for path in _paths(item)]
+    return []

@@ -1,0 +1,1 @@
+"""Lazy trajectories, selections, tables and saved results."""

@@ -1,0 +1,1 @@
+"""Numba kernels: arrays in, arrays out. Each is serial and releases the GIL."""

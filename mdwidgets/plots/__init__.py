@@ -1,0 +1,1 @@
+"""Each figure described once, for bqplot and for matplotlib to draw."""

@@ -1,0 +1,134 @@
+"""The cores and memory that this process may really use."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+from mdwidgets.errors import SettingError, TooLargeError, check_int
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def n_threads() -> int:
+    """Threads to compute on: `use_threads`, else the environment, else every usable core."""
+    if chosen := _threads.get():
+        return chosen
+    for name in ("MDWIDGETS_THREADS", "NUMBA_NUM_THREADS"):
+        if text := os.environ.get(name, "").strip():
+            return check_int(name, int(text) if text.isdigit() else text)
+    return usable_cores()
+
+
+@contextmanager
+def use_threads(count: int) -> Iterator[None]:
+    """Compute on `count` threads inside a ``with`` block. Results do not depend on it."""
+    token = _threads.set(check_int("The number of threads", count))
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+@cache
+def usable_cores() -> int:
+    """Cores allowed by the affinity mask and by any container or batch-job quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1]
+    for folder in _cgroups("cpu"):
+        quota = _numbers(folder / "cpu.max") or (
+            _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
+        )
+        if len(quota) == 2 and quota[0] > 0:
+            limits.append(math.ceil(quota[0] / quota[1]))
+    return min(limits)
+
+
+def available_memory() -> int:
+    """Bytes that can still be allocated under the machine's, container's and user's limits."""
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available]
+    for folder in _cgroups("memory"):
+        limit = _numbers(folder / "memory.max") or _numbers(folder / "memory.limit_in_bytes")
+        if limit:
+            room.append(limit[0] - _anonymous_memory(folder, used.rss))
+    if hasattr(psutil, "RLIMIT_AS"):
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.rss)):
+            if (soft := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(soft - taken)
+    # JupyterHub and Binder announce their limit in MEM_LIMIT.
+    if (announced := os.environ.get("MEM_LIMIT", "")).isdigit():
+        room.append(int(announced) - used.rss)
+    if chosen := size_from_environment("MDWIDGETS_MEMORY"):
+        room.append(chosen - used.rss)
+    return max(0, min(room))
+
+
+def memory_budget() -> int:
+    """Bytes that one step may take: most of what is available, leaving room for the rest."""
+    return int(0.8 * available_memory())
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Raise `TooLargeError` unless `needed` bytes fit in the budget."""
+    if needed > 2**24 and needed > (budget := memory_budget()):
+        raise TooLargeError(
+            f"{what} needs {format_bytes(needed)}, but only {format_bytes(budget)} of memory "
+            f"is free for it. {remedy}"
+        )
+
+
+def size_from_environment(name: str) -> int | None:
+    """Read a size such as ``500M`` or ``2GB`` from an environment variable, in bytes."""
+    text = os.environ.get(name, "").strip()
+    if not text:
+        return None
+    digits = text.upper().removesuffix("B").removesuffix("I")
+    power = "KMGT".find(digits[-1:] or "?") + 1
+    with suppress(ValueError, OverflowError):
+        if (size := int(float(digits[:-1] if power else digits) * 1024**power)) >= 0:
+            return size
+    raise SettingError(f"{name} must be a size such as 500M or 2G, not {text!r}.")
+
+
+def format_bytes(size: float) -> str:
+    """A size in MB or GB, for messages."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """This process's control group and its ancestors, any of which may hold the limit."""
+    try:
+        lines = OWN_CGROUPS.read_text().splitlines()
+    except OSError:
+        return
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            root = CGROUP_ROOT / controller if controllers else CGROUP_ROOT
+            own = Path(path.lstrip("/"))
+            yield from (root / part for part in (own, *own.parents))
+
+
+def _numbers(path: Path) -> list[int]:
+    try:
+        return [int(word) for word in path.read_text().split()]
+    except (OSError, ValueError):  # absent, or "max"
+        return []
+
+
+def _anonymous_memory(folder: Path, fallback: int) -> int:
+    """A group's usage without the page cache, which the system gives back on demand."""
+    with suppress(OSError, ValueError, KeyError):
+        stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        return int(stat.get("anon") or stat["total_rss"])
+    return fallback

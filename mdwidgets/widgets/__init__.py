@@ -1,0 +1,1 @@
+"""One package a method, and the parts that they share."""
