@@ -1,0 +1,1 @@
+"""Everything that turns arrays, tables, folders and trajectories into an `Ensemble`."""
