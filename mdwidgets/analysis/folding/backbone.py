@@ -1,0 +1,140 @@
+"""Which atoms make up each dihedral, and the measurements taken on them."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdwidgets.errors import DataError, TopologyError
+from mdwidgets.io import Trajectory
+from mdwidgets.io.residues import ResidueTable
+from mdwidgets.kernels.folding import Floats, Indices, backbone_degrees
+
+
+@dataclass(frozen=True, eq=False)
+class Backbone:
+    """The backbone of a topology. Every index but `atoms` points into `atoms`.
+
+    Attributes
+    ----------
+    atoms
+        The topology's atoms that must be read.
+    sites
+        (residues, 4): N, Cα, C and O, or −1.
+    stretches
+        The residues of each unbroken stretch of chain.
+    path, strands, phi
+        As for `backbone_degrees`, where `phi` is given for every residue that has φ and ψ.
+    defined
+        (residues,): whether it also has ω on both sides, and so a degree.
+    """
+
+    atoms: Indices
+    sites: Indices
+    stretches: tuple[range, ...]
+    path: Indices
+    strands: Indices
+    phi: Indices
+    defined: NDArray[np.bool_]
+    triples: Indices
+    bonds: Indices
+
+    def degrees(self, xyz: Floats, method: str, frames: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """Residue degrees, global degree and NAMD helicity. `frames` numbers `xyz` for errors."""
+        phi = np.where(self.defined, self.phi, -1)
+        found = backbone_degrees(
+            xyz, self.path, self.strands, phi, self.triples, self.bonds, method == "full"
+        )
+        if (bad := ~np.isfinite(found[1])).any():
+            raise DataError(
+                f"In frame {np.asarray(frames)[bad.argmax()]:,} backbone atoms coincide or lie on "
+                "a line, so a dihedral is undefined. Slice that frame out, or repair the structure."
+            )
+        return found
+
+    def angles(self, xyz: Floats) -> tuple[Floats, Floats]:
+        """φ and ψ in degrees, each (frames, residues), NaN for a residue without both."""
+        import mdtraj as md
+
+        out = np.full((2, len(xyz), len(self.phi)), np.nan, np.float32)
+        first, frames = self.phi[self.phi >= 0, None], md.Trajectory(xyz, None)
+        for shift in (0, 1):
+            quartets = self.path[first + shift + np.arange(4)]
+            radians = md.compute_dihedrals(frames, quartets, periodic=False)
+            out[shift][:, self.phi >= 0] = np.degrees(radians)
+        return out[0], out[1]
+
+    def with_helix_terms(self, start: int, stop: int) -> "Backbone":
+        """The same, with NAMD's helicity taken over residues `start` to `stop` alone."""
+        triples, bonds = _helix_terms(self.sites, self.stretches, start, stop)
+        return replace(self, triples=triples, bonds=bonds)
+
+
+def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
+    """The backbone of `traj`, or `TopologyError` if no residue can have a degree."""
+    table = traj.residues
+    if not table.has_backbone:
+        has = "is a Cα-only or coarse-grained model" if len(table) else "has no amino acids"
+        raise TopologyError(
+            f"{role} {has}. The folding degree is made from backbone dihedrals, so it needs a "
+            "protein with its N, CA and C atoms."
+        )
+    sites = np.stack([table.n, table.ca, table.c, table.o], axis=1)
+    stretches = _stretches(table)
+    path: list[int] = []
+    strands = []
+    phi, defined = np.full(len(table), -1), np.zeros(len(table), bool)
+    for stretch in stretches:
+        first, last = stretch[0], stretch[-1]
+        before = _cap(table.previous_c[first], table.previous_ca[first])[::-1]
+        after = _cap(table.next_n[last], table.next_ca[last])
+        chain = [*before, *sites[stretch, :3].ravel().tolist(), *after]
+        if len(chain) < 4:
+            continue
+        own = len(before) - 1 + 3 * np.arange(len(stretch))  # φ starts at the C before
+        phi[stretch] = np.where((own >= 0) & (own + 5 <= len(chain)), own + len(path), -1)
+        defined[stretch] = (own >= 1) & (own + 6 <= len(chain))
+        strands.append((len(path), len(path) + len(chain)))
+        path += chain
+    if not defined.any():
+        raise TopologyError(
+            f"{role} has no residue with a bonded neighbour on both sides. The folding degree "
+            "needs three amino acids in a row, or one between ACE and NME caps."
+        )
+    atoms = np.union1d(path, sites[sites >= 0])
+    sites = np.where(sites >= 0, np.searchsorted(atoms, sites), -1)
+    return Backbone(
+        atoms,
+        sites,
+        stretches,
+        np.searchsorted(atoms, path),
+        np.array(strands, np.int64),
+        phi,
+        defined,
+        *_helix_terms(sites, stretches, 0, len(table)),
+    )
+
+
+def _stretches(table: ResidueTable) -> tuple[range, ...]:
+    whole = (table.n >= 0) & (table.ca >= 0) & (table.c >= 0)
+    joined = whole[:-1] & whole[1:] & (table.next_n[:-1] == table.n[1:])
+    cuts = [0, *(np.flatnonzero(~joined) + 1).tolist(), len(table)]
+    return tuple(range(start, stop) for start, stop in pairwise(cuts) if whole[start])
+
+
+def _cap(near: int, far: int) -> list[int]:
+    """The atoms by which a stretch continues, outwards."""
+    return [] if near < 0 else [near] if far < 0 else [near, far]
+
+
+def _helix_terms(
+    sites: Indices, stretches: tuple[range, ...], start: int, stop: int
+) -> tuple[Indices, Indices]:
+    triples, bonds = [], []
+    for stretch in stretches:
+        own = sites[max(start, stretch.start) : min(stop, stretch.stop)]
+        triples.append(np.stack([own[:-2, 1], own[1:-1, 1], own[2:, 1]], axis=1))
+        pairs = np.stack([own[:-4, 3], own[4:, 0]], axis=1)
+        bonds.append(pairs[pairs[:, 0] >= 0])
+    return np.concatenate(triples), np.concatenate(bonds)

@@ -1,0 +1,149 @@
+"""The segment variables read as a landscape: a surface, a path, and the order along it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.folding.energy import bin_numbers, free_energy
+from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy
+from mdwidgets.errors import DataError
+from mdwidgets.io.archive import record
+from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
+from mdwidgets.runtime.progress import Progress
+
+LEAST_CHANGE = 0.15
+"""A segment takes part in a transition if its variable changes by this much along the path."""
+
+SAME_STAGE = 0.1
+"""Segments change together if they do so within this share of the path's length."""
+
+_CANDIDATES = 24
+
+
+@record("folding.landscape")
+@dataclass(frozen=True, eq=False, repr=False)
+class Landscape:
+    """A surface, with the path between two of its basins.
+
+    Attributes
+    ----------
+    ends
+        The names of those basins. Empty if there is only one.
+    path
+        None if there are no ends, or no sampled path joins them.
+    progress
+        (segments, steps): the mean of every segment's variable in each bin of the path.
+    """
+
+    surface: FreeEnergy
+    ends: tuple[str, ...]
+    path: EnergyPath | None
+    progress: Doubles | None
+
+    def order(self) -> list[list[int]]:
+        """The segments that change along the path, grouped by when they do."""
+        if self.path is None or self.progress is None:
+            return []
+        change = self.progress[:, -1] - self.progress[:, 0]
+        moving = np.flatnonzero(np.abs(change) >= LEAST_CHANGE)
+        done = (self.progress[moving] - self.progress[moving, :1]) / change[moving, None]
+        # The area above the curve is where a step would be, and is steadier than a crossing.
+        distance = self.path.distance
+        when = np.trapezoid(1 - done.clip(0, 1), distance / distance[-1], axis=1)
+        groups: list[list[int]] = []
+        opened = -np.inf
+        for k in np.argsort(when, kind="stable"):
+            if when[k] - opened > SAME_STAGE:
+                groups.append([])
+                opened = when[k]
+            groups[-1].append(int(moving[k]))
+        return [sorted(group) for group in groups]
+
+
+def survey(
+    variables: Floats,
+    axes: tuple[int, ...],
+    weights: Doubles | None,
+    settings: Mapping[str, Any],
+    progress: Progress,
+    like: Landscape | None = None,
+) -> Landscape:
+    """The landscape over `axes`; on the grid of `like`, and between its ends, if that is given."""
+    series = [variables[axis] for axis in axes]
+    surface = free_energy(
+        *series,
+        weights=weights,
+        bins=settings["bins"] if like is None else len(like.surface.energy),
+        temperature=settings["temperature"],
+        smoothing=settings["smoothing"],
+        progress=progress.span(0, 0.5),
+    )
+    places = settings["ends"]
+    if like is not None:
+        places = [like.surface.basin(name).position for name in like.ends]
+    ends = tuple(surface.basin(place).name for place in places or ())
+    if len(set(ends)) < 2:
+        ends = _usual_ends(surface)
+    try:
+        path = surface.path(*ends) if ends else None
+    except DataError:
+        path = None
+    if path is None:
+        return Landscape(surface, ends, None, None)
+    totals = np.zeros((len(variables) + 1, len(path.cells)))
+    for rows, cells in bin_numbers(series, surface.edges):
+        progress(0.5 + 0.5 * rows.start / variables.shape[1])
+        on, steps = _on_path(surface, path, cells)
+        shares = np.ones(len(on)) if weights is None else weights[rows][on]
+        for total, variable in zip(totals, [*variables[:, rows][:, on], 1.0], strict=True):
+            total += np.bincount(steps, shares * variable, len(total))
+    return Landscape(surface, ends, path, totals[:-1] / totals[-1])
+
+
+def rows_in(series: list[Floats], surface: FreeEnergy, cells: Any, weights: Any) -> Indices:
+    """The frames that lie in some bins and have any weight, as positions in `series`."""
+    wanted = np.zeros(surface.energy.size, bool)
+    wanted[cells] = True
+    parts = bin_numbers(series, surface.edges)
+    rows = np.concatenate([part.start + np.flatnonzero(wanted[own]) for part, own in parts])
+    return rows if weights is None else rows[weights[rows] > 0]
+
+
+def rows_along(
+    values: Floats, series: list[Floats], surface: FreeEnergy, path: EnergyPath, weights: Any
+) -> Indices:
+    """One frame from each bin of a path, chosen so that the backbone changes least between them."""
+    rows = rows_in(series, surface, path.cells, weights)
+    cells = np.concatenate([c for _, c in bin_numbers([s[rows] for s in series], surface.edges)])
+    choices = [
+        own[:: -(-len(own) // _CANDIDATES)] for own in (rows[cells == c] for c in path.cells)
+    ]
+    shapes = [np.nan_to_num(values[own]) for own in choices]
+    cost, links = np.zeros(len(choices[0])), []
+    for before, after in pairwise(shapes):
+        total = cost + ((after[:, None] - before) ** 2).sum(axis=2)
+        links.append(total.argmin(axis=1))
+        cost = total.min(axis=1)
+    picks = [int(cost.argmin())]
+    for link in reversed(links):
+        picks.append(int(link[picks[-1]]))
+    return np.array([own[pick] for own, pick in zip(choices, picks[::-1], strict=True)])
+
+
+def _on_path(surface: FreeEnergy, path: EnergyPath, cells: Indices) -> tuple[Indices, Indices]:
+    """Which of the frames in `cells` lie on the path, and at which steps."""
+    step_of = np.full(surface.energy.size, -1)
+    step_of[path.cells] = range(len(path.cells))
+    steps = step_of[cells]
+    on = np.flatnonzero(steps >= 0)
+    return on, steps[on]
+
+
+def _usual_ends(surface: FreeEnergy) -> tuple[str, ...]:
+    """From the least formed to the most formed basin, leaving aside the barely visited."""
+    major = [basin for basin in surface.basins if basin.population >= 0.05]
+    basins = major if len(major) > 1 else surface.basins
+    return (basins[0].name, basins[-1].name) if len(basins) > 1 else ()

@@ -1,0 +1,169 @@
+"""The reference structure, and the segment variables that are scored against it."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.folding.backbone import Backbone, find_backbone
+from mdwidgets.analysis.folding.sample import CATEGORIES, Sample, take_sample
+from mdwidgets.analysis.folding.segments import Segment
+from mdwidgets.errors import SelectionError, TopologyError, check_int
+from mdwidgets.io import Trajectory, as_trajectory, reopen
+from mdwidgets.io.archive import record
+from mdwidgets.kernels.folding_scores import Floats, mean_scores
+from mdwidgets.runtime.parallel import map_tasks
+from mdwidgets.runtime.progress import Progress
+from mdwidgets.runtime.stages import stage
+
+_SCORES_A_TASK = 2**20
+
+# What force fields call the protonation states and the like of one amino acid.
+_VARIANTS = {
+    "HIS": "HID HIE HIP HSD HSE HSP HSH HISA HISB HISD HISE HISH HISP HIS1 HIS2",
+    "CYS": "CYX CYM CYN CYS1 CYS2 CYSH",
+    "ASP": "ASH ASPH ASPP",
+    "GLU": "GLH GLUH GLUP",
+    "LYS": "LYN LYP LSN LYSH LYSN",
+    "ARG": "ARN ARGN",
+    "ASN": "ASN1",
+    "MET": "MSE",
+}
+_STANDARD = {variant: name for name, text in _VARIANTS.items() for variant in text.split()}
+
+
+@record("folding.structure")
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The reference structure.
+
+    Attributes
+    ----------
+    name
+        What to call it.
+    frame
+        Its frame in the trajectory, or None if it came from elsewhere.
+    values, dssp
+        (residues,): its folding degrees and DSSP 4 letters.
+    """
+
+    name: str
+    frame: int | None
+    values: Floats
+    dssp: NDArray[np.str_]
+
+
+def find_structure(
+    structure: Any, traj: Trajectory, backbone: Backbone, sample: Sample, method: str
+) -> tuple[Structure, Any, dict[str, Any] | None]:
+    """The reference structure, a plain setting that gives it again, and its description."""
+    if structure is None:
+        return _most_structured(sample), None, None
+    if isinstance(structure, numbers.Number):
+        frame = check_int("The reference frame", structure, -len(traj), len(traj) - 1) % len(traj)
+        return _examined(traj, backbone, method, frame, f"frame {frame}", frame), frame, None
+    other = reopen(structure) if isinstance(structure, Mapping) else as_trajectory(structure)
+    own = find_backbone(other, "The reference structure")
+    _check_sequence(traj, other)
+    origin, place = other.describe(), other.locate(0)
+    alone = place.file is not None and place.index == 0 and not origin.get("topology")
+    name = other.name if place.index == 0 else f"frame {place.index} of {other.name}"
+    return _examined(other, own, method, 0, name, None), place.file if alone else origin, origin
+
+
+def _examined(
+    traj: Trajectory, backbone: Backbone, method: str, index: int, name: str, frame: int | None
+) -> Structure:
+    one = stage(
+        ("folding.structure", traj.identity, method, index),
+        lambda: take_sample(traj, backbone, method, np.array([index]), Progress()),
+    )
+    return Structure(name, frame, one.values[0], one.dssp[0])
+
+
+def _most_structured(sample: Sample) -> Structure:
+    """The most typical frame among the tenth that are richest in helix and strand."""
+    richness = np.isin(sample.dssp, list("HGIE")).sum(axis=1)
+    rows = np.flatnonzero(richness >= max(np.quantile(richness, 0.9), min(richness.max(), 1)))
+    rows = rows[:: -(-len(rows) // 200)]
+    values = sample.values[rows][:, np.isfinite(sample.values[0])]
+    likeness = [(1 / (1 + (values - own) ** 2)).mean(dtype=np.float64) for own in values]
+    row = rows[np.argmax(likeness)]
+    frame = int(sample.frames[row])
+    return Structure(f"frame {frame}", frame, sample.values[row], sample.dssp[row])
+
+
+def segment_variables(
+    values: Floats,
+    segments: tuple[Segment, ...],
+    structure: Structure,
+    reference: str,
+    tolerance: float | None,
+    exponents: tuple[float, float],
+    progress: Progress,
+) -> Floats:
+    """(segments, frames): each segment's mean score against its reference."""
+    usable = usable_columns(values, structure, reference)
+    targets = []
+    for segment in segments:
+        columns = segment.start + np.flatnonzero(usable[segment.start : segment.stop])
+        if not len(columns):
+            raise SelectionError(
+                f"The reference structure has no folding degree in segment {segment.name}. "
+                "Widen the segment, or use a reference without a terminus or gap there."
+            )
+        centres, widths = _targets(structure, reference, columns)
+        targets.append((columns, centres, widths if tolerance is None else widths * 0 + tolerance))
+    out = np.empty((len(segments), len(values)), np.float32)
+    size = max(1, _SCORES_A_TASK // sum(len(columns) for columns, _, _ in targets))
+    m, n = map(float, exponents)
+
+    def score(start: int) -> None:
+        block = values[start : start + size]
+        block.flags.writeable = False  # as in a result, so that one compiled kernel serves
+        for row, target in enumerate(targets):
+            mean_scores(block, *target, m, n, out[row, start : start + size])
+
+    map_tasks(score, range(0, len(values), size), progress)
+    return out
+
+
+def usable_columns(values: Floats, structure: Structure, reference: str) -> NDArray[np.bool_]:
+    """The residues that have a degree, and a reference value to compare it with."""
+    return np.isfinite(values[0]) & (np.isfinite(structure.values) | (reference == "helix"))
+
+
+def _targets(structure: Structure, reference: str, columns: Any) -> tuple[Any, Any]:
+    """Each residue's reference value and usual tolerance."""
+    if reference in ("helix", "category"):
+        letters = "H" * len(columns) if reference == "helix" else structure.dssp[columns]
+        table = np.array([CATEGORIES[letter][1:] for letter in letters])
+        return table[:, 0].copy(), table[:, 1].copy()
+    own, ones = structure.values[columns].astype(np.float64), np.ones(len(columns))
+    return own if reference == "per_residue" else own.mean() * ones, ones
+
+
+def _check_sequence(traj: Trajectory, other: Trajectory) -> None:
+    own, given = traj.residues, other.residues
+    remedy = "Give a structure of the same protein, or the number of a frame."
+    if len(own) != len(given):
+        raise TopologyError(
+            f"The reference structure has another sequence: {len(given):,} amino acids, where "
+            f"the trajectory has {len(own):,}. {remedy}"
+        )
+    for k, (a, b) in enumerate(zip(own.name, given.name, strict=True)):
+        if _standard_name(a) != _standard_name(b):
+            raise TopologyError(
+                f"The reference structure has another sequence: {given.label[k]}, where the "
+                f"trajectory has {own.label[k]}. {remedy}"
+            )
+
+
+def _standard_name(name: str) -> str:
+    name = name.upper()
+    if len(name) == 4 and name[0] in "NC" and name not in _STANDARD:  # Amber's termini
+        name = name[1:]
+    return _STANDARD.get(name, name)

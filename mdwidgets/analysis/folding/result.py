@@ -1,0 +1,252 @@
+"""The result of `folding_degree`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.folding.backbone import find_backbone
+from mdwidgets.analysis.folding.degrees import read_degrees
+from mdwidgets.analysis.folding.finding import describe
+from mdwidgets.analysis.folding.landscape import Landscape, rows_along, rows_in
+from mdwidgets.analysis.folding.reference import Structure, segment_variables
+from mdwidgets.analysis.folding.sample import CATEGORIES, Sample
+from mdwidgets.analysis.folding.segments import Numbering, Segment
+from mdwidgets.analysis.folding.settings import check_setting
+from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy, Place
+from mdwidgets.analysis.result import Result
+from mdwidgets.errors import DataError, SelectionError, SettingError
+from mdwidgets.io.archive import record
+from mdwidgets.io.csv_out import Table
+from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+
+
+@record("folding.degrees")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Degrees:
+    """All that is taken from the coordinates of every frame. See `FoldingResult`."""
+
+    values: Floats
+    global_degree: Floats
+    namd_alpha: Floats
+    residues: Indices
+    labels: NDArray[np.str_]
+    chains: NDArray[np.str_]
+    weights: Doubles | None
+    clock: tuple[float, float] | Doubles | None
+    """The first time and the step, or every time if they are uneven. In ps."""
+
+    @property
+    def numbering(self) -> Numbering:
+        return Numbering(self.residues, self.chains, np.isfinite(self.values[0]))
+
+
+@record("folding.result")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class FoldingResult(Result):
+    """Folding degrees, the segment variables made from them, and their free energy.
+
+    Attributes
+    ----------
+    structure
+        The reference structure, with its degrees and DSSP letters.
+    segments, variables
+        The residue ranges, and their variables as (segments, frames), from 0 to 1.
+    axes
+        Which one or two of them span the surface.
+    landscape, reweighted
+        The surface with its path, and the same under the ``weights`` setting, if there is one.
+    sample
+        The frames that were given to DSSP, with their dihedrals.
+    """
+
+    function: ClassVar[str] = "folding_degree"
+    citation: ClassVar[str] = (
+        "Sladek, Harada and Shigeta, Int. J. Mol. Sci. 22, 13042 (2021), doi:10.3390/ijms222313042"
+    )
+
+    degrees: Degrees
+    sample: Sample
+    structure: Structure
+    segments: tuple[Segment, ...]
+    variables: Floats
+    axes: tuple[int, ...]
+    landscape: Landscape
+    reweighted: Landscape | None
+
+    @property
+    def values(self) -> Floats:
+        """(frames, residues): each amino acid's folding degree, NaN where it has none."""
+        return self.degrees.values
+
+    @property
+    def residues(self) -> Indices:
+        """(residues,): each column's number in the user's file."""
+        return self.degrees.residues
+
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        """(residues,): each column's unique label, such as ``B:GLY52``."""
+        return self.degrees.labels
+
+    @property
+    def global_degree(self) -> Floats:
+        """(frames,): the mean of the full matrix's diagonal, over all chains, by either method."""
+        return self.degrees.global_degree
+
+    @property
+    def frames(self) -> Indices:
+        """(frames,): each row's frame in the trajectory."""
+        return np.arange(len(self.values)) * self.settings["stride"]
+
+    @property
+    def time(self) -> Doubles | None:
+        """(frames,): each row's time in ps, or None if the trajectory has none."""
+        clock = self.degrees.clock
+        if isinstance(clock, tuple):
+            return clock[0] + clock[1] * np.arange(len(self.values))
+        return clock
+
+    @property
+    def surface(self) -> FreeEnergy:
+        """The free energy over the `axes`, under the trajectory's own weights."""
+        return self.landscape.surface
+
+    @property
+    def path(self) -> EnergyPath | None:
+        """The minimum energy path between the two ``ends``, or None if there is none."""
+        return self.landscape.path
+
+    @property
+    def order(self) -> list[list[str]]:
+        """The segments that change along `path`, earliest first. Those in one list go together."""
+        return [[self.segments[k].name for k in group] for group in self.landscape.order()]
+
+    @cached_property
+    def helical_content(self) -> Floats:
+        """(frames,): the variable of all residues against the helix, at its usual tolerance."""
+        return self._score(Segment("", 0, len(self.residues)), "helix", None, (2, 4))
+
+    @property
+    def finding(self) -> str:
+        return describe(self)
+
+    def segment(
+        self,
+        first: int,
+        last: int,
+        reference: str = "helix",
+        tolerance: float | None = None,
+        *,
+        chain: str | None = None,
+        exponents: Sequence[float] = (2, 4),
+    ) -> Floats:
+        """(frames,): the variable of the residues numbered `first` to `last`, inclusive.
+
+        The options are those of `folding_degree`. All references but the helix use `structure`.
+        """
+        return self._score(
+            self.degrees.numbering.find(first, last, chain),
+            check_setting("reference", reference),
+            check_setting("tolerance", tolerance),
+            check_setting("exponents", exponents),
+        )
+
+    def namd_alpha(
+        self,
+        first: int | None = None,
+        last: int | None = None,
+        *,
+        chain: str | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> Floats:
+        """(frames,): NAMD's ``alpha`` variable, of all residues or of a range of five or more.
+
+        A range is measured on the trajectory afresh. Without one, a chain that is too short
+        gives NaN.
+        """
+        if first is None and last is None and chain is None:
+            return self.degrees.namd_alpha
+        segment = self.degrees.numbering.find(first, last, chain)
+        traj = self.open_trajectory()
+        backbone = find_backbone(traj).with_helix_terms(segment.start, segment.stop)
+        if not len(backbone.bonds):
+            raise SelectionError(
+                f"NAMD's alpha needs five bonded residues in a row, with their O atoms, and "
+                f"segment {segment.name} has none. Widen it."
+            )
+        return read_degrees(traj, backbone, "full", self.settings["stride"], Progress(progress))[2]
+
+    def revise(
+        self, *, progress: ProgressCallback | None = None, **changes: Any
+    ) -> "FoldingResult":
+        """This result with other settings of `folding_degree`, and no new dihedrals if possible.
+
+        Only ``method``, ``stride``, ``structure`` and ``dssp_frames`` need the trajectory.
+        """
+        from mdwidgets.analysis.folding.compute import revise
+
+        if unknown := sorted(changes.keys() - self.settings.keys()):
+            raise SettingError(f"There is no setting {unknown[0]}. Use {', '.join(self.settings)}.")
+        return revise(self, changes, progress)
+
+    def frames_at(self, place: Place, *, reweighted: bool = False) -> Indices:
+        """The frames in a basin, given its name, or in the surface's bin at a point."""
+        landscape, weights = self._side(reweighted)
+        surface = landscape.surface
+        cells: Any = surface.cell(place)
+        if isinstance(place, str):
+            cells = np.flatnonzero(surface.regions == surface.regions.flat[cells])
+        return rows_in(self._series(), surface, cells, weights) * self.settings["stride"]
+
+    def path_frames(self, *, reweighted: bool = False) -> Indices:
+        """A real frame for each step of the path, each as like the one before as can be found."""
+        landscape, weights = self._side(reweighted)
+        if landscape.path is None:
+            raise DataError("There is no path: the surface has one basin, or its basins lie apart.")
+        rows = rows_along(self.values, self._series(), landscape.surface, landscape.path, weights)
+        return rows * self.settings["stride"]
+
+    def category_table(self) -> Table:
+        """The degree in each DSSP category, over `sample`, beside the published values."""
+        rows = []
+        for letter, (name, *published) in CATEGORIES.items():
+            values, weights = self.sample.category(letter)
+            mean = np.average(values, weights=weights) if len(values) else np.nan
+            spread = np.average((values - mean) ** 2, weights=weights) if len(values) else np.nan
+            rows.append((letter, name, len(values), mean, np.sqrt(spread), *published))
+        names = ("category", "name", "count", "mean", "std", "published_mean", "published_std")
+        return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+
+    def table(self) -> Table:
+        """A row for each frame: its global measures, segment variables and residue degrees."""
+        time = self.time
+        return {
+            "frame": self.frames,
+            **({} if time is None else {"time_ps": time}),
+            **({} if self.degrees.weights is None else {"weight": self.degrees.weights}),
+            "global_degree": self.global_degree,
+            "helical_content": self.helical_content,
+            "namd_alpha": self.namd_alpha(),
+            **{f"segment {s.name}": v for s, v in zip(self.segments, self.variables, strict=True)},
+            **dict(zip(self.labels.tolist(), self.values.T, strict=True)),
+        }
+
+    def _score(self, segment: Segment, reference: str, tolerance: Any, exponents: Any) -> Floats:
+        return segment_variables(
+            self.values, (segment,), self.structure, reference, tolerance, exponents, Progress()
+        )[0]
+
+    def _series(self) -> list[Floats]:
+        return [self.variables[axis] for axis in self.axes]
+
+    def _side(self, reweighted: bool) -> tuple[Landscape, Doubles | None]:
+        if not reweighted:
+            return self.landscape, self.degrees.weights
+        if self.reweighted is None:
+            raise SettingError("This result is not reweighted. Give folding_degree some weights.")
+        return self.reweighted, self.settings["weights"][:: self.settings["stride"]]

@@ -1,0 +1,140 @@
+"""Evenly spaced frames that are examined more closely: their angles and DSSP categories."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.folding.backbone import Backbone
+from mdwidgets.analysis.folding.degrees import read_backbone
+from mdwidgets.io import Trajectory
+from mdwidgets.io.archive import record
+from mdwidgets.kernels.folding import Floats, Indices
+from mdwidgets.runtime.parallel import map_tasks
+from mdwidgets.runtime.progress import Progress
+from mdwidgets.runtime.resources import require_memory
+
+CATEGORIES = {
+    "H": ("α-helix", 7.273, 0.421),
+    "G": ("3₁₀-helix", 7.523, 0.840),
+    "I": ("π-helix", 6.516, 0.999),
+    "E": ("strand", 2.730, 0.966),
+    "B": ("bridge", 2.976, 0.898),
+    "T": ("turn", 6.923, 1.223),
+    "S": ("bend", 4.850, 2.166),
+    "P": ("polyproline II", 3.660, 0.498),
+    "C": ("coil", 3.835, 1.574),
+}
+"""Each DSSP 4 category's name, and the mean and standard deviation of its degree in 5,392
+structures from the Protein Data Bank: Table 1 of Sladek, Harada and Shigeta (2021)."""
+
+PPII_PHI, PPII_PSI, PPII_WIDTH = -75.0, 145.0, 29.0
+
+
+@record("folding.sample")
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample:
+    """Some frames in detail. Every table is (frames, residues).
+
+    Attributes
+    ----------
+    frames, weights
+        Their numbers in the trajectory, and its weights for them, if it has any.
+    values
+        Folding degrees.
+    phi, psi
+        Dihedrals in degrees.
+    dssp
+        DSSP 4 letters, with C for coil.
+    """
+
+    frames: Indices
+    weights: NDArray[np.float64] | None
+    values: Floats
+    phi: Floats
+    psi: Floats
+    dssp: NDArray[np.str_]
+
+    def category(self, letter: str) -> tuple[Floats, NDArray[np.float64]]:
+        """The degrees of the residues in one category, and their frames' weights."""
+        rows, columns = np.nonzero((self.dssp == letter) & np.isfinite(self.values))
+        weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
+        return self.values[rows, columns][weights > 0], weights[weights > 0]
+
+
+def usual_sample_size(residues: int) -> int:
+    """Frames enough for smooth distributions. DSSP's cost rises as the square of the length."""
+    return max(2, min(2000, 40_000 // residues, 10**8 // residues**2))
+
+
+def take_sample(
+    traj: Trajectory, backbone: Backbone, method: str, frames: Indices, progress: Progress
+) -> Sample:
+    """Examine `frames` of `traj`."""
+    residues = len(backbone.phi)
+    require_memory(
+        32 * residues * len(frames),
+        f"DSSP of {len(frames):,} frames",
+        "Ask for fewer dssp_frames.",
+    )
+    size = max(1, min(500, 2 * 10**6 // residues**2))
+    examine = partial(_examine, traj, backbone, method, *_dssp_topology(traj, backbone))
+    parts = map_tasks(examine, np.split(frames, range(size, len(frames), size)), progress)
+    weights = None if traj.weights is None else traj.weights[frames]
+    return Sample(frames, weights, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def mark_polyproline(dssp: NDArray[np.str_], phi: Floats, psi: Floats) -> None:
+    """Turn C into P as DSSP 4 does: wherever three residues in a row have PPII angles.
+
+    The three may be of any category, but only the coil among them changes. A run cannot cross
+    a break, because the residues at its edges have no angles.
+    """
+    near = (np.abs(phi - PPII_PHI) <= PPII_WIDTH) & (np.abs(psi - PPII_PSI) <= PPII_WIDTH)
+    starts = near[:, :-2] & near[:, 1:-1] & near[:, 2:]
+    inside = np.zeros_like(near)
+    for shift in range(3):
+        inside[:, shift : shift + starts.shape[1]] |= starts
+    dssp[inside & (dssp == "C")] = "P"
+
+
+def _examine(
+    traj: Trajectory,
+    backbone: Backbone,
+    method: str,
+    topology: Any,
+    atoms: list[int],
+    frames: Indices,
+) -> tuple[Any, ...]:
+    import mdtraj as md
+
+    xyz = read_backbone(traj, backbone, frames)
+    values = backbone.degrees(xyz, method, frames)[0]
+    phi, psi = backbone.angles(xyz)
+    letters = md.compute_dssp(md.Trajectory(xyz[:, atoms] / 10, topology), simplified=False)
+    dssp = np.full(values.shape, "C")
+    dssp[:, np.concatenate(backbone.stretches)] = np.where(
+        (letters == " ") | (letters == "NA"), "C", letters
+    )
+    mark_polyproline(dssp, phi, psi)
+    return values, phi, psi, dssp
+
+
+def _dssp_topology(traj: Trajectory, backbone: Backbone) -> tuple[Any, list[int]]:
+    """The backbone as MDTraj's DSSP must see it: standard names, and a chain for each stretch."""
+    import mdtraj as md
+
+    topology, atoms = md.Topology(), []
+    for stretch in backbone.stretches:
+        chain = topology.add_chain()
+        for k in stretch:
+            name = str(traj.residues.name[k]).upper()
+            proline = name[-3:] in ("PRO", "HYP", "DPR")
+            residue = topology.add_residue("PRO" if proline else "ALA", chain)
+            for atom, site in zip(("N", "CA", "C", "O"), backbone.sites[k], strict=True):
+                if site >= 0:
+                    topology.add_atom(atom, md.element.get_by_symbol(atom[0]), residue)
+                    atoms.append(site)
+    return topology, atoms
