@@ -1,0 +1,19 @@
+"""BICePs: reweight an ensemble against experiment, and rank models by how well they explain it."""
+
+from mdwidgets.analysis.biceps.convergence import ScoreConvergence, score_convergence
+from mdwidgets.analysis.biceps.ensemble import Ensemble
+from mdwidgets.analysis.biceps.posterior import biceps, biceps_score
+from mdwidgets.analysis.biceps.ranking import Ranking, rank_models
+from mdwidgets.analysis.biceps.result import BicepsResult, BicepsScore
+
+__all__ = [
+    "BicepsResult",
+    "BicepsScore",
+    "Ensemble",
+    "Ranking",
+    "ScoreConvergence",
+    "biceps",
+    "biceps_score",
+    "rank_models",
+    "score_convergence",
+]

@@ -1,0 +1,158 @@
+"""Rank several models of the same measurements by their BICePs scores."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.biceps.ensemble import Ensemble
+from mdwidgets.analysis.biceps.posterior import posteriors
+from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, with_error
+from mdwidgets.analysis.biceps.settings import Job, Options, make_job, named_models
+from mdwidgets.analysis.result import Result
+from mdwidgets.errors import DataError
+from mdwidgets.io.archive import record
+from mdwidgets.io.csv_out import Table
+from mdwidgets.runtime.progress import ProgressCallback
+
+Models = Ensemble | Iterable[Ensemble] | Mapping[str, Ensemble]
+
+
+@record("biceps.ranking")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Ranking(Result):
+    """Several models' posteriors and scores.
+
+    Attributes
+    ----------
+    results
+        Each model's `BicepsResult` by name, in the order given. The arrays follow that order.
+    """
+
+    function: ClassVar[str] = "rank_models"
+    citation: ClassVar[str] = CITATION
+
+    results: Mapping[str, BicepsResult]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The models' names, in the order given."""
+        return tuple(self.results)
+
+    @property
+    def totals(self) -> NDArray[np.float64]:
+        """Each model's score, in nats for each replica. Lower is better."""
+        return np.array([result.score.total for result in self.results.values()])
+
+    @property
+    def errors(self) -> NDArray[np.float64]:
+        """The standard errors of `totals`."""
+        return np.array([result.score.error for result in self.results.values()])
+
+    @property
+    def relative(self) -> NDArray[np.float64]:
+        """`totals` less the best."""
+        return self.totals - self.totals.min()
+
+    @property
+    def best(self) -> str:
+        """The name of the model with the lowest score."""
+        return self.names[int(self.totals.argmin())]
+
+    @property
+    def finding(self) -> str:
+        """The winner and its lead."""
+        if len(self.results) == 1:
+            return self.results[self.best].finding
+        first, second = np.argsort(self.totals, kind="stable")[:2]
+        lead, error = self.relative[second], float(np.hypot(*self.errors[[first, second]]))
+        gap = f"{with_error(lead, error)} nats a replica"
+        if lead <= 3 * error:
+            return f"{self.best} and {self.names[second]} tie for the best score: {gap} apart."
+        return f"{self.best} explains the data best, ahead of {self.names[second]} by {gap}."
+
+    def table(self) -> Table:
+        """A row for each model, the best first."""
+        order = np.argsort(self.totals, kind="stable")
+        results = [self.results[self.names[index]] for index in order]
+        legs = ("total", "error", "xi_leg", "lambda_leg", "macrostate_leg")
+        fits = ("kl_divergence", "prior_reduced_chi2", "reduced_chi2")
+        return {
+            "rank": np.arange(1, len(order) + 1),
+            "model": [self.names[index] for index in order],
+            "states": [result.ensemble.n_states for result in results],
+            "relative": self.relative[order],
+            **{name: [getattr(result.score, name) for result in results] for name in legs},
+            **{name: [getattr(result, name) for result in results] for name in fits},
+        }
+
+
+def rank_models(
+    models: Models,
+    likelihood: str = "student",
+    replicas: int = 8,
+    seed: int = 0,
+    *,
+    progress: ProgressCallback | None = None,
+    client: Any = None,
+    **options: Unpack[Options],
+) -> Ranking:
+    """Rank models, such as force fields, by how well they explain the same measurements.
+
+    Parameters
+    ----------
+    models
+        Ensembles, in a list or in a dict by name. Their states may differ, but their
+        measurements, types and weights may not.
+    likelihood, replicas, seed, progress, client, **options
+        As in `biceps`. ``types="noe"`` ranks on that type alone. All repeats of all models
+        run in parallel, and each model's result is what `biceps` gives for it.
+    """
+    jobs = comparable_jobs(models, likelihood, replicas, seed, **options)
+    results = dict(zip(jobs, posteriors(list(jobs.values()), progress, client), strict=True))
+    return Ranking(
+        settings=next(iter(jobs.values())).settings(),
+        inputs={"models": {name: result.inputs for name, result in results.items()}},
+        warnings=tuple(f"{name}: {text}" for name, r in results.items() for text in r.warnings),
+        results=results,
+    ).announced()
+
+
+def comparable_jobs(
+    models: Models, likelihood: str, replicas: int, seed: int, **options: Any
+) -> dict[str, Job]:
+    """A job for each model, or `DataError` if their scores could not be compared."""
+    if isinstance(options.get("types"), Iterable) and not isinstance(options["types"], str):
+        options["types"] = list(options["types"])
+    jobs = {
+        name: make_job(ensemble, likelihood, replicas, seed, **options)
+        for name, ensemble in named_models(models).items()
+    }
+    (first, ours), *others = ((name, _data(job.ensemble)) for name, job in jobs.items())
+    for name, theirs in others:
+        if len(theirs) != len(ours):
+            cause = f"{first} has {len(ours):,} observables and {name} has {len(theirs):,}"
+        elif odd := [(a, b) for a, b in zip(ours, theirs, strict=True) if not _same(a, b)]:
+            a, b = (f"{t} {label} = {x:g} (weight {w:g})" for t, x, w, label in odd[0])
+            cause = f"{first} has {a} where {name} has {b}"
+        else:
+            continue
+        raise DataError(
+            f"Scores compare only models of the same measurements, but {cause}. Give every "
+            "model the same observables, or choose shared ones with types."
+        )
+    return jobs
+
+
+def _data(ensemble: Ensemble) -> list[tuple[str, float, float, str]]:
+    """The measurements, in an order that does not depend on the rows'."""
+    types = [name.casefold() for name in ensemble.types]
+    columns = ensemble.measured.tolist(), ensemble.weights.tolist()
+    return sorted(zip(types, *columns, ensemble.labels, strict=True))
+
+
+def _same(a: tuple[str, float, float, str], b: tuple[str, float, float, str]) -> bool:
+    # Files may hold the same number in single precision, or a weight of 1/3 as 0.333.
+    return a[0] == b[0] and abs(a[1] - b[1]) <= 1e-6 * abs(a[1]) and abs(a[2] / b[2] - 1) < 2e-3

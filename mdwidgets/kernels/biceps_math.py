@@ -1,0 +1,111 @@
+"""Logarithms, exponentials and sums of `Vector`, and random numbers, for the BICePs sampler."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from mdwidgets.kernels.simd import LANES, inlined, maximum, vector
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
+_ROOT_HALF_BITS = 0x3F3504F3
+_MANTISSA_BITS = 23
+LN2 = math.log(2)
+
+
+def _words(value: int) -> Any:
+    return _WORDS([value] * LANES)
+
+
+@intrinsic
+def _split(_: Any, value: Any) -> Any:
+    """m in [√½, √2) and a whole e, such that a positive value is m·2^e."""
+    pair = types.UniTuple(vector, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = builder.bitcast(values[0], _WORDS)
+        power = builder.ashr(builder.sub(word, _words(_ROOT_HALF_BITS)), _words(_MANTISSA_BITS))
+        rest = builder.sub(word, builder.shl(power, _words(_MANTISSA_BITS)))
+        parts = builder.bitcast(rest, _FLOATS), builder.sitofp(power, _FLOATS)
+        return context.make_tuple(builder, pair, parts)
+
+    return pair(value), generate
+
+
+@intrinsic
+def _whole_power(_: Any, value: Any) -> Any:
+    """n, the value rounded towards zero, and 2^n."""
+    pair = types.UniTuple(vector, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = builder.fptosi(values[0], _WORDS)
+        word = builder.shl(builder.add(whole, _words(127)), _words(_MANTISSA_BITS))
+        parts = builder.sitofp(whole, _FLOATS), builder.bitcast(word, _FLOATS)
+        return context.make_tuple(builder, pair, parts)
+
+    return pair(value), generate
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, in float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest, width = values[0], LANES
+        while width := width // 2:
+            lanes = ir.VectorType(ir.IntType(32), width)
+            low = builder.shuffle_vector(rest, rest, lanes(list(range(width))))
+            high = builder.shuffle_vector(rest, rest, lanes(list(range(width, 2 * width))))
+            rest = builder.fadd(low, high)
+        return builder.fpext(builder.extract_element(rest, ir.IntType(32)(0)), ir.DoubleType())
+
+    return types.float64(value), generate
+
+
+@inlined
+def log(x: Any) -> Any:
+    """Natural logarithms of positive, normal numbers, to float32 precision."""
+    mantissa, power = _split(x)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z = s * s
+    # The series of 2 artanh(s); |s| < 0.172, so the next term is under 3e-8.
+    return s * ((2.0 + z * (2 / 3)) + z * z * (2 / 5 + z * (2 / 7))) + power * LN2
+
+
+@inlined
+def decay(x: Any) -> Any:
+    """exp(−x) for x ≥ 0. It levels off at 2⁻⁶⁰, well clear of the slow subnormal numbers."""
+    exponent = maximum(x * (-1 / LN2), -60.0)
+    whole, scale = _whole_power(exponent - 0.5)
+    r = (exponent - whole) * LN2
+    z = r * r
+    high = (1 / 24 + r * (1 / 120)) + z * (1 / 720)
+    return scale * ((1.0 + r) + z * ((1 / 2 + r * (1 / 6)) + z * high))
+
+
+@inlined
+def random_bits(stream: Any) -> Any:
+    """The next 64 bits of SplitMix64, whose state is the one uint64 in `stream`."""
+    z = stream[0] + np.uint64(0x9E3779B97F4A7C15)
+    stream[0] = z
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def uniform(stream: Any) -> float:
+    """A random number in [0, 1)."""
+    return float(np.int64(random_bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def below(stream: Any, count: int) -> int:
+    """A random whole number in [0, count), for a count under 2³²."""
+    return int(
+        np.int64(((random_bits(stream) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
+    )

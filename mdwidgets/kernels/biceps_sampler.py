@@ -1,0 +1,259 @@
+"""Metropolis sampling of the BICePs posterior, with exchanges along a ladder.
+
+A configuration has three terms: L, the replica count times the likelihood's energy, and −ln p
+summed over the replicas for each of the model's two priors. A rung weighs them by (ξ, λ, μ).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from mdwidgets.kernels.biceps_energy import (
+    GAUSSIAN,
+    GOOD_BAD,
+    SHAPE_HIGH,
+    SHAPE_LOW,
+    STUDENT,
+    Model,
+    Walkers,
+    misfit,
+    offset,
+)
+from mdwidgets.kernels.biceps_math import below, uniform
+from mdwidgets.kernels.simd import LANES, inlined, load, splat, store
+
+SWEEP = 50
+"""Moves on each rung between two rounds of exchanges."""
+
+_SIGMAS_A_MOVE = 8
+
+# Nothing here allocates, and counting references to so many arrays costs more than a move.
+_uncounted = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+
+
+class Log(NamedTuple):
+    """What a run records. Sums are kept only after the burn-in; traces include it."""
+
+    burn_in: int
+    every: int
+    """Sweeps between two samples of a trace."""
+    watched: NDArray[np.int64]
+    """(2,): the rungs of the posterior and of the posterior from a uniform prior."""
+    columns: NDArray[np.int64]
+    """The columns of `Walkers.variances` to trace."""
+    terms: NDArray[np.float64]
+    """(rungs, samples, 3)"""
+    variances: NDArray[np.float32]
+    """(samples, len(columns)), on the posterior's rung."""
+    shapes: NDArray[np.float32]
+    """(samples, types), on the posterior's rung."""
+    states: NDArray[np.int32]
+    """(samples, replicas), on the posterior's rung."""
+    visits: NDArray[np.int64]
+    """(2, states): replicas seen in each state on the watched rungs."""
+    exchanges: NDArray[np.float64]
+    """(rungs − 1, 2): the summed probability of exchange with the next rung, and the attempts."""
+
+
+@_uncounted
+def advance(
+    model: Model,
+    walkers: Walkers,
+    ladder: NDArray[np.float64],
+    seats: NDArray[np.int64],
+    stream: NDArray[np.uint64],
+    log: Log,
+    first: int,
+    last: int,
+) -> None:
+    """Run sweeps `first` to `last`. ``seats[k]`` is the walker on rung k of `ladder` (rungs, 3).
+
+    All that changes is in the arguments, so the outcome does not depend on how a run is cut up.
+    """
+    has_shape = model.likelihood == GOOD_BAD or model.likelihood == STUDENT
+    has_nuisance = has_shape
+    for kind in range(model.counts.size):
+        has_nuisance |= model.limits[kind, 0] < model.limits[kind, 1]
+
+    for sweep in range(first, last):
+        for rung in range(seats.size):
+            walker = seats[rung]
+            xi, lam, mu = ladder[rung, 0], ladder[rung, 1], ladder[rung, 2]
+            power = xi * model.replicas
+            # Rounding builds up in the running sums. Spacing this out keeps its cost flat in N.
+            if sweep % (1 + model.replicas // 4) == 0:
+                refresh(model, walkers, walker)
+            nuisance_moves = SWEEP // 5 if has_nuisance else 0
+            for _ in range(SWEEP - nuisance_moves):
+                _move_replica(model, walkers, walker, power, lam, mu, stream)
+            for _ in range(nuisance_moves):
+                if model.likelihood == GAUSSIAN:
+                    _move_own_sigmas(model, walkers, walker, power, stream)
+                else:
+                    _move_shared(model, walkers, walker, power, has_shape, stream)
+            if (sweep + 1) % log.every == 0:
+                _trace(model, walkers, walker, rung, log, sweep // log.every)
+        if sweep >= log.burn_in:
+            for which in range(2):
+                for replica in range(model.replicas):
+                    log.visits[which, walkers.states[seats[log.watched[which]], replica]] += 1
+        _exchange(model, walkers, ladder, seats, stream, log, sweep)
+
+
+@_uncounted
+def refresh(model: Model, walkers: Walkers, walker: int) -> None:
+    """Compute a walker's sums and energies from its states and parameters."""
+    width = model.weights.size
+    for j in range(0, width, LANES):
+        sums, squares = splat(0.0), splat(0.0)
+        for replica in range(model.replicas):
+            deviation = load(model.deviations, walkers.states[walker, replica] * width + j)
+            sums += deviation
+            squares += deviation * deviation
+        store(walkers.sums, walker * width + j, sums)
+        store(walkers.squares, walker * width + j, squares)
+    for kind in range(model.counts.size):
+        walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
+        walkers.offsets[walker, kind] = offset(model, walkers, walker, kind)
+
+
+@inlined
+def _accepts(rise: float, stream: Any) -> bool:
+    return rise <= 0.0 or (rise < 30.0 and uniform(stream) < math.exp(-rise))
+
+
+@inlined
+def _step(stiffness: float, stream: Any) -> float:
+    """A symmetric step for a logarithm. Its scale varies, since β often lies against its limit."""
+    width = min(4.0, 2.0 / math.sqrt(stiffness + 1e-9))
+    return width * (2.0 * uniform(stream) - 1.0) * (1 << 2 * below(stream, 3)) / 8
+
+
+@inlined
+def _move_replica(
+    model: Model, walkers: Walkers, walker: int, power: float, lam: float, mu: float, stream: Any
+) -> None:
+    width, trial = model.weights.size, walkers.states.shape[0]
+    replica = below(stream, model.replicas)
+    old, new = walkers.states[walker, replica], below(stream, model.surprise.shape[0])
+    own, spare = walker * width, trial * width
+    for j in range(0, width, LANES):
+        leaving = load(model.deviations, old * width + j)
+        coming = load(model.deviations, new * width + j)
+        store(walkers.sums, spare + j, load(walkers.sums, own + j) + (coming - leaving))
+        if model.sem:
+            change = (coming - leaving) * (coming + leaving)
+            store(walkers.squares, spare + j, load(walkers.squares, own + j) + change)
+
+    rise = lam * (model.surprise[new, 0] - model.surprise[old, 0])
+    rise += mu * (model.surprise[new, 1] - model.surprise[old, 1])
+    for kind in range(model.counts.size):
+        walkers.misfits[trial, kind] = energy = misfit(model, walkers, walker, trial, kind)
+        rise += power * (energy - walkers.misfits[walker, kind])
+    if _accepts(rise, stream):
+        walkers.states[walker, replica] = new
+        for kind in range(model.counts.size):
+            walkers.misfits[walker, kind] = walkers.misfits[trial, kind]
+        for j in range(0, width, LANES):
+            store(walkers.sums, own + j, load(walkers.sums, spare + j))
+            if model.sem:
+                store(walkers.squares, own + j, load(walkers.squares, spare + j))
+
+
+@inlined
+def _move_shared(
+    model: Model, walkers: Walkers, walker: int, power: float, has_shape: bool, stream: Any
+) -> None:
+    """Step in the logarithm of one type's σ, φ or β."""
+    kind = below(stream, model.counts.size)
+    column, low, high = model.starts[kind], model.limits[kind, 0], model.limits[kind, 1]
+    variance, shape = walkers.variances[walker, column], walkers.shapes[walker, kind]
+    step, rise = _step(power * model.sizes[kind], stream), 0.0
+    if has_shape and (low == high or below(stream, 2) == 0):
+        proposed = shape * math.exp(step)
+        if not SHAPE_LOW <= proposed <= SHAPE_HIGH:
+            return
+        walkers.shapes[walker, kind] = proposed
+        rise = -step  # the Jacobian, since the prior is flat in φ or β and not in its logarithm
+    else:
+        proposed = variance * math.exp(2 * step)
+        if not low < proposed < high:
+            return
+        walkers.variances[walker, column] = proposed
+
+    new_misfit = misfit(model, walkers, walker, walker, kind)
+    new_offset = offset(model, walkers, walker, kind)
+    before = walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
+    if _accepts(rise + power * (new_misfit + new_offset - before), stream):
+        walkers.misfits[walker, kind], walkers.offsets[walker, kind] = new_misfit, new_offset
+    else:
+        walkers.variances[walker, column], walkers.shapes[walker, kind] = variance, shape
+
+
+@inlined
+def _move_own_sigmas(
+    model: Model, walkers: Walkers, walker: int, power: float, stream: Any
+) -> None:
+    """Step in ln σ for a few observables of one type. Given the replicas they are independent."""
+    anywhere, kind = below(stream, model.weights.size), 0
+    while model.starts[kind + 1] <= anywhere:
+        kind += 1
+    for _ in range(_SIGMAS_A_MOVE):
+        j = model.starts[kind] + below(stream, model.counts[kind])
+        old, step = np.float64(walkers.variances[walker, j]), 2 * _step(power, stream)
+        new = old * math.exp(step)
+        if not model.limits[kind, 0] < new < model.limits[kind, 1]:
+            continue
+        square, extra = np.float64(walkers.sums[walker, j]) ** 2, 0.0
+        if model.sem:
+            extra = max(walkers.squares[walker, j] - square / model.replicas, 0.0)
+            step = math.log((new + extra) / (old + extra))
+        if _accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
+            walkers.variances[walker, j] = new
+    walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
+
+
+@inlined
+def _terms(model: Model, walkers: Walkers, walker: int) -> tuple[float, float, float]:
+    energy = prior = levelled = 0.0
+    for kind in range(model.counts.size):
+        energy += walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
+    for replica in range(model.replicas):
+        prior += model.surprise[walkers.states[walker, replica], 0]
+        levelled += model.surprise[walkers.states[walker, replica], 1]
+    return model.replicas * energy, prior, levelled
+
+
+@inlined
+def _trace(model: Model, walkers: Walkers, walker: int, rung: int, log: Log, sample: int) -> None:
+    terms = _terms(model, walkers, walker)
+    for term in range(3):
+        log.terms[rung, sample, term] = terms[term]
+    if rung == log.watched[0]:
+        for index in range(log.columns.size):
+            log.variances[sample, index] = walkers.variances[walker, log.columns[index]]
+        for kind in range(model.counts.size):
+            log.shapes[sample, kind] = walkers.shapes[walker, kind]
+        for replica in range(model.replicas):
+            log.states[sample, replica] = walkers.states[walker, replica]
+
+
+@inlined
+def _exchange(
+    model: Model, walkers: Walkers, ladder: Any, seats: Any, stream: Any, log: Log, sweep: int
+) -> None:
+    """Offer even and odd pairs in turn, which carries a walker along the ladder the fastest."""
+    for rung in range(sweep % 2, seats.size - 1, 2):
+        lower, upper = _terms(model, walkers, seats[rung]), _terms(model, walkers, seats[rung + 1])
+        rise = 0.0
+        for term in range(3):
+            rise += (ladder[rung + 1, term] - ladder[rung, term]) * (lower[term] - upper[term])
+        chance = math.exp(-min(max(rise, 0.0), 700.0))
+        if uniform(stream) < chance:
+            seats[rung], seats[rung + 1] = seats[rung + 1], seats[rung]
+        if sweep >= log.burn_in:
+            log.exchanges[rung, 0] += chance
+            log.exchanges[rung, 1] += 1
