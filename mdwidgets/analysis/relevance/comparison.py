@@ -1,0 +1,223 @@
+"""Rank linkages and selections by their multi-scale relevance."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mdwidgets.analysis.relevance.baselines import (
+    Baseline,
+    lower_bound,
+    random_baseline,
+    upper_bound,
+)
+from mdwidgets.analysis.relevance.curve import Curve, curve_of, doubts_about
+from mdwidgets.analysis.relevance.sample import Sample, quick_stride
+from mdwidgets.analysis.relevance.tree import LINKAGES
+from mdwidgets.analysis.result import Result
+from mdwidgets.errors import SelectionError, SettingError, check_choice
+from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.io.archive import record
+from mdwidgets.io.csv_out import Table
+from mdwidgets.runtime.parallel import map_tasks
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.runtime.resources import memory_budget, n_threads
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CurvesResult(Result):
+    """Curves of the same M frames, with the three that depend on M alone.
+
+    Attributes
+    ----------
+    curves
+        One for each linkage and selection, the largest MSR first.
+    random, lower_bound, upper_bound
+        The curve of random labels, and the bounds on the best possible curve.
+    stride
+        The stride that was given or chosen.
+    """
+
+    citation: ClassVar[str] = (
+        "Mele, Covino and Potestio (2022), Soft Matter 18, 7064, doi:10.1039/d2sm00636g"
+    )
+
+    curves: tuple[Curve, ...]
+    random: Baseline
+    lower_bound: Baseline
+    upper_bound: Baseline
+    stride: int
+
+    @property
+    def random_msr(self) -> float:
+        """The area under the curve of random labels."""
+        return self.random.msr
+
+    def ranking(self) -> Table:
+        """A row for each of `curves`, ready for ``pandas.DataFrame``."""
+        msr = np.array([curve.msr for curve in self.curves])
+        return {
+            "rank": np.arange(1, len(msr) + 1),
+            "linkage": [curve.linkage for curve in self.curves],
+            "select": [str(curve.select) for curve in self.curves],
+            "msr": msr,
+            "relative_msr": msr / self.random_msr - 1,
+            "best_n_clusters": np.array([curve.best_n_clusters for curve in self.curves]),
+            "monotone": np.array([curve.monotone for curve in self.curves]),
+            "mean_rmsd": np.array([curve.mean_rmsd for curve in self.curves]),
+        }
+
+    def _against_random(self, curve: Curve) -> str:
+        gain = curve.msr / self.random_msr - 1
+        side = "above" if gain >= 0 else "below"
+        return f"{curve.msr:.3f}, {abs(gain):.0%} {side} random labels"
+
+
+@record("relevance.comparison")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class LinkageComparison(CurvesResult):
+    """What `compare_linkages` returns. `table` is the ranking."""
+
+    function: ClassVar[str] = "compare_linkages"
+
+    @property
+    def finding(self) -> str:
+        best, worst = self.curves[0], self.curves[-1]
+        text = f"The largest MSR is that of {best.name}: {self._against_random(best)}."
+        if worst is not best:
+            text += f" The smallest is that of {worst.name}: {self._against_random(worst)}."
+        return text
+
+    def table(self) -> Table:
+        return self.ranking()
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        rows = pd.DataFrame(self.table()).to_html(index=False, float_format="{:.3f}".format)
+        return f'{super()._repr_html_()}<div class="tex2jax_ignore">{rows}</div>'
+
+
+def compare_linkages(
+    traj: Any,
+    linkages: Sequence[str] = LINKAGES,
+    selections: Sequence[Any] | None = None,
+    stride: int | None = 1,
+    *,
+    progress: ProgressCallback | None = None,
+    client: Any = None,
+) -> LinkageComparison:
+    """Cluster with every linkage on every selection, and rank them by multi-scale relevance.
+
+    Parameters
+    ----------
+    traj, stride, progress, client
+        As for `resolution_relevance`. One RMSD matrix is in memory at a time.
+    linkages
+        Any of SciPy's seven.
+    selections
+        A list of selections. The default is those of ``"ca"``, ``"cb"`` and ``"heavy"`` that
+        the topology has and that differ.
+
+    Examples
+    --------
+    >>> import mdwidgets as mdw
+    >>> ranking = mdw.compare_linkages(mdw.examples.chignolin(), stride=20).table()
+    >>> ranking["linkage"][-1]
+    'single'
+    """
+    traj = as_trajectory(traj)
+    names = check_linkages("linkages", linkages)
+    wanted = usual_selections(traj) if selections is None else as_list("selections", selections)
+    if not names or not wanted:
+        raise SettingError("Give at least one linkage and one selection to compare.")
+    if stride is None:
+        stride = quick_stride(len(traj), max(len(traj.select(select)) for select in wanted))
+    samples = distinct(Sample.of(traj, select, stride, client) for select in wanted)
+    chosen, stride, n = [sample.select for sample in samples], samples[0].stride, len(samples[0])
+    for sample in samples:
+        sample.require_memory(names)
+    curves = trace_curves(samples, names, Progress(progress))
+    doubts = [*traj.warnings, *doubts_about(curves[0])]
+    if traj.weights is not None:
+        doubts.append("The curves count every frame once, and ignore the trajectory's weights.")
+    return LinkageComparison(
+        curves=curves,
+        **baselines_of(n),
+        stride=stride,
+        settings={"linkages": names, "selections": chosen, "stride": stride},
+        inputs={"trajectory": traj.describe()},
+        warnings=tuple(doubts),
+        source=traj,
+    ).announced()
+
+
+def trace_curves(
+    samples: list[Sample], linkages: list[str], report: Progress, known: Curve | None = None
+) -> tuple[Curve, ...]:
+    """Every sample's curve under every linkage, the largest MSR first.
+
+    `known` is the first sample's under the first linkage, if that has been traced already.
+    """
+    curves = [known] if known else []
+    for number, sample in enumerate(samples):
+        part = report.span(number / len(samples), (number + 1) / len(samples))
+        curves += _trace(sample, linkages[1:] if known and not number else linkages, part)
+        sample.release()
+    return tuple(sorted(curves, key=lambda curve: -curve.msr))
+
+
+def _trace(sample: Sample, linkages: list[str], report: Progress) -> list[Curve]:
+    if linkages:
+        sample.matrix(report.span(0, 0.2))
+    report, count = report.span(0.2, 1, "Comparing linkages"), len(linkages)
+    # Side by side only if every tree could take the most that any can, 4·M² bytes.
+    if min(n_threads(), count) * 4 * len(sample) ** 2 < memory_budget():
+        return map_tasks(lambda name: curve_of(sample, name, Progress()), linkages, report)
+    return [
+        curve_of(sample, name, report.span(number / count, (number + 1) / count))
+        for number, name in enumerate(linkages)
+    ]
+
+
+def baselines_of(n: int) -> dict[str, Any]:
+    """The fields of a `CurvesResult` that depend on the number of frames alone."""
+    return {
+        "random": random_baseline(n),
+        "lower_bound": lower_bound(n),
+        "upper_bound": upper_bound(n),
+    }
+
+
+def usual_selections(traj: Trajectory) -> list[Any]:
+    """Those of the paper's three selections that a topology has."""
+    found = []
+    for select in ("ca", "cb", "heavy"):
+        with suppress(SelectionError):
+            traj.select(select)
+            found.append(select)
+    return found or ["ca"]
+
+
+def distinct(samples: Iterable[Sample]) -> list[Sample]:
+    """The first of the samples with each set of atoms."""
+    kept: dict[bytes, Sample] = {}
+    for sample in samples:
+        kept.setdefault(sample.atoms.tobytes(), sample)
+    return list(kept.values())
+
+
+def check_linkages(name: str, values: Any) -> list[str]:
+    """Linkages' names, each once."""
+    return list(dict.fromkeys(check_choice(name, v, LINKAGES) for v in as_list(name, values)))
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    """A setting that lists names, where a lone name stands for itself."""
+    if isinstance(values, str):
+        return [values]
+    if not isinstance(values, Iterable):
+        raise SettingError(f"{name} must be a list, not {values!r}.")
+    return list(values)

@@ -1,0 +1,138 @@
+"""One linkage's resolution-relevance curve, and what is read from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdwidgets.analysis.relevance.sample import Sample, selection_name
+from mdwidgets.analysis.relevance.tree import IN_ANGSTROM, build_tree
+from mdwidgets.errors import SettingError, check_float
+from mdwidgets.io.archive import record
+from mdwidgets.kernels.relevance import entropies
+from mdwidgets.kernels.superpose import Doubles
+from mdwidgets.runtime.progress import Progress
+
+IDENTICAL = 1e-3
+"""Frames closer than this many Å, the accuracy of the RMSD, count as identical."""
+
+_ROUNDING = 1e-11
+
+
+@record("relevance.curve")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve:
+    """The tree of M frames under one linkage and selection, and its curve.
+
+    Attributes
+    ----------
+    tree
+        SciPy's linkage matrix, (M − 1, 4).
+    resolution, relevance
+        H[s] and H[k] for K = 1 … M clusters, with logarithms to base M.
+    mean_rmsd
+        The mean over all pairs of frames, in Å.
+    """
+
+    linkage: str
+    select: str | list[int]
+    tree: Doubles
+    resolution: Doubles
+    relevance: Doubles
+    mean_rmsd: float
+
+    @property
+    def name(self) -> str:
+        """The linkage and the selection, for labels."""
+        return f"{linkage_name(self.linkage)} on {selection_name(self.select)}"
+
+    @property
+    def msr(self) -> float:
+        """The multi-scale relevance: the area under the curve."""
+        return float(np.trapezoid(self.relevance, self.resolution))
+
+    @property
+    def monotone(self) -> bool:
+        """Whether no merge is lower than the one before, which makes the tree ultrametric."""
+        return bool((np.diff(self.tree[:, 2]) >= 0).all())
+
+    @property
+    def n_distinct(self) -> int:
+        """The number of frames, counting identical ones once."""
+        return 1 + int((np.maximum.accumulate(self.tree[:, 2]) >= IDENTICAL).sum())
+
+    @property
+    def best_n_clusters(self) -> int:
+        """The K with the largest relevance."""
+        return self._peak(self.relevance)
+
+    @property
+    def zipf_n_clusters(self) -> int:
+        """The K with the largest sum of resolution and relevance."""
+        return self._peak(self.resolution + self.relevance)
+
+    def n_clusters_at(self, cutoff: float) -> int:
+        """The K left by every merge up to `cutoff` Å."""
+        return 1 + int((self.tree[:, 2] > check_cutoff(cutoff, self.linkage)).sum())
+
+    def _peak(self, values: Doubles) -> int:
+        """The smallest K at the maximum, among those that keep identical frames together."""
+        values = values[: self.n_distinct]
+        return 1 + int(np.argmax(values >= values.max() - _ROUNDING))
+
+
+def check_cutoff(cutoff: float, linkage: str) -> float:
+    """Return a cut-off in Å, or raise `SettingError` if it is none or the linkage has none."""
+    if linkage not in IN_ANGSTROM:
+        raise SettingError(
+            f"The heights of {linkage_name(linkage)} linkage are not RMSDs between frames, so it "
+            f"has no cut-off. Set n_clusters, or use {', '.join(IN_ANGSTROM[:-1])} or "
+            f"{IN_ANGSTROM[-1]} linkage."
+        )
+    return check_float("cutoff", cutoff, above=False)
+
+
+def linkage_name(linkage: str) -> str:
+    """A linkage as it is written in a sentence."""
+    return "Ward" if linkage == "ward" else linkage
+
+
+def curve_of(sample: Sample, linkage: str, report: Progress) -> Curve:
+    """Cluster a sample, and trace the curve."""
+
+    def compute() -> Curve:
+        matrix = sample.matrix(report.span(0, 0.3))
+        building = report.span(0.3, 1, f"Building the {linkage_name(linkage)}-linkage tree")
+        tree = build_tree(matrix, len(sample), linkage, building)
+        resolution, relevance = entropies(tree)
+        return Curve(
+            linkage=linkage,
+            select=sample.select,
+            tree=tree,
+            resolution=resolution,
+            relevance=relevance,
+            mean_rmsd=sample.mean_rmsd(building.span(1, 1)),
+        )
+
+    return sample.stage(("curve", linkage, repr(sample.select)), compute)
+
+
+def doubts_about(curve: Curve) -> list[str]:
+    """Warnings about the frames themselves, whatever the linkage."""
+    n, distinct = len(curve.resolution), curve.n_distinct
+    if distinct == 1:
+        return [
+            f"All {n:,} frames are identical on {selection_name(curve.select)}, so there is one "
+            "cluster and the curve means nothing. Check the trajectory and the selection."
+        ]
+    doubts = []
+    if distinct < n:
+        doubts.append(
+            f"{n - distinct:,} of the {n:,} frames repeat another one. Partitions into more than "
+            f"{distinct:,} clusters split identical frames arbitrarily, and are never recommended."
+        )
+    if n < 100:
+        doubts.append(
+            f"With only {n} frames the curve is coarse, and its peak is largely chance. "
+            "Use a few hundred frames or more."
+        )
+    return doubts

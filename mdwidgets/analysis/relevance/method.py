@@ -1,0 +1,151 @@
+"""The whole method for one linkage."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.relevance.comparison import (
+    as_list,
+    baselines_of,
+    check_linkages,
+    distinct,
+    trace_curves,
+)
+from mdwidgets.analysis.relevance.curve import Curve, check_cutoff, curve_of, doubts_about
+from mdwidgets.analysis.relevance.result import RelevanceResult
+from mdwidgets.analysis.relevance.sample import Sample
+from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
+from mdwidgets.analysis.relevance.validation import Validation, validate_tree
+from mdwidgets.errors import SettingError, check_choice, check_int
+from mdwidgets.io import as_trajectory
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+
+
+def resolution_relevance(
+    traj: Any,
+    linkage: str = "average",
+    stride: int | None = 1,
+    *,
+    select: Any = "ca",
+    n_clusters: int | None = None,
+    cutoff: float | None = None,
+    compare: Sequence[str] = (),
+    compare_selections: Sequence[Any] = (),
+    validate: bool = True,
+    progress: ProgressCallback | None = None,
+    client: Any = None,
+) -> RelevanceResult:
+    """Cluster frames by RMSD, and find the number of clusters that is most informative.
+
+    Parameters
+    ----------
+    traj
+        A trajectory from `load`, or an ``mdtraj.Trajectory``.
+    linkage
+        ``"single"``, ``"complete"``, ``"average"``, ``"weighted"``, ``"centroid"``,
+        ``"median"`` or ``"ward"``, as SciPy defines them.
+    stride
+        Cluster frames 0, stride, 2·stride, … None chooses one that takes a few seconds.
+    select
+        ``"ca"``, ``"cb"`` (Cα for glycine), ``"heavy"``, an MDTraj selection or atom indices.
+    n_clusters, cutoff
+        The partition that the result gives by default: a number of clusters, or a height in Å
+        for the first four linkages. With neither, it is the most relevant one.
+    compare, compare_selections
+        Further linkages and selections, whose curves are ranked beside this one.
+    validate
+        Whether to add the covariance split and the diffusion maps.
+    progress
+        Called with the fraction done and a label. Raise `Cancelled` in it to stop.
+    client
+        A ``dask.distributed.Client`` to spread the RMSD tiles over.
+
+    Examples
+    --------
+    >>> import mdwidgets as mdw
+    >>> result = mdw.resolution_relevance(mdw.examples.chignolin(), "average", stride=10)
+    >>> result.msr > result.random_msr
+    True
+    >>> result.partition(5).medoids.shape
+    (5,)
+    """
+    traj = as_trajectory(traj)
+    linkage = check_choice("linkage", linkage, LINKAGES)
+    sample = Sample.of(traj, select, stride, client)
+    if n_clusters is not None and cutoff is not None:
+        raise SettingError("Give n_clusters or cutoff, not both: each decides the other.")
+    if n_clusters is not None:
+        n_clusters = check_int("n_clusters", n_clusters, 1, len(sample))
+    if cutoff is not None:
+        cutoff = check_cutoff(cutoff, linkage)
+    if not isinstance(validate, bool | np.bool_):
+        raise SettingError(f"validate must be True or False, not {validate!r}.")
+    compared = check_linkages("compare", compare)
+    linkages = list(dict.fromkeys([linkage, *compared]))
+    others = as_list("compare_selections", compare_selections)
+    samples = distinct([sample, *(Sample.of(traj, s, sample.stride, client) for s in others)])
+    weights = sample.weights
+    for each in samples:
+        each.require_memory(linkages)
+
+    report = Progress(progress)
+    own = report.span(0, 1 / (1 + 0.3 * (len(linkages) * len(samples) - 1)))
+    curve = curve_of(sample, linkage, own.span(0, 0.45))
+    chosen = n_clusters or (
+        curve.best_n_clusters if cutoff is None else curve.n_clusters_at(cutoff)
+    )
+    finding = own.span(0.45, 0.55, "Finding medoids")
+    medoids = sample.stage(
+        ("medoids", linkage),
+        lambda: node_medoids(sample.matrix(finding.span(0, 0)), curve.tree, weights, finding),
+    )
+    validation = validate_tree(sample, curve, chosen, own.span(0.55, 1)) if validate else None
+    curves = trace_curves(samples, linkages, report.span(own.stop, 1), known=curve)
+    return RelevanceResult(
+        curves=curves,
+        **baselines_of(len(sample)),
+        stride=sample.stride,
+        frames=np.arange(0, len(traj), sample.stride),
+        time=traj.time_of(sample.frames),
+        frame_weights=weights,
+        chosen_n_clusters=chosen,
+        node_medoids=medoids * sample.stride,
+        validation=validation,
+        settings={
+            "linkage": linkage,
+            "stride": sample.stride,
+            "select": sample.select,
+            "n_clusters": n_clusters,
+            "cutoff": cutoff,
+            "compare": compared,
+            "compare_selections": [each.select for each in samples[1:]],
+            "validate": bool(validate),
+        },
+        inputs={"trajectory": traj.describe()},
+        warnings=(*traj.warnings, *_doubts(curve, validation, weights is not None)),
+        source=traj,
+    ).announced()
+
+
+def _doubts(curve: Curve, validation: Validation | None, weighted: bool) -> list[str]:
+    doubts = doubts_about(curve)
+    if weighted:
+        doubts.append(
+            "The tree and the curve count every frame once. The trajectory's weights enter "
+            "only the clusters' weights and medoids."
+        )
+    if validation is None or curve.n_distinct == 1:
+        return doubts
+    best = int(np.searchsorted(validation.n_clusters, curve.best_n_clusters))
+    if validation.frame_map.disconnected:
+        doubts.append(
+            "The frames' diffusion map is disconnected: some frames lie far from all the rest, "
+            "and its coordinates only mark those. Do not trust the diffusion correlations."
+        )
+    elif validation.cluster_maps[best].disconnected:
+        doubts.append(
+            f"Outlying clusters disconnect the diffusion map at K = {curve.best_n_clusters:,}, so "
+            "its correlation says little. Judge that partition by the covariance split."
+        )
+    return doubts

@@ -1,0 +1,175 @@
+"""The result of `resolution_relevance`."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mdwidgets.analysis.relevance.comparison import CurvesResult
+from mdwidgets.analysis.relevance.curve import Curve, linkage_name
+from mdwidgets.analysis.relevance.partition import Partition, cut_tree
+from mdwidgets.analysis.relevance.sample import selection_name
+from mdwidgets.analysis.relevance.validation import Validation
+from mdwidgets.errors import check_int
+from mdwidgets.io.archive import record
+from mdwidgets.io.csv_out import Table
+from mdwidgets.kernels.rmsd import Ints
+from mdwidgets.kernels.superpose import Doubles
+
+
+@record("relevance.result")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class RelevanceResult(CurvesResult):
+    """One linkage's partitions of M frames into K = 1 … M clusters.
+
+    Arrays over K have K clusters at index K − 1. `curves` holds this linkage's curve and any
+    that it was compared with.
+
+    Attributes
+    ----------
+    frames
+        The clustered frames (M,), as numbers in the trajectory that was passed in.
+    time, frame_weights
+        Their times in ps and their weights, or None if the trajectory has none.
+    chosen_n_clusters
+        The K that was asked for, or else `best_n_clusters`.
+    node_medoids
+        The medoid frame of each of the 2M − 1 nodes of `tree`.
+    validation
+        The covariance split and the diffusion maps, or None if they were not asked for.
+    """
+
+    function: ClassVar[str] = "resolution_relevance"
+
+    frames: Ints
+    time: Doubles | None
+    frame_weights: Doubles | None
+    chosen_n_clusters: int
+    node_medoids: Ints
+    validation: Validation | None
+
+    @property
+    def linkage(self) -> str:
+        """The linkage's name."""
+        return self.settings["linkage"]
+
+    @property
+    def curve(self) -> Curve:
+        """The one of `curves` that the partitions come from."""
+        own = (self.linkage, self.settings["select"])
+        return next(curve for curve in self.curves if (curve.linkage, curve.select) == own)
+
+    @property
+    def n_clusters(self) -> Ints:
+        """K = 1 … M."""
+        return np.arange(1, len(self.frames) + 1)
+
+    @property
+    def resolution(self) -> Doubles:
+        """H[s] at each K: the entropy of the frames' clusters, to base M."""
+        return self.curve.resolution
+
+    @property
+    def relevance(self) -> Doubles:
+        """H[k] at each K: the entropy of the sizes of the frames' clusters, to base M."""
+        return self.curve.relevance
+
+    @property
+    def tree(self) -> Doubles:
+        """SciPy's linkage matrix (M − 1, 4), whose leaves are places in `frames`."""
+        return self.curve.tree
+
+    @property
+    def msr(self) -> float:
+        """The multi-scale relevance: the area under H[k] against H[s]."""
+        return self.curve.msr
+
+    @property
+    def relative_msr(self) -> float:
+        """(`msr` − `random_msr`) / `random_msr`."""
+        return self.msr / self.random_msr - 1
+
+    @property
+    def best_n_clusters(self) -> int:
+        """The K with the largest relevance, which is the recommendation."""
+        return self.curve.best_n_clusters
+
+    @property
+    def zipf_n_clusters(self) -> int:
+        """The K with the largest H[s] + H[k], where cluster sizes should follow Zipf's law."""
+        return self.curve.zipf_n_clusters
+
+    @property
+    def monotone(self) -> bool:
+        """Whether merges never get lower, which makes the tree ultrametric."""
+        return self.curve.monotone
+
+    @property
+    def mean_rmsd(self) -> float:
+        """The mean RMSD between the clustered frames, in Å."""
+        return self.curve.mean_rmsd
+
+    def n_clusters_at(self, cutoff: float) -> int:
+        """The K left by every merge up to `cutoff` Å, for the linkages with heights in Å."""
+        return self.curve.n_clusters_at(cutoff)
+
+    def labels(self, k: int | None = None) -> Ints:
+        """The cluster of each of `frames` after M − k merges. See `partition`."""
+        return cut_tree(self.tree, self._checked(k), self.frame_weights)[0]
+
+    def partition(self, k: int | None = None) -> Partition:
+        """Labels, medoids and weights for `k` clusters, by default `chosen_n_clusters`."""
+        labels, nodes = cut_tree(self.tree, self._checked(k), self.frame_weights)
+        weights = np.bincount(labels, self.frame_weights)
+        return Partition(
+            frames=self.frames,
+            labels=labels,
+            medoids=self.node_medoids[nodes],
+            weights=weights / weights.sum(),
+            _curve=self.curve,
+            _description=self.inputs["trajectory"],
+            _files=tuple(self.input_files()),
+            _source=self.source,
+        )
+
+    @property
+    def finding(self) -> str:
+        name, best = linkage_name(self.linkage), self.best_n_clusters
+        text = (
+            f"{name.capitalize()} linkage on {selection_name(self.curve.select)} is most relevant "
+            f"with {best:,} cluster{'s' * (best > 1)} of {len(self.frames):,} frames"
+            f"{f' (stride {self.stride:,})' * (self.stride > 1)}. "
+            f"Its MSR is {self._against_random(self.curve)}"
+        )
+        if len(self.curves) > 1:
+            text += f", and ranks {self.curves.index(self.curve) + 1} of {len(self.curves)}"
+        if self.chosen_n_clusters != best:
+            k = self.chosen_n_clusters
+            share = self.relevance[k - 1] / max(self.relevance[best - 1], 1e-12)
+            text += f". The chosen K = {k:,} has {share:.0%} of the peak relevance"
+        return text + "."
+
+    def table(self) -> Table:
+        """A row for each K. `height` is that of the merge which leaves K clusters."""
+        columns = {
+            "n_clusters": self.n_clusters,
+            "resolution": self.resolution,
+            "relevance": self.relevance,
+            "height": np.append(self.tree[::-1, 2], 0.0),
+            "random_resolution": self.random.resolution[:-1],
+            "random_relevance": self.random.relevance[:-1],
+        }
+        if self.validation is not None:
+            correlation = np.full((2, len(self.frames)), np.nan)
+            correlation[:, self.validation.n_clusters - 1] = self.validation.correlation.T
+            columns |= {
+                "variance_within": self.validation.within,
+                "variance_between": self.validation.between,
+                "correlation_1": correlation[0],
+                "correlation_2": correlation[1],
+            }
+        return columns
+
+    def _checked(self, k: int | None) -> int:
+        wanted = self.chosen_n_clusters if k is None else k
+        return check_int("The number of clusters", wanted, 1, len(self.frames))

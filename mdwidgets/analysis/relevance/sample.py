@@ -1,0 +1,152 @@
+"""The frames and atoms that are clustered, and their RMSD matrix."""
+
+import math
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mdwidgets.analysis.rmsd import Centred, condensed, require_matrix_memory, rmsd_matrix
+from mdwidgets.errors import DataError, check_int
+from mdwidgets.io import Trajectory
+from mdwidgets.kernels.rmsd import Ints
+from mdwidgets.kernels.superpose import Doubles, Floats
+from mdwidgets.runtime.progress import Progress
+from mdwidgets.runtime.stages import stage
+
+T = TypeVar("T")
+
+FEWEST_FRAMES = 3
+
+_QUICK_FRAMES = 5000
+_QUICK_ATOM_PAIRS = 1e10
+_COORDINATE_COPIES = 4  # centred, superposed, the clusters' means, and a temporary
+
+# Float64 rows of merged clusters that are in use at once, for each frame, as seen in peptide
+# simulations. A tree may take more if there is room.
+_POOL_ROWS = {"single": 0.0, "ward": 0.22}
+_USUAL_POOL_ROWS = 0.15
+
+
+def quick_stride(n_frames: int, atoms: int) -> int:
+    """The smallest stride at which a whole analysis takes a few seconds."""
+    most = min(_QUICK_FRAMES, max(200, int(math.sqrt(2 * _QUICK_ATOM_PAIRS / atoms))))
+    return math.ceil(n_frames / most)
+
+
+def plain_selection(select: Any, atoms: Ints) -> str | list[int]:
+    """A selection as it is kept in a result's settings."""
+    return select if isinstance(select, str) else atoms.tolist()
+
+
+def selection_name(select: Any) -> str:
+    """A selection as it is written in sentences and legends."""
+    if not isinstance(select, str):
+        return f"{len(select):,} atoms"
+    return {"ca": "Cα", "cb": "Cβ", "heavy": "heavy atoms"}.get(select.strip().lower(), select)
+
+
+@dataclass(eq=False)
+class Sample:
+    """Every `stride`-th frame of some atoms. Coordinates and matrix are made when first needed."""
+
+    traj: Trajectory
+    select: str | list[int]
+    atoms: Ints
+    stride: int
+    client: Any = None
+    _centred: Centred | None = None
+    _matrix: Floats | None = None
+    _mean: float | None = None
+
+    @classmethod
+    def of(cls, traj: Trajectory, select: Any, stride: int | None, client: Any = None) -> "Sample":
+        """Check the settings. A stride of None is chosen by `quick_stride`."""
+        atoms = traj.select(select)
+        step = quick_stride(len(traj), len(atoms)) if stride is None else stride
+        sample = cls(traj, plain_selection(select, atoms), atoms, check_int("stride", step), client)
+        if len(sample) < FEWEST_FRAMES:
+            widest = (len(traj) - 1) // (FEWEST_FRAMES - 1)
+            raise DataError(
+                f"Clustering needs at least {FEWEST_FRAMES} frames, and has {len(sample)}. "
+                + (f"Use a stride of {widest:,} or less." if widest else "Give more frames.")
+            )
+        return sample
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    @property
+    def frames(self) -> range:
+        """The frames' numbers in the trajectory."""
+        return range(0, len(self.traj), self.stride)
+
+    @property
+    def weights(self) -> Doubles | None:
+        """The frames' weights, scaled to sum to 1, if the trajectory has any."""
+        if self.traj.weights is None:
+            return None
+        weights = self.traj.weights[:: self.stride]
+        if not weights.any():
+            raise DataError(
+                f"Every frame that stride={self.stride:,} keeps has a weight of zero. "
+                "Use a smaller stride."
+            )
+        return weights / weights.sum()
+
+    def stage(self, name: Hashable, compute: Callable[[], T]) -> T:
+        """A cached step that depends on these frames and atoms, and on what `name` holds."""
+        key = ("relevance", name, self.traj.identity, self.atoms.tobytes(), self.stride)
+        return stage(key, compute)
+
+    def require_memory(self, linkages: Collection[str]) -> None:
+        """Refuse, before any frame is read, a matrix and tree that would not fit."""
+        rows = max(_POOL_ROWS.get(linkage, _USUAL_POOL_ROWS) for linkage in linkages)
+        self.stage(
+            "fits",  # asked once, since a cached matrix would count against itself
+            lambda: require_matrix_memory(
+                len(self.traj), self.stride, _COORDINATE_COPIES * len(self.atoms), 4 + 16 * rows
+            ),
+        )
+
+    def centred(self, report: Progress) -> Centred:
+        """The frames' coordinates."""
+        if self._centred is None:
+            reading = report.span(0, 1, "Reading frames")
+            self._centred = self.stage(
+                "coordinates", lambda: Centred.read(self.traj, self.atoms, self.frames, reading)
+            )
+        return self._centred
+
+    def matrix(self, report: Progress) -> Floats:
+        """The condensed RMSD matrix in Å."""
+
+        def compute() -> Floats:
+            if self.client is not None:
+                return rmsd_matrix(
+                    self.traj, self.atoms, self.stride, progress=report, client=self.client
+                )
+            return condensed(self.centred(report.span(0, 0.2)), report.span(0.2, 1, "RMSD matrix"))
+
+        if self._matrix is None:
+            self._matrix = self.stage("matrix", compute)
+        return self._matrix
+
+    def mean_rmsd(self, report: Progress) -> float:
+        """The mean of the matrix, in Å."""
+
+        def compute() -> float:
+            matrix, total, block = self.matrix(report), 0.0, 2**22
+            for start in range(0, len(matrix), block):
+                total += float(np.add.reduce(matrix[start : start + block]))
+                report(1.0)
+            return total / len(matrix)
+
+        if self._mean is None:
+            self._mean = self.stage("mean", compute)
+        return self._mean
+
+    def release(self) -> None:
+        """Let go of the matrix and coordinates, which a widget's cache may still hold."""
+        self._matrix = self._centred = None

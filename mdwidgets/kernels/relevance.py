@@ -1,0 +1,200 @@
+"""What can be read off a finished tree: its curve, cuts, medoids and cluster distances.
+
+`tree` is SciPy's linkage matrix (n − 1, 4). Nodes below n are frames, and merge s makes node
+n + s. Arrays over K hold K = 1 … n clusters.
+"""
+
+import math
+
+import numpy as np
+
+from mdwidgets.kernels.linkage import CENTROID, COMPLETE, SINGLE, row_starts
+from mdwidgets.kernels.rmsd import Flag, Ints
+from mdwidgets.kernels.simd import inlined, kernel
+from mdwidgets.kernels.superpose import Doubles, Floats
+
+
+@inlined
+def _size(tree: Doubles, node: int) -> int:
+    return 1 if node <= len(tree) else int(tree[node - len(tree) - 1, 3])
+
+
+@kernel
+def entropies(tree: Doubles) -> tuple[Doubles, Doubles]:
+    """Resolution and relevance at every K. A merge changes only three of the counts m_k."""
+    n = len(tree) + 1
+    xlogx = np.zeros(n + 1)
+    for k in range(2, n + 1):
+        xlogx[k] = k * math.log(k)
+    frames = np.zeros(n + 1, np.int64)  # k·m_k
+    frames[1] = n
+    resolution, relevance = np.zeros(n), np.zeros(n)
+    resolution[n - 1] = 1.0
+    by_cluster, by_size = 0.0, xlogx[n]
+    for step in range(n - 2):
+        a, b = _size(tree, int(tree[step, 0])), _size(tree, int(tree[step, 1]))
+        by_cluster += xlogx[a + b] - xlogx[a] - xlogx[b]
+        for k, change in ((a, -a), (b, -b), (a + b, a + b)):
+            by_size += xlogx[frames[k] + change] - xlogx[frames[k]]
+            frames[k] += change
+        resolution[n - 2 - step] = 1 - by_cluster / xlogx[n]
+        relevance[n - 2 - step] = max(0.0, 1 - by_size / xlogx[n])
+    return resolution, relevance
+
+
+@kernel
+def cut(tree: Doubles, clusters: int) -> tuple[Ints, Ints]:
+    """After n − `clusters` merges: each frame's topmost node, and how many merges lead there."""
+    n = len(tree) + 1
+    top, depth = np.arange(2 * n - 1), np.zeros(2 * n - 1, np.int64)
+    for step in range(n - clusters - 1, -1, -1):
+        for side in range(2):
+            child = int(tree[step, side])
+            top[child], depth[child] = top[n + step], depth[n + step] + 1
+    return top[:n], depth[:n]
+
+
+@kernel
+def medoids(matrix: Floats, tree: Doubles, weights: Doubles, done: Ints, stop: Flag) -> Ints:
+    """For every node, the member with the least weighted sum of distances to the others.
+
+    Each pair of frames is visited once, at the merge that joins it, and counted in `done`.
+    """
+    n = len(tree) + 1
+    starts, best, sums = row_starts(n), np.arange(2 * n - 1), np.zeros(n)
+    first = np.zeros(2 * n - 1, np.int64)  # where each node's members start in `members`
+    for step in range(n - 2, -1, -1):
+        a, b = int(tree[step, 0]), int(tree[step, 1])
+        first[a], first[b] = first[n + step], first[n + step] + _size(tree, a)
+    members, joined = np.empty(n, np.uint32), np.empty(n, np.uint32)
+    for i in range(n):
+        members[first[i]] = i
+    for step in range(n - 1):
+        start, middle = first[n + step], first[int(tree[step, 1])]
+        end = start + int(tree[step, 3])
+        p, q = start, middle
+        # Members stay in frame order, so that the matrix is read along its rows.
+        for k in range(start, end):
+            if q == end or (p < middle and members[p] < members[q]):
+                i, low, high, p = members[p], q, end, p + 1
+            else:
+                i, low, high, q = members[q], p, middle, q + 1
+            total, weight, offset = 0.0, weights[i], starts[i]
+            for m in range(low, high):
+                j = members[np.uint64(m)]
+                distance = matrix[np.uint64(offset + j)]
+                total += weights[j] * distance
+                sums[j] += weight * distance
+            joined[k] = i
+            sums[i] += total
+        least = np.inf
+        for k in range(start, end):
+            members[k] = i = joined[k]
+            if sums[i] < least:
+                least, best[n + step] = sums[i], i
+        done[0] += (middle - start) * (end - middle)
+        if stop[0]:
+            break
+    return best
+
+
+@kernel
+def variance_within(tree: Doubles, points: Floats) -> Doubles:
+    """The mean squared distance of `points` (n, d) from their cluster's mean, at every K.
+
+    `points` is overwritten by the clusters' means.
+    """
+    n = len(tree) + 1
+    within, home = np.zeros(n), np.arange(2 * n - 1)
+    for step in range(n - 1):
+        a, b = int(tree[step, 0]), int(tree[step, 1])
+        u, v, share = points[home[a]], points[home[b]], _size(tree, b) / tree[step, 3]
+        square = 0.0
+        for k in range(len(u)):
+            gap = np.float64(v[k]) - u[k]
+            square += gap * gap
+            u[k] += share * gap
+        home[n + step] = home[a]
+        within[n - 2 - step] = within[n - 1 - step] + square * share * _size(tree, a) / n
+    return within
+
+
+@inlined
+def _combine(method: int, a: float, b: float) -> float:
+    return min(a, b) if method == SINGLE else max(a, b) if method == COMPLETE else a + b
+
+
+@kernel
+def pool_distances(
+    matrix: Floats,
+    method: int,
+    labels: Ints,
+    order: Ints,
+    shares: Doubles,
+    columns: Ints,
+    stop: Flag,
+) -> tuple[Floats, Floats, Doubles]:
+    """Pool the distances between frames by cluster, in one pass along the matrix's rows.
+
+    Single and complete linkage take the extreme. The others sum ``shares[i]·shares[j]`` times
+    the distance, or from centroid linkage on its square. `order` lists the frames cluster by
+    cluster, and `columns` numbers the L wanted clusters, with −1 for the rest.
+
+    Returns the pools over pairs i < j: (K, L) where j is in a wanted cluster, (L, K) where i
+    is, and (K,) within each cluster.
+    """
+    n, count, wanted = len(labels), len(columns), columns.max() + 1
+    starts, empty = row_starts(n), np.inf if method == SINGLE else 0.0
+    to_wanted = np.empty((count, wanted), np.float32)
+    from_wanted, within = np.empty((wanted, count), np.float32), np.zeros(count)
+    pooled, by_cluster = np.empty(n), np.empty(count)
+    marked, n_marked = np.empty(n, np.uint32), 0
+    for j in range(n):
+        if columns[labels[j]] >= 0:
+            marked[n_marked], n_marked = j, n_marked + 1
+    chosen = np.empty(wanted, np.uint32)
+    for a in range(count):
+        if columns[a] >= 0:
+            chosen[columns[a]] = a
+    first = 0
+    for a in range(count):
+        last = first
+        pooled[:] = empty
+        while last < n and labels[order[last]] == a and not stop[0]:
+            i, last = order[last], last + 1
+            _pool_row(method, matrix[starts[i] + i + 1 :], shares[i], pooled[i + 1 :])
+        if stop[0]:
+            break
+        for k in range(first, last):
+            within[a] += shares[order[k]] * pooled[order[k]]
+        by_cluster[:] = empty
+        if columns[a] >= 0:
+            for j in range(order[first], n):
+                b = np.uint64(labels[j])
+                by_cluster[b] = _combine(method, by_cluster[b], shares[j] * pooled[j])
+            for c in range(count):
+                from_wanted[columns[a], c] = by_cluster[c]
+        else:
+            for m in marked[:n_marked]:
+                b = np.uint64(labels[m])
+                by_cluster[b] = _combine(method, by_cluster[b], shares[m] * pooled[m])
+        for c in range(wanted):
+            to_wanted[a, c] = by_cluster[chosen[c]]
+        first = last
+    return to_wanted, from_wanted, within
+
+
+@kernel
+def _pool_row(method: int, row: Floats, share: float, pooled: Doubles) -> None:
+    if method == SINGLE:
+        for j in range(len(pooled)):
+            pooled[j] = row[j] if row[j] < pooled[j] else pooled[j]
+    elif method == COMPLETE:
+        for j in range(len(pooled)):
+            pooled[j] = row[j] if row[j] > pooled[j] else pooled[j]
+    elif method < CENTROID:
+        for j in range(len(pooled)):
+            pooled[j] += share * row[j]
+    else:
+        for j in range(len(pooled)):
+            pooled[j] += share * row[j] * row[j]
