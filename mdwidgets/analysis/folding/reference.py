@@ -90,8 +90,10 @@ def _most_structured(sample: Sample) -> Structure:
     rows = np.flatnonzero(richness >= max(np.quantile(richness, 0.9), min(richness.max(), 1)))
     rows = rows[:: -(-len(rows) // 200)]
     values = sample.values[rows][:, np.isfinite(sample.values[0])]
-    likeness = [(1 / (1 + (values - own) ** 2)).mean(dtype=np.float64) for own in values]
-    row = rows[np.argmax(likeness)]
+    # The frame whose nearest neighbours are nearest: the heart of one state, where a medoid
+    # could be a compromise between two.
+    apart = [np.quantile(((values - own) ** 2).sum(axis=1), 0.25) for own in values]
+    row = rows[np.argmin(apart)]
     frame = int(sample.frames[row])
     return Structure(f"frame {frame}", frame, sample.values[row], sample.dssp[row])
 

@@ -1,0 +1,138 @@
+"""Folding degree against MDTraj's dihedrals and a batched eigensolver, on a synthetic peptide."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import mdtraj as md
+import numpy as np
+
+import mdwidgets as mdw
+from benchmarks.harness import Row, best_time, in_new_process, main
+
+HELIX, EXTENDED = (-63.0, -42.0), (-100.0, 135.0)
+
+
+def build_backbone(phi: Any, psi: Any, omega: Any = 180.0) -> md.Trajectory:
+    """Synthetic polyalanine (N, CA, C, O) with ideal bonds and these (frames, residues) angles."""
+    phi, psi, omega = np.radians(np.broadcast_arrays(phi, psi, omega))
+    frames, residues = phi.shape
+
+    def place(a: Any, b: Any, c: Any, length: float, angle: float, torsion: Any) -> Any:
+        along = (c - b) / np.linalg.norm(c - b, axis=1, keepdims=True)
+        normal = np.cross(b - a, along)
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        out = np.cos(torsion)[:, None] * np.cross(normal, along) + np.sin(torsion)[:, None] * normal
+        return c + length * (np.sin(np.radians(angle)) * out - np.cos(np.radians(angle)) * along)
+
+    xyz = np.empty((frames, residues, 4, 3), np.float32)
+    n, ca, c = np.repeat([[[0, 0, 0]], [[1.458, 0, 0]], [[2.009, 1.422, 0]]], frames, axis=1)
+    topology = md.Topology()
+    chain = topology.add_chain()
+    for k in range(residues):
+        xyz[:, k] = np.stack([n, ca, c, place(n, ca, c, 1.231, 120.5, psi[:, k] + np.pi)], axis=1)
+        n = place(n, ca, c, 1.329, 116.2, psi[:, k])
+        ca = place(ca, c, n, 1.458, 121.7, omega[:, k])
+        c = place(c, n, ca, 1.525, 111.2, phi[:, (k + 1) % residues])
+        residue = topology.add_residue("ALA", chain, k + 1)
+        for name in ("N", "CA", "C", "O"):
+            topology.add_atom(name, md.element.get_by_symbol(name[0]), residue)
+    return md.Trajectory(xyz.reshape(frames, -1, 3) / 10, topology, time=np.arange(frames) * 10.0)
+
+
+def helix_coil(frames: int, residues: int, seed: int = 0) -> md.Trajectory:
+    """A synthetic helix that zips up from its N-terminus and unzips again, with thermal noise."""
+    rng = np.random.default_rng(seed)
+    formed = residues * (0.5 + 0.8 * np.sin(np.cumsum(rng.normal(0, 0.2, (frames, 1)), axis=0)))
+    helical = (np.arange(residues) < formed)[..., None]
+    noise = rng.normal(size=(frames, residues, 2))
+    angles = np.where(helical, HELIX + 7 * noise, EXTENDED + 25 * noise)
+    return build_backbone(angles[..., 0], angles[..., 1], rng.normal(180, 5, (frames, residues)))
+
+
+def by_eigensolver(traj: md.Trajectory, method: str = "block") -> np.ndarray:
+    """The degrees of all but the terminal residues of one uncapped chain."""
+    phi, psi, omega = (
+        np.cos(compute(traj, periodic=False)[1])
+        for compute in (md.compute_phi, md.compute_psi, md.compute_omega)
+    )
+    if method == "block":
+        cosines = np.stack([omega[:, :-1], phi[:, :-1], psi[:, 1:], omega[:, 1:]], axis=-1)
+    else:
+        cosines = np.stack([psi, omega, phi], axis=-1).reshape(len(traj), -1)
+    size = cosines.shape[-1]
+    values, vectors = np.linalg.eigh(
+        cosines[..., None] * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1)
+    )
+    diagonal = np.einsum("...ij,...ij,...j->...i", vectors, vectors, np.exp(values))
+    if method == "block":
+        return diagonal[..., 1] + diagonal[..., 2]
+    return diagonal[:, 2:-1:3] + diagonal[:, 3::3]
+
+
+def run() -> Iterator[Row]:
+    peptide = helix_coil(100_000, 20)
+    yield _against_peer("100,000 frames of 20 residues", peptide, "block", 1, "30×")
+    yield _against_peer("100,000 frames of 20 residues", peptide, "full", 50, "")
+    yield _against_peer("10,000 frames of 200 residues", helix_coil(10_000, 200), "block", 5, "")
+
+    short, long = (helix_coil(2_000, residues) for residues in (200, 2_000))
+    times = [_time(traj, method="full", dssp_frames=1) for traj in (short, long)]
+    yield Row(
+        "Folding degree, full, 2,000 frames of 200 residues",
+        times[0],
+        target="linear",
+        growth=times[1] / times[0],
+        note="10× is 2,000 residues; DSSP of one frame",
+    )
+
+    with tempfile.TemporaryDirectory() as folder:
+        (seconds, _), (longer, peak) = (
+            in_new_process(_from_disk, *_write(peptide, Path(folder), copies)) for copies in (1, 10)
+        )
+    yield Row(
+        "Folding degree from a DCD file, 100,000 frames of 20 residues",
+        seconds,
+        target="linear",
+        peak_mb=peak,
+        growth=longer / seconds,
+        note="the peak is for a million frames: a 984 MB file, and a 100 MB result",
+    )
+
+
+def _time(traj: md.Trajectory, **settings: Any) -> float:
+    mdw.folding_degree(traj[:20], **settings)
+    return best_time(lambda: mdw.folding_degree(traj, **settings))
+
+
+def _against_peer(size: str, traj: md.Trajectory, method: str, share: int, target: str) -> Row:
+    part = traj[: len(traj) // share]
+    own = mdw.folding_degree(part[:200], method).values[:, 1:-1]
+    np.testing.assert_allclose(own, by_eigensolver(part[:200], method), atol=1e-4)
+    return Row(
+        f"Folding degree, {method}, {size}",
+        _time(traj, method=method),
+        "MDTraj + eigh",
+        share * best_time(lambda: by_eigensolver(part, method), 1),
+        target,
+        note="ours also runs DSSP and finds the surface and path"
+        + (f"; the peer is timed on 1/{share} of the frames" if share > 1 else ""),
+    )
+
+
+def _write(traj: md.Trajectory, folder: Path, copies: int) -> tuple[Path, Path]:
+    traj[0].save(top := folder / "peptide.pdb")
+    with md.formats.DCDTrajectoryFile(str(path := folder / f"{copies}.dcd"), "w") as file:
+        for _ in range(copies):
+            file.write(10 * traj.xyz)
+    return path, top
+
+
+def _from_disk(path: Path, top: Path) -> float:
+    mdw.folding_degree(mdw.load(path, top=top)[:20])
+    return best_time(lambda: mdw.folding_degree(mdw.load(path, top=top)), 2)
+
+
+if __name__ == "__main__":
+    main(run)
