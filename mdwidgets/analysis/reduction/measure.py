@@ -1,0 +1,119 @@
+"""How two frames are compared: which atoms, and by TM-score or RMSD."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdwidgets.analysis.rmsd import Centred
+from mdwidgets.errors import SelectionError, check_choice, check_float
+from mdwidgets.io import Trajectory
+from mdwidgets.kernels import tm
+from mdwidgets.kernels.superpose import Floats, paired_rmsd
+from mdwidgets.runtime.parallel import stop_flag
+from mdwidgets.runtime.resources import require_memory
+
+METRICS = ("tm", "rmsd")
+
+TASK_MICROSECONDS = 20_000
+"""Work in one task: enough to hide Python's share, and little enough to spread evenly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Some atoms of a trajectory, and the metric on them. `d0` is None for RMSD.
+
+    A score is a TM-score or an RMSD in Å. A distance is 1 − TM or an RMSD.
+    """
+
+    traj: Trajectory
+    atoms: NDArray[np.int64]
+    d0: float | None
+
+    @classmethod
+    def of(cls, traj: Trajectory, select: Any, metric: str, d0: float | None) -> "Measure":
+        """Check the user's settings. `d0` is checked even where RMSD leaves it unused."""
+        metric = check_choice("metric", metric, METRICS)
+        d0 = None if d0 is None else check_float("d0", d0, 0.01, 1000, above=False)
+        atoms = compared_atoms(traj, select, metric == "tm")
+        if metric == "rmsd":
+            return cls(traj, atoms, None)
+        require_memory(
+            tm.workspace_bytes(len(atoms)),
+            f"The TM-score of {len(atoms):,} residues",
+            "Select one chain or domain, or use RMSD.",
+        )
+        return cls(traj, atoms, d0 or tm.standard_d0(len(atoms)))
+
+    @property
+    def metric(self) -> str:
+        return "rmsd" if self.d0 is None else "tm"
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """All that a score depends on, for `stage`."""
+        return self.traj.identity, self.atoms.tobytes(), self.d0
+
+    @property
+    def pair_microseconds(self) -> float:
+        """A rough cost, which sizes tasks and samples alike on every machine."""
+        n = len(self.atoms)
+        return 0.2 + n / 200 if self.d0 is None else 1 + n * n / 200
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        topology = self.traj.topology
+        table = self.traj.residues
+        chains = len(set(table.chain[np.isin(table.ca, self.atoms)].tolist()))
+        if chains < 2:
+            return ()
+        first = topology.atom(int(self.atoms[0])).residue.chain.index
+        return (
+            f"The selection spans {chains} chains, which are compared as one rigid body with "
+            "their residues paired in order, so identical chains that trade places count as a "
+            f"change. To follow one chain, use select='name CA and chainid {first}'.",
+        )
+
+    def block_frames(self, client: Any = None) -> int:
+        """Frames for one task that scores each once or twice."""
+        frames = max(8, min(round(TASK_MICROSECONDS / self.pair_microseconds), 8192))
+        return frames if client is None else 8 * frames
+
+    def read(self, frames: Any) -> Floats:
+        """Centred coordinates (frames, atoms, 3)."""
+        return Centred.read(self.traj, self.atoms, frames).xyz
+
+    def scores(self, xyz: Floats, first: ArrayLike, second: ArrayLike) -> Floats:
+        """The score of frame ``first[k]`` to frame ``second[k]`` of centred coordinates."""
+        i, j = (np.array(frames, np.int64) for frames in np.broadcast_arrays(first, second))
+        if self.d0 is None:
+            return paired_rmsd(xyz[i], xyz[j])
+        return tm.tm_pairs(xyz, i, j, *self.kernel_arguments())
+
+    def flip(self, values: Any) -> Any:
+        """Scores as distances, or distances as scores."""
+        return values if self.d0 is None else 1 - values
+
+    def kernel_arguments(self) -> tuple[float, tm.Workspace, NDArray[np.uint8]]:
+        """The last three arguments of the kernels, for use on this thread alone."""
+        residues = 3 if self.d0 is None else len(self.atoms)
+        return float(self.d0 or 0), tm.workspace(residues), stop_flag()
+
+
+def compared_atoms(traj: Trajectory, select: Any, one_a_residue: bool) -> NDArray[np.int64]:
+    """The selected atoms. TM-score counts residues, so it takes the Cα of a fuller selection."""
+    atoms = traj.select(select)
+    if not one_a_residue:
+        return atoms
+    alphas = atoms[np.isin(atoms, traj.residues.ca)]
+    if len(alphas) == len(atoms):
+        return atoms
+    if len({traj.topology.atom(int(atom)).residue.index for atom in atoms}) == len(atoms):
+        return atoms
+    if len(alphas) < 3:
+        raise SelectionError(
+            "TM-score needs one atom from each of at least 3 residues, and the selection holds "
+            f"{len(alphas)} Cα among {len(atoms):,} atoms. Select more residues, or use RMSD."
+        )
+    return alphas

@@ -1,0 +1,167 @@
+"""A reduced trajectory, with what each of its frames stands for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.reduction.fidelity import Fidelity, even_stride
+from mdwidgets.analysis.reduction.origins import Timeline
+from mdwidgets.analysis.result import Result
+from mdwidgets.io import Trajectory
+from mdwidgets.io.archive import record
+from mdwidgets.io.atomic import PathLike, atomic_path, check_writable
+from mdwidgets.io.csv_out import Table, write_csv
+from mdwidgets.io.wording import counted
+from mdwidgets.kernels.medoids import Ints
+from mdwidgets.kernels.superpose import Floats
+from mdwidgets.runtime.progress import ProgressCallback
+
+
+@record("reduction.result")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class ReductionResult(Result):
+    """What `reduce_trajectory` returns: n frames that stand for the trajectory's N.
+
+    A score is a TM-score or an RMSD in Å, as `metric` says.
+
+    Attributes
+    ----------
+    frames : (n,)
+        The frames kept, in their original order.
+    weights : (n,)
+        The share of the original frames, or of their weight, that each stands for.
+    times : (n,) or None
+        In ps.
+    files, file_frames : (n,)
+        Each frame's file (None if in memory) and its place in that file.
+    representative_of : (N,)
+        For each original frame, the kept frame that stands for it.
+    survivors
+        The frames that passed the filter, among which `frames` were chosen.
+    metric, d0, segment_length, threshold, per_segment
+        The settings used, whether given or chosen. `d0` is None for RMSD.
+    reference_scores : (N,)
+        Each frame's score against the reference, which `reference_label` names.
+    successive_scores
+        Scores between consecutive frames, up to 10,000 from across the trajectory.
+    timeline
+        The time and original number of any frame.
+    fidelity
+        The checks, or None if they were turned off.
+    """
+
+    function: ClassVar[str] = "reduce_trajectory"
+    citation: ClassVar[str] = (
+        "Garreta, Martinez and Moreno, A fast parallel algorithm to reduce protein folding "
+        "trajectories (manuscript). TM-score: Zhang and Skolnick, Proteins 57, 702 (2004)."
+    )
+
+    frames: Ints
+    weights: NDArray[np.float64]
+    times: NDArray[np.float64] | None
+    files: tuple[str | None, ...]
+    file_frames: Ints
+    representative_of: NDArray[Any]
+    survivors: Ints
+    metric: str
+    d0: float | None
+    segment_length: int
+    threshold: float
+    per_segment: int
+    reference_scores: Floats
+    reference_label: str
+    successive_scores: Floats
+    timeline: Timeline
+    fidelity: Fidelity | None = None
+
+    @property
+    def fraction(self) -> float:
+        """The share of the frames that was kept."""
+        return len(self.frames) / len(self.representative_of)
+
+    @property
+    def stride_frames(self) -> Ints:
+        """The control: as many frames as were kept, evenly spaced."""
+        return even_stride(len(self.representative_of), len(self.frames))
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        """The kept frames as a lazy trajectory with `weights`, for any other analysis."""
+        return self.open_trajectory().take(self.frames, self.weights)
+
+    @property
+    def finding(self) -> str:
+        total = counted(len(self.representative_of), "frame")
+        text = f"Kept {len(self.frames):,} of {total} ({100 * self.fraction:.3g}%)."
+        if self.fidelity is None or self.fraction == 1:
+            return text
+        own, stride = (self.fidelity.coverage[name] for name in ("reduced", "stride"))
+        if self.metric == "rmsd":
+            return (
+                f"{text} A frame is {own.mean:.2f} Å from its representative on average and "
+                f"{own.worst:.2f} Å at worst; an even stride gives {stride.mean:.2f} and "
+                f"{stride.worst:.2f} Å."
+            )
+        digits = 2 if own.worst > 0.2 else 3
+        mean, worst, stride_mean, stride_worst = (
+            f"{1 - value:.{digits}f}" for value in (own.mean, own.worst, stride.mean, stride.worst)
+        )
+        return (
+            f"{text} A frame's TM-score to its representative is {mean} on average and {worst} "
+            f"at worst; an even stride gives {stride_mean} and {stride_worst}."
+        )
+
+    def table(self) -> Table:
+        """A row for each kept frame. ``stands_for`` lists original frames, as ``0..12 40``."""
+        table: dict[str, Any] = {"frame": self.frames}
+        if not np.array_equal(self.timeline.frames, self.timeline.source_frames):
+            table["source_frame"] = self.timeline.source_of(self.frames)
+        score = "tm_score_to_reference" if self.metric == "tm" else "rmsd_to_reference_angstrom"
+        return table | {
+            "time_ps": np.full(len(self.frames), np.nan) if self.times is None else self.times,
+            "file": self.files,
+            "file_frame": self.file_frames,
+            "weight": self.weights,
+            score: self.reference_scores[self.frames],
+            "stands_for": self._stretches(),
+        }
+
+    def write(
+        self, path: PathLike, *, table: bool = True, progress: ProgressCallback | None = None
+    ) -> None:
+        """Write the kept frames with all their atoms, whole or not at all, never over an input.
+
+        Parameters
+        ----------
+        path
+            Its suffix chooses the format, such as ``.xtc``, ``.dcd`` or ``.pdb``.
+        table
+            Also write `table` beside it, as ``reduced.xtc.csv`` for ``reduced.xtc``. No
+            trajectory format holds weights, so without it they are lost.
+        """
+        inputs = self.input_files()
+        target = check_writable(path, inputs)
+        if not table:
+            self.trajectory.write(target, progress=progress)
+            return
+        # The table takes its name last, so it never describes frames that were not written.
+        with atomic_path(target.with_name(f"{target.name}.csv"), inputs) as temporary:
+            write_csv(temporary, self.table())
+            self.trajectory.write(target, progress=progress)
+
+    def _stretches(self) -> list[str]:
+        standing = self.representative_of
+        starts = np.append(0, np.flatnonzero(standing[1:] != standing[:-1]) + 1)
+        lasts = np.append(starts[1:], len(standing)) - 1
+        rows = np.searchsorted(self.frames, standing[starts])
+        order = np.argsort(rows, kind="stable")
+        return [
+            " ".join(
+                str(first) if first == last else f"{first}..{last}"
+                for first, last in zip(starts[own].tolist(), lasts[own].tolist(), strict=True)
+            )
+            for own in np.split(order, np.cumsum(np.bincount(rows))[:-1])
+        ]

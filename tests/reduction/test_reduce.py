@@ -1,0 +1,272 @@
+from itertools import pairwise
+
+import kmedoids
+import numpy as np
+import pytest
+
+import mdwidgets as mdw
+from mdwidgets.analysis.reduction import segments
+from mdwidgets.errors import TooLargeError
+from mdwidgets.runtime.stages import StageCache
+from tests.oracles import kabsch_matrix, load_reference, synthetic_frames
+from tests.reduction.plain import independent_runs, stable_run, tmtools_score, trajectory
+
+
+def reduce(traj, *settings, **options):
+    return mdw.reduce_trajectory(traj, *settings, checks=False, **options)
+
+
+def assert_same(a, b):
+    for name in ("frames", "weights", "survivors", "representative_of", "reference_scores"):
+        np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
+
+
+@pytest.mark.parametrize(("metric", "threshold"), [("tm", 0.45), ("rmsd", 1.2)])
+def test_each_step_matches_the_method_written_out(chignolin, metric, threshold):
+    traj = chignolin[1000:1530]
+    xyz, result = traj.coordinates(), reduce(traj, 100, threshold, 3, metric=metric)
+
+    def distance(i, j):
+        if metric == "rmsd":
+            return kabsch_matrix(xyz[[i]], xyz[[j]])[0, 0]
+        return 1 - tmtools_score(xyz[i], xyz[j])
+
+    everyone, crowded = [], 0
+    for start, stop in pairwise([0, 100, 200, 300, 400, 500, 530]):
+        survivors = [start]
+        for frame in range(start + 1, stop):
+            if distance(survivors[-1], frame) > (threshold if metric == "rmsd" else 1 - threshold):
+                survivors.append(frame)
+            assert result.representative_of[frame] == result.representative_of[survivors[-1]]
+        matrix = np.array([[distance(i, j) for i in survivors] for j in survivors])
+        kept = [survivors.index(f) for f in result.frames if start <= f < stop]
+        assert len(kept) == min(3, len(survivors))
+        cost = matrix[kept].min(axis=0).sum()
+        assert cost == pytest.approx(kmedoids.pam(matrix, len(kept)).loss, abs=1e-3)
+        nearest = np.array(survivors)[kept][matrix[kept].argmin(axis=0)]
+        np.testing.assert_array_equal(result.representative_of[survivors], nearest)
+        everyone += survivors
+        crowded += len(survivors) > 6
+    assert crowded >= 3
+    assert result.survivors.tolist() == everyone
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_frame_is_accounted_for_at_any_settings(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, 80, rng.integers(1, 4))
+    traj = independent_runs(tmp_path, [synthetic_frames(n, 9, seed + n) for n in sizes])
+    length, k = int(rng.integers(1, 40)), int(rng.integers(1, 6))
+    result = reduce(traj, length, rng.uniform(0.2, 1), k)
+
+    assert len(traj.run_bounds) == len(sizes)
+    run = np.repeat(np.arange(len(sizes)), sizes)
+    segment = 1000 * run + np.concatenate([np.arange(n) // length for n in sizes])
+    assert np.all(np.diff(result.frames) > 0)
+    np.testing.assert_array_equal(segment[result.representative_of], segment)
+    np.testing.assert_array_equal(result.representative_of[result.frames], result.frames)
+    frames, counts = np.unique(result.representative_of, return_counts=True)
+    np.testing.assert_array_equal(frames, result.frames)
+    np.testing.assert_allclose(result.weights, counts / len(traj))
+    survivors = np.unique(segment[result.survivors], return_counts=True)[1]
+    kept = np.unique(segment[result.frames], return_counts=True)[1]
+    np.testing.assert_array_equal(kept, np.minimum(survivors, k))
+
+
+@pytest.mark.parametrize(
+    ("residues", "settings"),
+    [
+        (10, {"keep": 0.02}),
+        (20, {"keep": 0.02}),
+        (40, {"keep": 0.02}),
+        (20, {"keep": 0.02, "metric": "rmsd"}),
+        (20, {"segment_length": 100, "threshold": 0.5, "per_segment": 2}),
+    ],
+)
+def test_a_brief_excursion_survives_where_a_stride_loses_it(residues, settings):
+    caught_by_stride = 0
+    for seed in range(4):
+        excursion = np.arange(3) + 1510 + 150 * seed
+        result = reduce(trajectory(stable_run(3000, residues, excursion, seed)), **settings)
+        assert result.fraction <= 0.0206
+        assert np.isin(result.representative_of[excursion], excursion).all()
+        assert result.weights[np.isin(result.frames, excursion)].sum() == pytest.approx(0.001)
+        caught_by_stride += np.isin(result.stride_frames, excursion).any()
+    assert caught_by_stride <= 1  # by luck, about one time in twenty
+
+
+def test_a_saturated_tm_score_warns_and_its_remedies_work():
+    traj = trajectory(stable_run(2500, 20, [1510], noise=0.6))
+    with pytest.warns(mdw.AnalysisWarning, match="larger d0, or use RMSD"):
+        reduce(traj)
+    for remedy in ({"d0": 3}, {"metric": "rmsd"}):
+        result = reduce(traj, **remedy)
+        assert 1510 in result.frames and not result.warnings
+
+
+@pytest.mark.parametrize("metric", ["tm", "rmsd"])
+@pytest.mark.parametrize("keep", [0.002, 0.013, 0.02, 0.1, 0.5, 1])
+def test_a_target_is_reached_and_the_settings_found_reproduce_it(chignolin, keep, metric):
+    traj = chignolin[:4321]
+    result = reduce(traj, keep=keep, metric=metric)
+    assert len(result.frames) == pytest.approx(round(keep * len(traj)), rel=0.03, abs=1)
+    found = result.segment_length, result.threshold, result.per_segment
+    assert_same(result, reduce(traj, *found, metric=metric))
+
+
+def test_a_target_is_reached_when_the_sample_is_a_small_part_of_an_uneven_run():
+    still = stable_run(45_000, 8, [], noise=0.02)
+    traj = trajectory(np.concatenate([still, synthetic_frames(15_000, 8)]))
+    result = reduce(traj, keep=0.02, metric="rmsd")
+    assert result.fraction == pytest.approx(0.02, rel=0.03)
+    assert np.mean(result.frames >= 45_000) > 0.75  # the frames go where things happen
+
+
+def test_given_settings_are_honoured_and_the_rest_chosen(chignolin):
+    result = reduce(chignolin, threshold=0.5, keep=0.04)
+    assert (result.threshold, result.segment_length, len(result.frames)) == (0.5, 125, 400)
+    result = reduce(chignolin, segment_length=400, keep=0.02)
+    assert (result.segment_length, result.per_segment) == (400, 8)
+    result = reduce(chignolin, per_segment=2)
+    assert result.segment_length == 100
+    assert len(result.survivors) == pytest.approx(2000, rel=0.06)
+
+
+def test_defaults_suit_a_peptide_and_a_protein(chignolin, data):
+    peptide = mdw.reduce_trajectory(chignolin)
+    assert peptide.fraction == pytest.approx(0.02, rel=0.03)
+    assert peptide.fidelity.coverage["reduced"].mean < peptide.fidelity.coverage["stride"].mean
+    protein = mdw.reduce_trajectory(load_reference(data, "adk-transition"))
+    assert len(protein.frames) == 20
+    assert protein.fidelity.coverage["reduced"].worst < 0.03
+    assert np.ptp(protein.reference_scores[protein.frames]) > 0.9 * np.ptp(protein.reference_scores)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"threshold": 0.05, "keep": 0.2}, "loosen the threshold"),
+        ({"segment_length": 10, "keep": 0.01}, "longer segments"),
+        ({"segment_length": 10, "threshold": 0.9, "keep": 0.15}, "whole frames"),
+    ],
+)
+def test_a_missed_target_says_why(chignolin, settings, cause):
+    with pytest.warns(mdw.AnalysisWarning, match=cause):
+        assert cause in reduce(chignolin[:1000], **settings).warnings[0]
+
+
+@pytest.mark.parametrize("metric", ["tm", "rmsd"])
+def test_identical_frames_and_tiny_trajectories(metric):
+    frozen = trajectory(stable_run(200, 12, [], noise=0))
+    with pytest.warns(mdw.AnalysisWarning, match="hardly differ"):
+        result = mdw.reduce_trajectory(frozen, 100, keep=0.2, metric=metric)
+    assert result.frames.tolist() == [0, 100]
+    assert result.fidelity.coverage["reduced"].worst < 1e-5
+    for frames in (1, 2, 3):
+        result = mdw.reduce_trajectory(trajectory(synthetic_frames(frames, 3)), metric=metric)
+        assert result.weights.tolist() == [1]
+        assert f"1 of {frames} frame" in result.finding
+
+
+def test_weights_of_a_reduced_input_are_passed_on(chignolin):
+    first = reduce(chignolin, keep=0.1)
+    second = mdw.reduce_trajectory(first.trajectory, keep=0.1)
+    np.testing.assert_array_equal(first.trajectory.weights, first.weights)
+    twice = second.representative_of[np.searchsorted(first.frames, first.representative_of)]
+    np.testing.assert_allclose(second.weights, np.unique(twice, return_counts=True)[1] / 10_000)
+    np.testing.assert_array_equal(second.trajectory.source_frames, first.frames[second.frames])
+    np.testing.assert_array_equal(second.table()["source_frame"], first.frames[second.frames])
+    coverage = second.fidelity.coverage["reduced"]
+    assert coverage.mean == pytest.approx(first.weights @ coverage.distances)
+
+
+def test_threads_and_workers_do_not_change_the_result(chignolin, client):
+    traj = chignolin.take(np.arange(0, 70_000, 2) % 10_000)
+    with mdw.use_threads(1):
+        alone = mdw.reduce_trajectory(traj, 100)
+    with mdw.use_threads(3):
+        threaded = mdw.reduce_trajectory(traj, 100)
+    for other in (threaded, mdw.reduce_trajectory(traj, 100, client=client)):
+        assert_same(alone, other)
+        for name, coverage in alone.fidelity.coverage.items():
+            assert np.array_equal(coverage.distances, other.fidelity.coverage[name].distances)
+            assert np.array_equal(
+                alone.fidelity.nmds[name].points, other.fidelity.nmds[name].points
+            )
+    np.testing.assert_array_equal(mdw.tm_scores(traj, client=client), alone.reference_scores)
+
+
+def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch):
+    traj, sizes = chignolin.take(np.arange(200_000) % 10_000), []
+    read = mdw.Trajectory.coordinates
+
+    def counting(*arguments, **options):
+        xyz = read(*arguments, **options)
+        sizes.append(len(xyz))
+        return xyz
+
+    monkeypatch.setattr(mdw.Trajectory, "coordinates", counting)
+    mdw.reduce_trajectory(traj, metric="rmsd")
+    assert max(sizes) < 20_000
+
+
+def test_progress_rises_to_one(chignolin):
+    seen = []
+    mdw.reduce_trajectory(chignolin[:1100], progress=lambda done, label: seen.append((done, label)))
+    assert np.diff([done for done, _ in seen]).min() > -1e-9 and seen[-1][0] == 1
+    assert {"Filtering frames", "Choosing medoids"} <= {label for _, label in seen}
+
+
+def test_cancelling_stops_inside_one_huge_segment():
+    # Run to its end, this segment's matrix would take minutes.
+    traj, reports = trajectory(synthetic_frames(4000, 60)), []
+
+    def cancel(done, label):
+        if label == "Choosing medoids":
+            reports.append(done)
+            if len(reports) == 2:
+                raise mdw.Cancelled
+
+    with pytest.raises(mdw.Cancelled):
+        reduce(traj, 4000, 1.0, 5, progress=cancel)
+    assert len(reports) == 2
+
+
+def test_a_widgets_cache_reuses_the_filter(chignolin, monkeypatch):
+    traj = chignolin[:1000]
+    with StageCache().active():
+        first = reduce(traj, 100, 0.5, 2)
+        monkeypatch.setattr(segments, "filter_segments", None)
+        assert len(reduce(traj, 100, 0.5, 3).frames) == 30
+        monkeypatch.setattr(segments, "choose_medoids", None)
+        np.testing.assert_array_equal(reduce(traj, 100, 0.5, 2, reference=7).frames, first.frames)
+
+
+def test_a_matrix_too_large_is_refused_with_a_remedy(chignolin, monkeypatch):
+    monkeypatch.setattr("mdwidgets.runtime.resources.available_memory", lambda: 10**8)
+    with pytest.raises(TooLargeError, match=r"survivors of one segment.*segment_length=\d+"):
+        reduce(chignolin, 10_000, 0.95, 2)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"segment_length": 0},
+        {"segment_length": 2.5},
+        {"threshold": 0},
+        {"threshold": 1.5},
+        {"threshold": float("nan")},
+        {"threshold": -1, "metric": "rmsd"},
+        {"per_segment": 0},
+        {"per_segment": True},
+        {"keep": 0},
+        {"keep": 2},
+        {"keep": 0.02, "per_segment": 2},
+        {"metric": "gdt"},
+        {"d0": -1},
+        {"checks": "no"},
+    ],
+)
+def test_a_setting_out_of_range_is_named(chignolin, settings):
+    with pytest.raises(mdw.InputError, match=next(iter(settings))):
+        mdw.reduce_trajectory(chignolin, **settings)
