@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.kernels.biceps_math import LN2, decay, log, total
-from mdwidgets.kernels.simd import LANES, inlined, load, maximum, splat
+from mdwidgets.kernels.simd import LANES, inlined, load, maximum, splat, where
 
 SINGLE, GAUSSIAN_SP, GOOD_BAD, STUDENT, GAUSSIAN = range(5)
 
@@ -18,6 +18,7 @@ SHAPE_LOW, SHAPE_HIGH = 1.0, 100.0
 """The range of φ and β."""
 
 _LN_2PI = math.log(2 * math.pi)
+_FACTORS = 12  # Good-Bad's are at most 101, so their product stays within float32
 
 
 class Model(NamedTuple):
@@ -67,47 +68,82 @@ class Walkers(NamedTuple):
 @inlined
 def misfit(model: Model, walkers: Walkers, walker: int, row: int, kind: int) -> float:
     """The misfit of type `kind`, with the parameters of `walker` and the sums in `row`."""
+    if not (model.sem or model.likelihood == GAUSSIAN):
+        energy = _quick_misfit(model, walkers, walker, row, kind)
+        if energy < math.inf:
+            return energy
+    return _general_misfit(model, walkers, walker, row, kind)
+
+
+@inlined
+def _quick_misfit(model: Model, walkers: Walkers, walker: int, row: int, kind: int) -> float:
+    """For one σ, with a logarithm for each product of terms. Infinite if a product overflows."""
+    start, stop = model.starts[kind], model.starts[kind + 1]
+    at, shape = row * model.weights.size, walkers.shapes[walker, kind]
+    half_precision = 0.5 / walkers.variances[walker, start]
+    terms = splat(0.0)
+    if model.likelihood == STUDENT:
+        scale = splat(half_precision / shape)
+        for first in range(start, stop, _FACTORS * LANES):
+            product = splat(1.0)
+            for j in range(first, min(stop, first + _FACTORS * LANES), LANES):
+                product *= _square(model, walkers, at, j) * scale + 1.0
+            terms += where(product < math.inf, log(product), product)
+        return shape * total(terms)
+    if model.likelihood == GOOD_BAD:
+        broad = half_precision / (shape * shape)
+        for first in range(start, stop, _FACTORS * LANES):
+            product = splat(1.0)
+            for j in range(first, min(stop, first + _FACTORS * LANES), LANES):
+                square = _square(model, walkers, at, j)
+                terms += square * broad
+                product *= _core(model, square * (half_precision - broad), j, shape)
+            terms -= log(product)
+        return total(terms)
+    for j in range(start, stop, LANES):
+        terms += _square(model, walkers, at, j)
+    return half_precision * total(terms)
+
+
+@inlined
+def _general_misfit(model: Model, walkers: Walkers, walker: int, row: int, kind: int) -> float:
+    """For a variance that may differ from one observable to the next."""
     start, stop = model.starts[kind], model.starts[kind + 1]
     at, own = row * model.weights.size, walker * model.weights.size
     shape = walkers.shapes[walker, kind]
-    variance = walkers.variances[walker, start]
-    narrowing = 1.0 / shape if model.likelihood == STUDENT else 1.0
     broad = 1.0 / (shape * shape)
-    terms = splat(0.0)
-
-    if not (model.sem or model.likelihood == GAUSSIAN):
-        scale = splat(0.5 * narrowing / variance)
-        for j in range(start, stop, LANES):
-            residual = load(walkers.sums, at + j)
-            x = residual * residual * (load(model.weights, j) * scale)
-            terms += _term(model, x, j, shape, broad)
-        return total(terms)
-
-    logs = splat(0.0)
+    terms, logs = splat(0.0), splat(0.0)
     for j in range(start, stop, LANES):
-        residual = load(walkers.sums, at + j)
-        square = residual * residual
-        spread = splat(variance)
+        variance = splat(walkers.variances[walker, start])
         if model.likelihood == GAUSSIAN:
-            spread = load(walkers.variances, own + j)
+            variance = load(walkers.variances, own + j)
         if model.sem:
-            spread += maximum(load(walkers.squares, at + j) - square * (1 / model.replicas), 0.0)
-        x = square * load(model.weights, j) * (0.5 * narrowing) / spread
-        terms += _term(model, x, j, shape, broad)
-        logs += log(spread) * load(model.present, j)
+            residual = load(walkers.sums, at + j)
+            mean_square = residual * residual * (1 / model.replicas)
+            variance += maximum(load(walkers.squares, at + j) - mean_square, 0.0)
+        if model.sem or model.likelihood == GAUSSIAN:
+            logs += log(variance) * load(model.present, j)
+        x = _square(model, walkers, at, j) * 0.5 / variance
+        if model.likelihood == STUDENT:
+            terms += log(x * (1.0 / shape) + 1.0) * shape
+        elif model.likelihood == GOOD_BAD:
+            terms += x * broad - log(_core(model, x * (1.0 - broad), j, shape))
+        else:
+            terms += x
     return total(terms + logs * (0.5 * model.sizes[kind] / model.counts[kind]))
 
 
 @inlined
-def _term(model: Model, x: Any, column: int, shape: float, broad: float) -> Any:
-    """The energy of single observables, from x = q/2σ², or q/2βσ² in the Student model."""
-    if model.likelihood == STUDENT:
-        return log(x + 1.0) * shape
-    if model.likelihood == GOOD_BAD:
-        # With the broad Gaussian factored out, an outlier cannot underflow.
-        core = log(decay(x * (1.0 - broad)) * shape + 1.0)
-        return x * broad - core * load(model.present, column)
-    return x
+def _square(model: Model, walkers: Walkers, at: int, column: int) -> Any:
+    """q, the weighted squared residuals."""
+    residual = load(walkers.sums, at + column)
+    return residual * residual * load(model.weights, column)
+
+
+@inlined
+def _core(model: Model, excess: Any, column: int, shape: float) -> Any:
+    """The Good-Bad mixture over its broad Gaussian, a ratio that no outlier can underflow."""
+    return decay(excess) * (load(model.present, column) * shape) + 1.0
 
 
 @inlined

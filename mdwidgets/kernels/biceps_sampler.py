@@ -122,7 +122,11 @@ def refresh(model: Model, walkers: Walkers, walker: int) -> None:
 
 @inlined
 def _accepts(rise: float, stream: Any) -> bool:
-    return rise <= 0.0 or (rise < 30.0 and uniform(stream) < math.exp(-rise))
+    # Two bounds on exp(−rise) settle most cases without it.
+    chance = uniform(stream)
+    if chance < 1.0 - rise:
+        return True
+    return chance * (1.0 + rise * (1.0 + 0.5 * rise)) < 1.0 and chance < math.exp(-rise)
 
 
 @inlined
@@ -177,15 +181,16 @@ def _move_shared(
         if not SHAPE_LOW <= proposed <= SHAPE_HIGH:
             return
         walkers.shapes[walker, kind] = proposed
+        new_offset = offset(model, walkers, walker, kind)
         rise = -step  # the Jacobian, since the prior is flat in φ or β and not in its logarithm
     else:
         proposed = variance * math.exp(2 * step)
         if not low < proposed < high:
             return
         walkers.variances[walker, column] = proposed
+        new_offset = walkers.offsets[walker, kind] + (0 if model.sem else model.sizes[kind] * step)
 
     new_misfit = misfit(model, walkers, walker, walker, kind)
-    new_offset = offset(model, walkers, walker, kind)
     before = walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
     if _accepts(rise + power * (new_misfit + new_offset - before), stream):
         walkers.misfits[walker, kind], walkers.offsets[walker, kind] = new_misfit, new_offset

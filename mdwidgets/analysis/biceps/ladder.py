@@ -31,7 +31,7 @@ def landmarks(ladder: NDArray[np.float64]) -> tuple[int, int]:
 def tuned_ladder(
     model: Model, macrostates: bool, seed: np.random.SeedSequence
 ) -> NDArray[np.float64]:
-    """The standard ladder, with rungs added wherever short trials find that neighbours seldom swap."""
+    """The standard ladder, with rungs added where neighbours seldom swap in short trials."""
     ladder = standard_ladder(macrostates)
     for trial in seed.spawn(_ROUNDS):
         log = run_chains(model, ladder, landmarks(ladder), 8000 + 100 * model.replicas, trial)
