@@ -17,13 +17,14 @@ from numpy.typing import ArrayLike, NDArray
 from mdwidgets.analysis.biceps.inputs import checks
 from mdwidgets.analysis.biceps.inputs.kinds import UNITS, kind_of
 from mdwidgets.analysis.result import _paths, freeze
-from mdwidgets.errors import DataError, FileError, SettingError, warn
+from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
 from mdwidgets.io.wording import counted, listed
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
     from mdwidgets.io.atomic import PathLike
+    from mdwidgets.runtime.progress import ProgressCallback
 
 
 @record("biceps.ensemble")
@@ -156,6 +157,124 @@ class Ensemble:
         for doubt in new:
             warn(doubt)
 
+    @staticmethod
+    def open(
+        path: PathLike, measurements: Any = None, *, progress: ProgressCallback | None = None
+    ) -> Ensemble:
+        """Open whatever a path holds.
+
+        That may be a saved ensemble or BICePs result, an ``.npz`` of arrays named like this
+        class's parameters, a BICePs folder, a folder of tables, or one table or workbook as for
+        `from_tables`. `measurements` is a table for a path that holds only predictions.
+        """
+        from mdwidgets.analysis.biceps.inputs.from_files import open_path
+
+        return open_path(path, measurements, progress)
+
+    @staticmethod
+    def from_tables(
+        measurements: Any,
+        predictions: Any = None,
+        prior: Any = None,
+        *,
+        macrostates: Any = None,
+        name: str | None = None,
+    ) -> Ensemble:
+        """Read CSV, TSV or Excel files, DataFrames or dicts of columns.
+
+        Parameters
+        ----------
+        measurements
+            A row for each observable, with a column ``value``, and optionally ``type``,
+            ``label``, ``weight``, ``group``, ``error`` and ``unit``.
+        predictions
+            A row for each state and a column for each observable, matched by label or else in
+            order; or an array. Leave it out if `measurements` has a column for each state, or
+            is a workbook with a sheet ``predictions``.
+        prior, macrostates
+            A value for each state: a table, a sequence or a dict. Either may instead be a
+            column of `predictions`.
+        """
+        from mdwidgets.analysis.biceps.inputs.from_tables import from_tables
+
+        return from_tables(measurements, predictions, prior, macrostates, name)
+
+    @staticmethod
+    def from_biceps_folder(
+        folder: PathLike,
+        prior: Any = None,
+        *,
+        macrostates: Any = None,
+        name: str | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> Ensemble:
+        """Read the BICePs package's ``0.noe``, ``0.J``, ``0.cs_H``, … without running their code.
+
+        `prior` and `macrostates` are as for `from_tables`. By default they come from
+        ``*_pops.csv`` (or ``*_energies.csv``) and ``*_assignments.csv`` one level up.
+        """
+        from mdwidgets.analysis.biceps.inputs.from_files import from_biceps_folder
+
+        return from_biceps_folder(folder, prior, macrostates, name, progress)
+
+    @staticmethod
+    def from_trajectory(
+        traj: Any,
+        clustering: Any,
+        measurements: Any,
+        *,
+        prior: Any = None,
+        macrostates: Any = None,
+        per_frame: Any = None,
+        averaging: str = "linear",
+        karplus: str | tuple[float, float, float] = "Bax2007",
+        stereo: str | None = None,
+        residue_offset: int = 0,
+        stride: int = 1,
+        assign: bool = True,
+        name: str | None = None,
+        progress: ProgressCallback | None = None,
+        client: Any = None,
+    ) -> Ensemble:
+        """Make each cluster a state, and predict NOE distances and couplings from its frames.
+
+        Parameters
+        ----------
+        clustering
+            A label for each frame (-1 for none), a `resolution_relevance` result, or its
+            ``partition(k)``.
+        measurements
+            A table as for `from_tables`, with atoms in ``res1``, ``atom1``, ``res2``, ``atom2``.
+        prior
+            Populations, such as a Markov model's. By default, each cluster's share of the
+            frames, or of ``traj.weights``.
+        macrostates
+            One for each state, or one for each frame, of which a state takes the commonest.
+        per_frame
+            Your own predictor's values: a row for each frame, and a column for each label.
+        averaging
+            ``"linear"`` as published, or ``"r6"`` for r⁻⁶ over frames and equivalent protons.
+        karplus
+            Bax2007, Bax1997, Ruterjans1999, Habeck, Vuister, Pardi, or (A, B, C) in Hz.
+        stereo
+            How to tell HB2 from HB3: by the topology's ``"names"``, or by ``"geometry"``. The
+            default goes by names, and warns where geometry disagrees.
+        residue_offset
+            Added to the table's residue numbers.
+        stride
+            Predict from every `stride`-th frame of each state.
+        assign
+            Whether frames that a strided clustering skipped join their nearest clusters.
+        progress, client
+            A callback, and a ``dask.distributed.Client`` to spread blocks of frames over.
+        """
+        from mdwidgets.analysis.biceps.inputs.from_trajectory import from_trajectory
+
+        options = {"prior": prior, "macrostates": macrostates, "per_frame": per_frame}
+        options |= {"averaging": averaging, "karplus": karplus, "stereo": stereo, "name": name}
+        options |= {"residue_offset": residue_offset, "stride": stride, "assign": assign}
+        return from_trajectory(traj, clustering, measurements, options, progress, client)
+
     @property
     def n_states(self) -> int:
         """S, the number of states."""
@@ -267,8 +386,6 @@ class Ensemble:
         return self
 
     def _derived(self, call: str, **changes: Any) -> Ensemble:
-        from mdwidgets.errors import quiet
-
         with quiet():  # its doubts were issued for the whole
             return replace(self, **changes)._made_by(self.python_code() + call)
 

@@ -9,6 +9,9 @@ UNITS = {NOE: "Å", COUPLING: "Hz", SHIFT: "ppm"}
 NOE_ERROR = 1.0
 """The error in Å that reduced χ² allows a distance."""
 
+COUPLING_ERROR = 0.36
+"""The same in Hz for a coupling: that of the default Karplus set."""
+
 SHIFT_ERRORS = {"H": 0.2351, "HN": 0.2351, "HA": 0.1081}
 """SHIFTX2's errors in ppm, for amide and α protons."""
 

@@ -1,0 +1,116 @@
+"""Where an ensemble came from: its files, what was assumed, and the call that makes it again."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.biceps.ensemble import Ensemble
+from mdwidgets.errors import FileError, warn
+from mdwidgets.io.tables import TextTable, is_path
+from mdwidgets.io.tables_files import existing_file
+
+_LONGEST_LITERAL = 50
+
+
+class Code(str):
+    """An expression that goes into generated code as it stands."""
+
+
+@dataclass
+class Origin:
+    """Gathers what the readers find, and makes the ensemble that records it."""
+
+    files: list[str] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def table(self, table: TextTable) -> TextTable:
+        """Keep a table, whose notes may still grow, and return it."""
+        self.tables.append(table)
+        self.files += filter(None, [table.path])
+        return table
+
+    def ensemble(self, code: str | None, *arrays: Any, **fields: Any) -> Ensemble:
+        """``Ensemble(*arrays, **fields)`` with this origin. Issues the warnings gathered."""
+        notes = [*(note for table in self.tables for note in table.notes), *self.notes]
+        doubts = [*(doubt for table in self.tables for doubt in table.warnings), *self.warnings]
+        inputs = {"files": [{"path": path} for path in dict.fromkeys(self.files)]}
+        if (traj := fields.get("trajectory")) is not None:
+            inputs["trajectory"] = traj.describe()
+            notes, inherited = [*traj.notes, *notes], traj.warnings
+        else:
+            inherited = ()
+        ensemble = Ensemble(
+            *arrays,
+            **fields,
+            notes=tuple(dict.fromkeys(notes)),
+            warnings=tuple(dict.fromkeys([*inherited, *doubts])),
+            inputs=inputs,
+        )
+        for doubt in dict.fromkeys(doubts):
+            warn(doubt)
+        return ensemble._made_by(code)
+
+
+def is_table(source: Any) -> bool:
+    """Whether `source` is for `read_table`, rather than an array or a ``.npy`` file."""
+    if is_path(source):
+        return Path(source).suffix.lower() != ".npy"
+    return isinstance(source, Mapping) or hasattr(source, "columns")
+
+
+def read_array(source: Any, origin: Origin) -> Any:
+    """A ``.npy`` file mapped into memory, or `source` itself if it is no path."""
+    if not is_path(source):
+        return source
+    origin.files.append(str(file := existing_file(source)))
+    try:
+        return np.lib.format.open_memmap(file, "r")
+    except (OSError, ValueError, SyntaxError) as error:
+        raise FileError(
+            f"{file} is not an array of numbers, or is damaged ({error}). "
+            "Write it again with numpy.save."
+        ) from error
+
+
+def signed(table: Any, code: str) -> Any:
+    """Mark a DataFrame as what `code` returns, for as long as it stays unchanged."""
+    table.attrs["mdwidgets"] = (code, _digest(table))
+    return table
+
+
+def call(function: str, *args: Any, **options: Any) -> str | None:
+    """The code of a call, without options that are None. None if an argument has no short form."""
+    parts = [_literal(value) for value in args]
+    for name, value in options.items():
+        if value is not None:
+            parts.append((code := _literal(value)) and f"{name}={code}")
+    return None if None in parts else f"mdw.{function}({', '.join(filter(None, parts))})"
+
+
+def file_argument(source: Any) -> Any:
+    """`source`, with a path made absolute so that generated code runs from any folder."""
+    return str(Path(source).expanduser().absolute()) if is_path(source) else source
+
+
+def _literal(value: Any) -> str | None:
+    if isinstance(value, Code):
+        return str(value)
+    if isinstance(value, np.ndarray | np.generic) and value.size <= _LONGEST_LITERAL:
+        value = value.tolist()
+    if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
+        return repr(value)
+    if isinstance(value, list | tuple) and len(value) <= _LONGEST_LITERAL:
+        items = [_literal(item) for item in value]
+        return None if None in items else f"[{', '.join(filter(None, items))}]"
+    code, digest = getattr(value, "attrs", {}).get("mdwidgets", (None, None))
+    return code if code and digest == _digest(value) else None
+
+
+def _digest(table: Any) -> str:
+    return hashlib.blake2b(table.to_csv().encode(errors="replace"), digest_size=16).hexdigest()
