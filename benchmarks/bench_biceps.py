@@ -34,7 +34,7 @@ def synthetic_ensemble(states: int = 500, scale: int = 1) -> mdw.Ensemble:
 
 
 def our_million_moves(ensemble: mdw.Ensemble, likelihood: str, replicas: int = 8) -> float:
-    """Seconds on one core. The time is all of `biceps`; the ladder's trial moves are not counted."""
+    """Seconds on one core. All of `biceps` is timed, but its trial moves are not counted."""
 
     def call() -> mdw.analysis.biceps.BicepsResult:
         with mdw.use_threads(1), quiet():

@@ -158,7 +158,7 @@ def test_only_models_of_the_same_measurements_are_ranked():
     theirs = replace(ours, measured=[3.1, 3.5, 4.9, 7.5], name="other")
     with pytest.raises(DataError, match=r"b 3 = 7 \(weight 1\) where other has b 3 = 7.5"):
         mdw.rank_models([ours, theirs])
-    with pytest.raises(DataError, match="has 4 observables and ensemble .* has 2"):
+    with pytest.raises(DataError, match=r"has 4 observables and ensemble .* has 2"):
         mdw.rank_models([ours, ours.subset("a")])
     assert mdw.rank_models([ours, theirs], types=iter("a"), **QUICK).relative.tolist() == [0, 0]
     reverse = mdw.Ensemble(ours.prior, ours.predictions[:, ::-1], ours.measured[::-1], list("bbaa"))

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.biceps.chains import rows_by_type
 from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.posterior import posteriors
-from mdwidgets.analysis.biceps.ranking import Models, comparable_jobs
-from mdwidgets.analysis.biceps.result import CITATION
+from mdwidgets.analysis.biceps.ranking import Models, comparable_jobs, described
+from mdwidgets.analysis.biceps.result import CITATION, script
 from mdwidgets.analysis.biceps.settings import MAX_REPLICAS, Job, Options
 from mdwidgets.analysis.result import Result
 from mdwidgets.errors import SettingError, check_choice, check_int, quiet
@@ -68,6 +68,10 @@ class ScoreConvergence(Result):
             "total": self.totals.ravel(),
             "error": self.errors.ravel(),
         }
+
+    def python_code(self) -> str:
+        """A script that reproduces this result. Ensembles made in memory are ``models``."""
+        return script(self, self.inputs["code"])
 
 
 def score_convergence(
@@ -128,7 +132,7 @@ def score_convergence(
     totals, errors = scores.T.reshape(2, len(jobs), len(chosen))
     return ScoreConvergence(
         settings=first.settings() | {"over": over, "counts": chosen},
-        inputs={"models": {name: job.ensemble.inputs for name, job in jobs.items()}},
+        inputs=described(jobs),
         warnings=(*given, *found),
         names=tuple(jobs),
         counts=np.array(chosen),

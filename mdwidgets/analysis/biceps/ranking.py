@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.posterior import posteriors
-from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, with_error
+from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, script, with_error
 from mdwidgets.analysis.biceps.settings import Job, Options, make_job, named_models
 from mdwidgets.analysis.result import Result
 from mdwidgets.errors import DataError
@@ -88,6 +88,10 @@ class Ranking(Result):
             **{name: [getattr(result, name) for result in results] for name in fits},
         }
 
+    def python_code(self) -> str:
+        """A script that reproduces this result. Ensembles made in memory are ``models``."""
+        return script(self, self.inputs["code"])
+
 
 def rank_models(
     models: Models,
@@ -114,7 +118,7 @@ def rank_models(
     results = dict(zip(jobs, posteriors(list(jobs.values()), progress, client), strict=True))
     return Ranking(
         settings=next(iter(jobs.values())).settings(),
-        inputs={"models": {name: result.inputs for name, result in results.items()}},
+        inputs=described(jobs),
         warnings=tuple(f"{name}: {text}" for name, r in results.items() for text in r.warnings),
         results=results,
     ).announced()
@@ -144,6 +148,17 @@ def comparable_jobs(
             "model the same observables, or choose shared ones with types."
         )
     return jobs
+
+
+def described(jobs: Mapping[str, Job]) -> dict[str, Any]:
+    """A result's ``inputs``: each model's own, and the code that makes them all."""
+    codes = {name: job.ensemble.python_code() for name, job in jobs.items()}
+    entries = "".join(f"\n    {name!r}: {code}," for name, code in codes.items())
+    in_memory = any(code.startswith("ensemble") for code in codes.values())
+    return {
+        "models": {name: job.ensemble.inputs for name, job in jobs.items()},
+        "code": "models" if in_memory else f"{{{entries}\n}}",
+    }
 
 
 def _data(ensemble: Ensemble) -> list[tuple[str, float, float, str]]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.biceps.chains import rows_by_type
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace
 from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.result import Result
+from mdwidgets.analysis.result import Result, call_text
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
@@ -32,6 +32,12 @@ def standard_error(repeats: NDArray[np.float64]) -> Any:
 def with_error(value: float, error: float) -> str:
     """Such as ``184.72 ± 0.03``. An error never rounds to zero."""
     return f"{value:.2f} ± {max(error, 0.01):.2f}".replace("-", "−")
+
+
+def script(result: Result, argument: str) -> str:
+    """The call that gives `result`, from the code of its first argument."""
+    call = call_text(result.function, [argument], result.settings)
+    return f"import mdwidgets as mdw\n\n{call}"
 
 
 @record("biceps.score")
@@ -229,6 +235,10 @@ class BicepsResult(Result):
             "outlier": self.outliers,
         }
 
+    def python_code(self) -> str:
+        """A script that reproduces this result. An ensemble made in memory is ``ensemble``."""
+        return script(self, self.ensemble.python_code())
+
     def open_trajectory(self) -> "Trajectory":
         """The trajectory behind the states. Raises `FileError` if there is none to open."""
         return self.ensemble.open_trajectory()
@@ -270,3 +280,7 @@ class BicepsScore(Result, Score):
             "score": [self.total, self.xi_leg, self.lambda_leg, self.macrostate_leg],
             "error": [self.error, self.xi_error, self.lambda_error, self.macrostate_error],
         }
+
+    def python_code(self) -> str:
+        """A script that reproduces this result. An ensemble made in memory is ``ensemble``."""
+        return script(self, self.posterior.ensemble.python_code())

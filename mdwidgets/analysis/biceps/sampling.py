@@ -79,6 +79,11 @@ def sample(jobs: Sequence[Job], progress: Progress, client: Any) -> list[tuple[R
     return [found[job.key] for job in jobs]
 
 
+def is_sampled(job: Job) -> bool:
+    """Whether the active cache holds a job's samples."""
+    return _cached(("biceps", *job.key)) is not None
+
+
 def _ladders(jobs: list[Job], models: list[Model], progress: Progress, client: Any) -> list[Any]:
     keys = [("biceps ladder", job.ensemble.identity, job.posterior, job.seed) for job in jobs]
     ladders = [_cached(key) for key in keys]

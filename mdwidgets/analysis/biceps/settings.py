@@ -100,12 +100,12 @@ def make_job(
     replicas = check_int("replicas", replicas, 1, MAX_REPLICAS)
     if _flag("normalised", normalised) and likelihood != "student":
         raise SettingError(f"normalised applies to likelihood='student', not to {likelihood!r}.")
-    fixed = _fixed_sigmas(sigma, ensemble.type_names)
+    fixed = fixed_sigmas(sigma, ensemble.type_names)
     posterior = Posterior(
         likelihood,
         1 if likelihood == "single" else replicas,
         tuple((name, fixed[name]) for name in chosen.type_names if name in fixed),
-        _sigma_range(sigma_range),
+        check_sigma_range(sigma_range),
         bool(normalised),
         _flag("sem", sem),
     )
@@ -158,7 +158,8 @@ def _sigma(name: str, value: object) -> float:
     return check_float(name, value, _SIGMA_LEAST, _SIGMA_MOST, above=False)
 
 
-def _fixed_sigmas(sigma: Any, names: tuple[str, ...]) -> dict[str, float]:
+def fixed_sigmas(sigma: Any, names: tuple[str, ...]) -> dict[str, float]:
+    """The σ that `sigma` fixes for each of the types `names`."""
     if sigma is None:
         return {}
     if not isinstance(sigma, Mapping):
@@ -172,7 +173,8 @@ def _fixed_sigmas(sigma: Any, names: tuple[str, ...]) -> dict[str, float]:
     return fixed
 
 
-def _sigma_range(limits: Any) -> tuple[float, float]:
+def check_sigma_range(limits: Any) -> tuple[float, float]:
+    """The least and the greatest σ, or `SettingError`."""
     if isinstance(limits, tuple | list | np.ndarray) and len(limits) == 2:
         low, high = (_sigma("Each end of sigma_range", limit) for limit in limits)
         if low < high:

@@ -1,0 +1,85 @@
+"""How reweighting moves the balance of the macrostates."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdwidgets.analysis.biceps import BicepsResult
+from mdwidgets.io.csv_out import Table
+from mdwidgets.plots.biceps.parts import segments, short
+from mdwidgets.plots.biceps.populations import MOST_BARS, bars
+from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
+from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Sheet, Text
+
+_CORNERS = np.array([[0.5, np.sqrt(0.75)], [0.0, 0.0], [1.0, 0.0]])
+
+
+def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Content:
+    """A triangle for three macrostates, with other models' faintly; otherwise bars."""
+    kind, table = _table(result)
+    if table is None:
+        return Note("This ensemble has no macrostates. Give Ensemble its macrostates to see them.")
+    names = list(table[kind])
+    sheet = Sheet(
+        {
+            kind.capitalize(): [short(name, 14) for name in names],
+            "Prior": [f"{value:.3f}" for value in table["prior"]],
+            "Posterior": [
+                f"{value:.3f} ± {error:.3f}"
+                for value, error in zip(table["posterior"], table["error"], strict=True)
+            ],
+        },
+        share=0.85,
+    )
+    if len(names) != 3:
+        return [Plot(*bars(table, kind)), sheet] if len(names) <= MOST_BARS else sheet
+
+    thirds = np.repeat(np.arange(3), 4)
+    levels = np.tile(np.arange(1, 5) / 5, 3)[:, None]
+    starts, ends = (
+        levels * _CORNERS[thirds] + (1 - levels) * _CORNERS[(thirds + side) % 3] for side in (1, 2)
+    )
+    marks: list[Mark] = [
+        segments(*starts.T, *ends.T, GREY, 0.3),
+        Line(*_CORNERS[[0, 1, 2, 0]].T, INK, width=1),
+        Text([0.5], [_CORNERS[0, 1] + 0.06], [short(names[0])], align="middle"),
+        Text([-0.05], [-0.07], [short(names[1])]),
+        Text([1.05], [-0.07], [short(names[2])], align="end"),
+    ]
+    tables = [_table(other)[1] for other in others if other is not result]
+    alike = [each for each in tables if each and sorted(each.get(kind, ())) == sorted(names)]
+    if alike:
+        before, after = (
+            _place([each[column][[each[kind].index(name) for name in names]] for each in alike])
+            for column in ("prior", "posterior")
+        )
+        marks += [
+            segments(*before, *after, GREY, 0.5),
+            Points(*before, GREY, size=4, opacity=0.6),
+            Points(*after, BLUE, size=4, opacity=0.6),
+        ]
+    before, after, uniform = (
+        _place([table[column]]) for column in ("prior", "posterior", "from_uniform_prior")
+    )
+    marks += [
+        segments(*before, *after, INK),
+        Points(*before, GREY, "Prior", size=10),
+        Points(*after, BLUE, "Posterior", size=10),
+        Points(*uniform, ORANGE, "From a uniform prior", size=9, marker="diamond"),
+    ]
+    caption = f"A corner is 100% of one {kind}, and grid lines are 20% apart."
+    caption += " Small points are the other models." * bool(alike)
+    axes = Axis("", (-0.08, 1.08)), Axis("", (-0.12, 0.98))
+    return [Plot(*axes, marks, hide_axes=True, caption=caption), sheet]
+
+
+def _table(result: BicepsResult) -> tuple[str, Table | None]:
+    """Three states with no macrostates fill a triangle themselves."""
+    if result.ensemble.macrostates is not None:
+        return "macrostate", result.macrostate_table()
+    return "state", result.table() if result.ensemble.n_states == 3 else None
+
+
+def _place(shares: ArrayLike) -> NDArray[np.float64]:
+    return (np.asarray(shares) @ _CORNERS).T

@@ -1,0 +1,132 @@
+"""Each state's population before and after reweighting."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.biceps import BicepsResult, Ensemble
+from mdwidgets.io.csv_out import Table
+from mdwidgets.plots.biceps.parts import Chooser, ring, segments, short
+from mdwidgets.plots.colors import BLUE, CYCLE, GREY, INK, ORANGE, category
+from mdwidgets.plots.links import Click, Span
+from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points
+
+MOST_BARS = 16
+
+_FLOOR = 1e-5
+_MOST_FRAMES = 1000
+
+Doubles = NDArray[np.float64]
+
+
+def populations(result: BicepsResult, state: int | None = None) -> Content:
+    """Bars for a few states. For many, the posterior against the prior and against the data's."""
+    ensemble, posterior = result.ensemble, result.populations
+    caption = "Click a state" + (" to see its frames." if ensemble.frames is not None else ".")
+    if state is not None:
+        caption = state_text(result, state)
+    if ensemble.n_states <= MOST_BARS:
+        places, last = np.arange(ensemble.n_states), ensemble.n_states - 1
+        x, y, marks = bars(result.table(), "state")
+        marks += [] if state is None else [ring(state, posterior[state])]
+        link = _link(ensemble, places, posterior, lambda at: int(np.clip(round(at.x), 0, last)))
+        return Plot(x, y, marks, name="state", link=link, caption=caption)
+    return [
+        _scatter(result, ensemble.prior, "Prior population", state, caption),
+        _scatter(result, result.uniform_populations, "Posterior from a uniform prior", state, ""),
+    ]
+
+
+def bars(table: Table, kind: str) -> tuple[Axis, Axis, list[Mark]]:
+    """The axes and marks that compare the three populations in a table of states or macrostates."""
+    names, value, error = table[kind], table["posterior"], table["error"]
+    at = np.arange(len(names))
+    ticks = {float(place): short(name, 14) for place, name in zip(at, names, strict=True)}
+    crowded = len(names) * (1 + max(map(len, ticks.values()))) > (70 if kind == "state" else 36)
+    marks: list[Mark] = [
+        Bars(at - 0.27, table["prior"], GREY, "Prior", width=0.26),
+        Bars(at, value, BLUE, "Posterior", width=0.26),
+        Bars(at + 0.27, table["from_uniform_prior"], ORANGE, "From a uniform prior", width=0.26),
+        segments(at, value - error, at, value + error, INK),
+    ]
+    return (
+        Axis(kind.capitalize(), ticks=ticks, rotate=crowded),
+        Axis("Population", (0, None)),
+        marks,
+    )
+
+
+def state_text(result: BicepsResult, state: int) -> str:
+    """A state's name and populations, in a line."""
+    ensemble, name = result.ensemble, result.ensemble.state_names[state]
+    if ensemble.macrostates is not None:
+        name += f" ({ensemble.macrostate_names[ensemble.macrostates[state]]})"
+    return (
+        f"{'' if name.lower().startswith('state') else 'State '}{name}: prior "
+        f"{ensemble.prior[state]:.3g}, posterior {result.populations[state]:.3g} ± "
+        f"{result.population_errors[state]:.1g} (spread {result.population_spreads[state]:.2f})."
+    )
+
+
+def state_frames(ensemble: Ensemble, state: int) -> list[int]:
+    """A state's medoid, and then its other frames or an even sample of them."""
+    if ensemble.frames is None or ensemble.medoids is None or ensemble.medoids[state] < 0:
+        return []
+    own, medoid = ensemble.frames[ensemble.frame_states == state], int(ensemble.medoids[state])
+    others = own[own != medoid]
+    return [medoid, *others[:: 1 + len(others) // _MOST_FRAMES].tolist()]
+
+
+def states_of(ensemble: Ensemble, frames: NDArray[np.int64]) -> NDArray[np.int32]:
+    """The distinct states that hold any of these frames."""
+    if ensemble.frames is None or ensemble.frame_states is None:
+        return np.zeros(0, np.int32)
+    return np.unique(ensemble.frame_states[np.isin(ensemble.frames, frames)])
+
+
+def _scatter(
+    result: BicepsResult, other: Doubles, label: str, state: int | None, caption: str
+) -> Plot:
+    ensemble, errors = result.ensemble, result.population_errors
+    x, y = np.maximum(other, _FLOOR), np.maximum(result.populations, _FLOOR)
+    large = np.argsort(y)[-200:]
+    ends = np.maximum(y[large] - errors[large], _FLOOR), y[large] + errors[large]
+    marks: list[Mark] = [
+        Line([_FLOOR, 1], [_FLOOR, 1], GREY, width=1, dashed=True),
+        segments(x[large], ends[0], x[large], ends[1], GREY),
+    ]
+    if ensemble.macrostates is None or len(ensemble.macrostate_names) > len(CYCLE):
+        marks.append(Points(x, y, opacity=0.75))
+    else:
+        for group, name in enumerate(ensemble.macrostate_names):
+            own = ensemble.macrostates == group
+            marks.append(Points(x[own], y[own], category(group), short(name), opacity=0.75))
+    marks += [] if state is None else [ring(x[state], y[state])]
+    ticks = {1e-5: "≤10⁻⁵", 1e-4: "10⁻⁴", 1e-3: "10⁻³", 0.01: "0.01", 0.1: "0.1", 1.0: "1"}
+    return Plot(
+        Axis(label, (_FLOOR / 1.5, 1.5), log=True, ticks=ticks),
+        Axis("Posterior population", (_FLOOR / 1.5, 1.5), log=True, ticks=ticks),
+        marks,
+        name="state",
+        caption=caption,
+        link=_link(ensemble, x, y, lambda click: click.nearest(x, y)),
+    )
+
+
+def _link(
+    ensemble: Ensemble, x: NDArray, y: Doubles, choose: Callable[[Click], int | None]
+) -> Chooser:
+    frames, owners = ensemble.frames, ensemble.frame_states
+    if frames is None or owners is None:
+        return Chooser(choose=choose)
+
+    def brush(across: Span, up: Span) -> NDArray[np.int64]:
+        inside = (x >= across[0]) & (x <= across[1]) & (y >= up[0]) & (y <= up[1])
+        return frames[inside[owners]]
+
+    def locate(selected: NDArray[np.int64]) -> tuple[Doubles, Doubles]:
+        states = states_of(ensemble, selected)
+        return x[states], y[states]
+
+    return Chooser(brush=brush, locate=locate, choose=choose)

@@ -1,0 +1,70 @@
+from tests.browser.harness import PLOT, changed, ink
+
+TABS = ("Macrostates", "Fit", "Nuisances", "Score", "Traces", "Mixing", "Overlap")
+
+
+def place(lab, x, y, part=0):
+    """Where values lie on a plot, as fractions of its axes. `x` and `y` are Python."""
+    figure = f"w._panel.shown[{part}]"
+    return lab.python(f"{figure}._x.fraction({x}), {figure}._y.fraction({y})")
+
+
+def test_likelihood_state_distance_and_model(lab):
+    lab.open(
+        "import mdwidgets as mdw\n"
+        "models = [mdw.examples.chignolin_ensemble(name) for name in ('ff96', 'ff99sb-ildn')]\n"
+        "w = mdw.BicepsWidget(models, steps=50_000, panel='Populations')\nw"
+    )
+    lab.settle()
+    student, molecule = lab.pixels(PLOT), lab.molecule()
+    lab.screenshot("biceps")
+    assert ink(student) > 0.02 and ink(molecule) > 0.005
+    assert lab.page.locator(".mdw").bounding_box()["height"] < 530
+
+    state = lab.python("w.posterior.populations.argsort()[-3]")
+    lab.click_plot(
+        *place(lab, f"models[0].prior[{state}]", f"w.posterior.populations[{state}]"),
+    )
+    assert lab.python("w.selected_state") == state
+    assert lab.python(f"w.selected_frames[0] == models[0].medoids[{state}]")
+    assert changed(molecule, lab.molecule()) > 0.02
+
+    lab.choose("likelihood", "Single replica")
+    lab.until("w.result.settings['likelihood'] == 'single'")
+    lab.settle()
+    assert lab.python("w.posterior.populations.max()") > 0.9
+    assert changed(student, lab.pixels(PLOT)) > 0.005
+    lab.choose("likelihood", "Student")
+    lab.settle()
+
+    lab.tab("Fit")
+    row = lab.python("(w.posterior.predictions - models[0].measured).argmax()")
+    lab.click_plot(*place(lab, f"models[0].measured[{row}]", f"w.posterior.predictions[{row}]"))
+    assert "(an outlier)" in lab.page.locator(".mdw-frames").inner_text()
+    measured = lab.molecule()
+    lab.screenshot("biceps-distance", ".mdw")
+    lab.python(run="w.selected_observable = None")
+    assert changed(measured, lab.molecule()) > 0.001
+
+    lab.tab("Ranking")
+    second = lab.python("w.result.table()['model'].index('ff99sb-ildn')")
+    lab.click_plot(*place(lab, 0, second))
+    assert lab.python("w.model, w.trajectory is models[1].trajectory") == ["ff99sb-ildn", True]
+    assert "ff99sb-ildn" in lab.page.locator(".mdw-frames").inner_text()
+    lab.screenshot("biceps-ranking", ".mdw")
+    assert not lab.page_errors
+
+
+def test_every_tab_draws_with_no_structures(lab):
+    lab.open("import mdwidgets as mdw\nw = mdw.BicepsWidget(mdw.examples.three_state_toy())\nw")
+    lab.settle()
+    assert not lab.page.locator(".mdw-viewer").is_visible()
+    lab.click_plot(0.85, 0.5)
+    assert "State C: prior 0.46" in lab.page.locator(".mdw-caption").inner_text()
+    lab.screenshot("biceps-toy", ".mdw")
+    for title in TABS:
+        lab.tab(title)
+        assert ink(lab.pixels(PLOT)) > 0.01
+        lab.screenshot(f"biceps-toy-{title.lower()}", ".mdw")
+    assert not lab.page.locator(".mdw-error").count()
+    assert not lab.page_errors
