@@ -7,11 +7,14 @@ n + s. Arrays over K hold K = 1 … n clusters.
 import math
 
 import numpy as np
+from numba import njit
 
-from mdwidgets.kernels.linkage import CENTROID, COMPLETE, SINGLE, row_starts
+from mdwidgets.kernels.linkage import CENTROID, COMPLETE, SINGLE, WARD, row_starts
 from mdwidgets.kernels.rmsd import Flag, Ints
 from mdwidgets.kernels.simd import inlined, kernel
 from mdwidgets.kernels.superpose import Doubles, Floats
+
+_summing = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 
 
 @inlined
@@ -125,63 +128,49 @@ def _combine(method: int, a: float, b: float) -> float:
 
 
 @kernel
-def pool_distances(
-    matrix: Floats,
-    method: int,
-    labels: Ints,
-    order: Ints,
-    shares: Doubles,
-    columns: Ints,
-    stop: Flag,
-) -> tuple[Floats, Floats, Doubles]:
-    """Pool the distances between frames by cluster, in one pass along the matrix's rows.
+def cluster_distances(
+    matrix: Floats, method: int, labels: Ints, order: Ints, shares: Doubles, stop: Flag
+) -> Floats:
+    """A linkage's distances between the clusters of a cut, condensed, in one pass along rows.
 
-    Single and complete linkage take the extreme. The others sum ``shares[i]·shares[j]`` times
-    the distance, or from centroid linkage on its square. `order` lists the frames cluster by
-    cluster, and `columns` numbers the L wanted clusters, with −1 for the rest.
-
-    Returns the pools over pairs i < j: (K, L) where j is in a wanted cluster, (L, K) where i
-    is, and (K,) within each cluster.
+    Each of Lance and Williams' recursions has a closed form: the extreme of the distances
+    between frames, or their sum (from centroid linkage on, that of their squares) weighted by
+    each frame's share of its cluster. `order` lists the frames cluster by cluster.
     """
-    n, count, wanted = len(labels), len(columns), columns.max() + 1
-    starts, empty = row_starts(n), np.inf if method == SINGLE else 0.0
-    to_wanted = np.empty((count, wanted), np.float32)
-    from_wanted, within = np.empty((wanted, count), np.float32), np.zeros(count)
+    n, count = len(labels), labels[order[-1]] + 1
+    starts, out_starts = row_starts(n), row_starts(count)
+    empty = np.inf if method == SINGLE else 0.0
+    out = np.full(count * (count - 1) // 2, empty, np.float32)
     pooled, by_cluster = np.empty(n), np.empty(count)
-    marked, n_marked = np.empty(n, np.uint32), 0
-    for j in range(n):
-        if columns[labels[j]] >= 0:
-            marked[n_marked], n_marked = j, n_marked + 1
-    chosen = np.empty(wanted, np.uint32)
+    spread, sizes = np.zeros(count), np.zeros(count)
+    at = 0
     for a in range(count):
-        if columns[a] >= 0:
-            chosen[columns[a]] = a
-    first = 0
-    for a in range(count):
-        last = first
-        pooled[:] = empty
-        while last < n and labels[order[last]] == a and not stop[0]:
-            i, last = order[last], last + 1
+        first = order[at]
+        pooled[first:] = empty
+        while at < n and labels[order[at]] == a:
+            if stop[0]:
+                return out
+            i, at = order[at], at + 1
             _pool_row(method, matrix[starts[i] + i + 1 :], shares[i], pooled[i + 1 :])
-        if stop[0]:
-            break
-        for k in range(first, last):
-            within[a] += shares[order[k]] * pooled[order[k]]
+            sizes[a] += 1
         by_cluster[:] = empty
-        if columns[a] >= 0:
-            for j in range(order[first], n):
-                b = np.uint64(labels[j])
-                by_cluster[b] = _combine(method, by_cluster[b], shares[j] * pooled[j])
-            for c in range(count):
-                from_wanted[columns[a], c] = by_cluster[c]
-        else:
-            for m in marked[:n_marked]:
-                b = np.uint64(labels[m])
-                by_cluster[b] = _combine(method, by_cluster[b], shares[m] * pooled[m])
-        for c in range(wanted):
-            to_wanted[a, c] = by_cluster[chosen[c]]
-        first = last
-    return to_wanted, from_wanted, within
+        for j in range(np.uint64(first), np.uint64(n)):
+            b = np.uint64(labels[j])
+            by_cluster[b] = _combine(method, by_cluster[b], shares[j] * pooled[j])
+        spread[a] = by_cluster[a]
+        for c in range(count):
+            if c != a and by_cluster[c] != empty:
+                place = np.uint64(out_starts[min(a, c)] + max(a, c))
+                out[place] = _combine(method, np.float64(out[place]), by_cluster[c])
+    if method >= CENTROID:
+        for a in range(count):
+            row = out[out_starts[a] + a + 1 :]
+            for c in range(a + 1, count):
+                square = max(row[c - a - 1] - spread[a] - spread[c], 0.0)
+                if method == WARD:
+                    square *= 2 * sizes[a] * sizes[c] / (sizes[a] + sizes[c])
+                row[c - a - 1] = math.sqrt(square)
+    return out
 
 
 @kernel
@@ -198,3 +187,33 @@ def _pool_row(method: int, row: Floats, share: float, pooled: Doubles) -> None:
     else:
         for j in range(len(pooled)):
             pooled[j] += share * row[j] * row[j]
+
+
+@_summing
+def symmetric_product(matrix: Floats, vector: Doubles) -> Doubles:
+    """The product of a vector and a condensed matrix with ones on its diagonal."""
+    n = len(vector)
+    out, starts = vector.copy(), row_starts(n)
+    for top in range(0, n, 4):
+        end = min(top + 4, n)
+        for i in range(top, end):
+            for j in range(i + 1, end):
+                out[i] += matrix[starts[i] + j] * vector[j]
+                out[j] += matrix[starts[i] + j] * vector[i]
+        if end == n:
+            break
+        # Four rows at once share the traffic to both vectors.
+        a, b = matrix[starts[top] + end :], matrix[starts[top + 1] + end :]
+        c, d = matrix[starts[top + 2] + end :], matrix[starts[top + 3] + end :]
+        va, vb, vc, vd = vector[top], vector[top + 1], vector[top + 2], vector[top + 3]
+        later, target = vector[end:], out[end:]
+        ta = tb = tc = td = 0.0
+        for j in range(n - end):
+            x, aj, bj, cj, dj = later[j], a[j], b[j], c[j], d[j]
+            ta, tb, tc, td = ta + aj * x, tb + bj * x, tc + cj * x, td + dj * x
+            target[j] += aj * va + bj * vb + cj * vc + dj * vd
+        out[top] += ta
+        out[top + 1] += tb
+        out[top + 2] += tc
+        out[top + 3] += td
+    return out

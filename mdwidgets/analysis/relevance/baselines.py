@@ -110,7 +110,8 @@ def _poisson_table() -> tuple[Doubles, Doubles, Doubles]:
 
 
 def _closed(resolution: Doubles, relevance: Doubles) -> Baseline:
+    """Add the corners, and undo the rounding that could take a point past them or backwards."""
     return Baseline(
-        np.concatenate([[0], np.clip(resolution, 0, 1), [1]]),
+        np.concatenate([[0], np.maximum.accumulate(np.clip(resolution, 0, 1)), [1]]),
         np.concatenate([[0], np.maximum(relevance, 0), [0]]),
     )

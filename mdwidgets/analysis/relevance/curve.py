@@ -6,7 +6,7 @@ import numpy as np
 
 from mdwidgets.analysis.relevance.sample import Sample, selection_name
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM, build_tree
-from mdwidgets.errors import SettingError, check_float
+from mdwidgets.errors import SettingError, check_float, check_int
 from mdwidgets.io.archive import record
 from mdwidgets.kernels.relevance import entropies
 from mdwidgets.kernels.superpose import Doubles
@@ -74,10 +74,28 @@ class Curve:
         """The K left by every merge up to `cutoff` Å."""
         return 1 + int((self.tree[:, 2] > check_cutoff(cutoff, self.linkage)).sum())
 
+    def chosen(self, n_clusters: int | None, cutoff: float | None) -> int:
+        """The K that checked settings ask for."""
+        if cutoff is not None:
+            return self.n_clusters_at(cutoff)
+        return n_clusters or self.best_n_clusters
+
     def _peak(self, values: Doubles) -> int:
         """The smallest K at the maximum, among those that keep identical frames together."""
         values = values[: self.n_distinct]
         return 1 + int(np.argmax(values >= values.max() - _ROUNDING))
+
+
+def check_cut(
+    n_clusters: int | None, cutoff: float | None, linkage: str, n: int
+) -> tuple[int | None, float | None]:
+    """Check the two ways of choosing a partition of `n` frames, of which one at most is given."""
+    if n_clusters is not None and cutoff is not None:
+        raise SettingError("Give n_clusters or cutoff, not both: each decides the other.")
+    return (
+        None if n_clusters is None else check_int("n_clusters", n_clusters, 1, n),
+        None if cutoff is None else check_cutoff(cutoff, linkage),
+    )
 
 
 def check_cutoff(cutoff: float, linkage: str) -> float:

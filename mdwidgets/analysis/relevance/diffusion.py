@@ -1,7 +1,7 @@
 """Diffusion maps of frames and of clusters, in bounded time and memory.
 
-Up to `LANDMARKS` points are embedded exactly. With more, evenly spaced landmarks are, and
-Nyström's formula places the rest from their distances to those.
+With a narrow kernel the leading coordinates hang on a few rare frames, so a small set of
+landmarks gives a different map. Up to `MOST_POINTS` points are therefore embedded exactly.
 """
 
 from dataclasses import dataclass
@@ -10,18 +10,20 @@ import numpy as np
 
 from mdwidgets.analysis.relevance.curve import IDENTICAL
 from mdwidgets.analysis.relevance.tree import LINKAGES
+from mdwidgets.analysis.rmsd import Centred, condensed, cross
 from mdwidgets.io.archive import record
-from mdwidgets.kernels.linkage import CENTROID, COMPLETE, SINGLE, WARD
-from mdwidgets.kernels.relevance import cut, pool_distances
+from mdwidgets.kernels import relevance as kernels
 from mdwidgets.kernels.rmsd import Ints
 from mdwidgets.kernels.superpose import Doubles, Floats
-from mdwidgets.runtime.parallel import checkpoint, stop_flag
+from mdwidgets.runtime.parallel import checkpoint, map_tasks, stop_flag
+from mdwidgets.runtime.progress import Progress
+from mdwidgets.runtime.resources import require_memory
 
-LANDMARKS = 1000
+MOST_POINTS = 10_000
 
-_DENSE = 150  # below this a dense solver is quicker than Lanczos iteration
-_BLOCK = 1024
-_TRAPPED = 1e-3  # a walk that takes a thousand steps to cross a gap does not cross it
+_DENSE = 100  # below this a dense solver is quicker than Lanczos iteration
+_BLOCK = 2**18
+_FLOOR = -80.0  # of the kernel's exponent, since denormal numbers are slow
 
 
 @record("relevance.diffusion_map")
@@ -32,11 +34,13 @@ class DiffusionMap:
     Attributes
     ----------
     coordinates
-        (points, 2), each scaled to [−1, 1]. NaN where there are too few distinct points.
+        (points, 2), each scaled to [−1, 1]. NaN where there are too few distinct points, or
+        more clusters than can be embedded.
     width
-        The kernel's ε: the 0.1 quantile of the distances.
+        The kernel's ε, a quantile of the distances.
     disconnected
-        Whether some points lie so far from the rest that the first coordinate marks them alone.
+        Whether a coordinate only sets a few outliers apart, or the points fall into three or
+        more groups that the kernel does not join.
     """
 
     coordinates: Floats
@@ -44,110 +48,143 @@ class DiffusionMap:
     disconnected: bool
 
 
-def landmarks(count: int) -> Ints:
-    """Which of `count` points are embedded exactly."""
-    return np.linspace(0, count - 1, min(count, LANDMARKS)).round().astype(np.int64)
+def embed(distances: Floats, n: int, quantile: float) -> DiffusionMap:
+    """The map of `n` points from their condensed distances. It runs as one task."""
+    return _scaled(*_modes(distances, n, quantile))
 
 
-def embed(distances: Floats) -> DiffusionMap:
-    """The map of some points, from their distances to the `landmarks`, (points, landmarks)."""
-    count, marks = len(distances), landmarks(len(distances))
-    coordinates = np.full((count, 2), np.nan, np.float32)
-    among = distances[marks]
-    pairs = among[np.tri(len(marks), k=-1, dtype=bool)]
-    if not (pairs >= IDENTICAL).any():
-        return DiffusionMap(coordinates, 0.0, False)
-    width = float(np.quantile(pairs, 0.1))
-    if width < IDENTICAL:
-        width = float(np.quantile(pairs[pairs >= IDENTICAL], 0.1))
-    values, vectors = _leading_modes(among, width)
-    if count > len(marks):
-        vectors = np.concatenate(
-            [_extend(distances[at : at + _BLOCK], width, vectors) for at in range(0, count, _BLOCK)]
-        )
+def map_frames(matrix: Floats, frames: Centred, quantile: float, report: Progress) -> DiffusionMap:
+    """The map of frames. Past `MOST_POINTS`, Nyström's formula extends that of as many."""
+    n = len(frames)
+    if n <= MOST_POINTS:
+        return map_tasks(lambda d: embed(d, n, quantile), [matrix], report)[0]
+    marks = frames[np.linspace(0, n - 1, MOST_POINTS).round().astype(np.int64)]
+    values, vectors, width = map_tasks(
+        lambda points: _modes(condensed(points), MOST_POINTS, quantile),
+        [marks],
+        report.span(0, 0.5),
+    )[0]
+    if not width:
+        return no_map(n)
+
+    def extend(start: int) -> Doubles:
+        """One step of the walk to the landmarks, which gives λ times the coordinates."""
+        kernel = np.square(cross(frames[start : start + 256], marks))
+        kernel -= kernel.min(axis=1, keepdims=True)  # or a distant frame's whole row would vanish
+        _gaussian(kernel, width)
+        steps = [np.einsum("ij,j->i", kernel, v.astype(np.float32)) for v in vectors.T]
+        return np.transpose(steps) / kernel.sum(axis=1, keepdims=True, dtype=np.float64)
+
+    extended = map_tasks(extend, range(0, n, 256), report.span(0.5, 1))
+    return _scaled(values, np.concatenate(extended), width)
+
+
+def no_map(n: int) -> DiffusionMap:
+    """What stands for the map of `n` points that cannot be embedded."""
+    return DiffusionMap(np.full((n, 2), np.nan, np.float32), 0.0, False)
+
+
+def cluster_distances(matrix: Floats, tree: Doubles, linkage: str, labels: Ints) -> Floats:
+    """The linkage's own distances between the clusters of a cut of its tree, condensed."""
+    sizes = np.bincount(labels)
+    _require_matrices(2, len(sizes))
+    if linkage in ("single", "complete"):
+        shares = np.ones(len(labels))
+    elif linkage in ("weighted", "median"):
+        shares = 0.5 ** kernels.cut(np.array(tree), len(sizes))[1]
+    else:
+        shares = 1 / sizes[labels]
+    order, method = np.argsort(labels, kind="stable"), LINKAGES.index(linkage)
+    out = kernels.cluster_distances(matrix, method, np.array(labels), order, shares, stop_flag())
+    checkpoint()
+    return out
+
+
+def _modes(distances: Floats, n: int, quantile: float) -> tuple[Doubles, Doubles, float]:
+    """Two eigenvalues and right eigenvectors of the row-normalised kernel, and its width."""
+    _require_matrices(1, n)
+    kernel = distances.copy()
+    width = _width(kernel, quantile)
+    if not width:
+        return np.zeros(2), np.zeros((n, 2)), 0.0
+    for start in range(0, len(kernel), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        _gaussian(np.square(distances[block], out=kernel[block]), width)
+    root = np.sqrt(kernels.symmetric_product(kernel, np.ones(n)))
+    values, vectors = _leading_pair(kernel, root)
+    order = np.argsort(-values)
+    return values[order], vectors[:, order] / root[:, None], width
+
+
+def _leading_pair(kernel: Floats, root: Doubles) -> tuple[Doubles, Doubles]:
+    """Eigenpairs of the walk's symmetric form, whose trivial eigenvector is `root`."""
+    from scipy.linalg import eigh
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+    from scipy.spatial.distance import squareform
+
+    n = len(root)
+    # Taken out, so that it cannot mix with the next ones when the points are disconnected.
+    trivial = root / np.sqrt((root * root).sum())
+    if n < _DENSE:
+        symmetric = (squareform(kernel) + np.eye(n)) / np.outer(root, root)
+        return eigh(symmetric - np.outer(trivial, trivial), subset_by_index=(n - 2, n - 1))
+
+    def product(vector: Doubles) -> Doubles:
+        checkpoint()
+        walked = kernels.symmetric_product(kernel, vector / root) / root
+        return walked - trivial * (trivial * vector).sum()
+
+    operator = LinearOperator((n, n), product, dtype=np.float64)
+    start = np.random.default_rng(0).normal(size=n)
+    for tolerance in (1e-6, 1e-3):  # the second for when many eigenvalues crowd together at 1
+        try:
+            return eigsh(operator, 2, which="LA", v0=start, ncv=24, tol=tolerance, maxiter=25)
+        except ArpackError:
+            continue
+    return np.zeros(2), np.zeros((n, 2))
+
+
+def _width(distances: Floats, quantile: float) -> float:
+    """A quantile of the distances, which it reorders. If that is 0, of those that are not."""
+    for _ in range(2):
+        if not len(distances):
+            break
+        place = quantile * (len(distances) - 1)
+        at = int(place)
+        checkpoint()
+        distances.partition(at)
+        low = float(distances[at])
+        width = low + (place - at) * (float(distances[at + (place > at) :].min()) - low)
+        if width >= IDENTICAL:
+            return width
+        distances = distances[distances >= IDENTICAL]
+    return 0.0
+
+
+def _gaussian(squares: Floats, width: float) -> None:
+    checkpoint()
+    squares *= np.float32(-0.5 / width**2)
+    np.exp(np.maximum(squares, _FLOOR, out=squares), out=squares)
+
+
+def _scaled(values: Doubles, vectors: Doubles, width: float) -> DiffusionMap:
+    n = len(vectors)
+    coordinates = np.full((n, 2), np.nan, np.float32)
+    disconnected = values[1] > 1 - 1e-6
     for axis, vector in enumerate(vectors.T):
         if values[axis] > 1e-6 and np.ptp(vector) > 0:
             scaled = 2 * (vector - vector.min()) / np.ptp(vector) - 1
             coordinates[:, axis] = scaled if np.median(scaled) <= 0 else -scaled
-    return DiffusionMap(coordinates, width, bool(values[0] > 1 - _TRAPPED))
+            # Outliers: a hundredth of the points, which the walk seldom leaves, make the variance.
+            squares = np.sort(np.square(scaled - scaled.mean()))
+            few = squares[-max(1, n // 100) :].sum() > 0.8 * squares.sum()
+            disconnected |= few and values[axis] > 0.9
+    return DiffusionMap(coordinates, width, bool(disconnected))
 
 
-def _leading_modes(distances: Floats, width: float) -> tuple[Doubles, Doubles]:
-    """Two eigenvalues, and right eigenvectors, of the kernel with its rows normalised."""
-    from scipy.linalg import eigh
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-
-    n = len(distances)
-    kernel = np.square(distances, dtype=np.float64)
-    kernel *= -0.5 / width**2
-    np.exp(np.maximum(kernel, -300, out=kernel), out=kernel)  # denormal numbers are slow
-    root = np.sqrt(kernel.sum(axis=1))
-    # This symmetric form has the same eigenvalues. Taking its known first eigenvector out
-    # keeps that from mixing with the next ones when the points are disconnected.
-    trivial = root / np.sqrt((root * root).sum())
-
-    def product(vector: Doubles) -> Doubles:
-        checkpoint()
-        # einsum stays off BLAS, whose threads would compete with the tasks'.
-        walked = np.einsum("ij,j->i", kernel, vector / root) / root
-        return walked - trivial * (trivial * vector).sum()
-
-    def dense() -> tuple[Doubles, Doubles]:
-        symmetric = kernel / np.outer(root, root) - np.outer(trivial, trivial)
-        return eigh(symmetric, subset_by_index=(n - 2, n - 1))
-
-    if n < _DENSE:
-        values, vectors = dense()
-    else:
-        start = np.random.default_rng(0).normal(size=n)
-        operator = LinearOperator((n, n), product, dtype=np.float64)
-        try:
-            values, vectors = eigsh(operator, 2, which="LA", v0=start, tol=1e-9, maxiter=30)
-        except ArpackError:  # many eigenvalues crowd together at 1
-            values, vectors = dense()
-    order = np.argsort(-values)
-    return values[order], vectors[:, order] / root[:, None]
-
-
-def _extend(distances: Floats, width: float, vectors: Doubles) -> Doubles:
-    """One step of the walk from each point to the landmarks: λ times its coordinates."""
-    checkpoint()
-    kernel = np.square(distances)
-    kernel -= kernel.min(axis=1, keepdims=True)  # or a distant point's whole row would vanish
-    kernel *= np.float32(-0.5 / width**2)
-    np.exp(np.maximum(kernel, -60, out=kernel), out=kernel)
-    steps = [np.einsum("ij,j->i", kernel, v.astype(np.float32)) for v in vectors.T]
-    return np.transpose(steps).astype(np.float64) / kernel.sum(axis=1, keepdims=True)
-
-
-def cluster_distances(matrix: Floats, tree: Doubles, linkage: str, labels: Ints) -> Floats:
-    """The linkage's own distance from each cluster of a cut to the landmark clusters, (K, L).
-
-    Each of the seven recursions has a closed form in the distances between frames, so the
-    merges need not be replayed.
-    """
-    sizes = np.bincount(labels)
-    method, marks = LINKAGES.index(linkage), landmarks(len(sizes))
-    if method in (SINGLE, COMPLETE):
-        shares = np.ones(len(labels))
-    elif linkage in ("weighted", "median"):
-        shares = 0.5 ** cut(np.array(tree), len(sizes))[1]
-    else:
-        shares = 1 / sizes[labels]
-    columns = np.full(len(sizes), -1, np.int64)
-    columns[marks] = np.arange(len(marks))
-    order = np.argsort(labels, kind="stable")
-    out, mirrored, within = pool_distances(
-        matrix, method, np.array(labels), order, shares, columns, stop_flag()
+def _require_matrices(count: int, n: int) -> None:
+    require_memory(
+        count * 2 * n * n,
+        f"The diffusion map of {n:,} points",
+        "Use a larger stride, or validate=False.",
     )
-    checkpoint()
-    {SINGLE: np.minimum, COMPLETE: np.maximum}.get(method, np.add)(out, mirrored.T, out=out)
-    if method >= CENTROID:
-        spread, counts = within.astype(np.float32), sizes.astype(np.float32)
-        out -= spread[:, None]
-        out -= spread[marks]
-        if method == WARD:
-            out /= 0.5 / counts[:, None] + 0.5 / counts[marks]
-        np.sqrt(np.maximum(out, 0, out=out), out=out)
-    out[marks, np.arange(len(marks))] = 0
-    return out

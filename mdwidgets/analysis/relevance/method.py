@@ -1,6 +1,7 @@
 """The whole method for one linkage."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from mdwidgets.analysis.relevance.comparison import (
     distinct,
     trace_curves,
 )
-from mdwidgets.analysis.relevance.curve import Curve, check_cutoff, curve_of, doubts_about
+from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, doubts_about
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import Sample
 from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
 from mdwidgets.analysis.relevance.validation import Validation, validate_tree
-from mdwidgets.errors import SettingError, check_choice, check_int
+from mdwidgets.errors import SettingError, check_choice, check_float
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -33,6 +34,7 @@ def resolution_relevance(
     compare: Sequence[str] = (),
     compare_selections: Sequence[Any] = (),
     validate: bool = True,
+    width_quantile: float = 0.1,
     progress: ProgressCallback | None = None,
     client: Any = None,
 ) -> RelevanceResult:
@@ -56,6 +58,8 @@ def resolution_relevance(
         Further linkages and selections, whose curves are ranked beside this one.
     validate
         Whether to add the covariance split and the diffusion maps.
+    width_quantile
+        The quantile of the distances that is the diffusion kernel's width. The paper uses 0.1.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
@@ -73,14 +77,10 @@ def resolution_relevance(
     traj = as_trajectory(traj)
     linkage = check_choice("linkage", linkage, LINKAGES)
     sample = Sample.of(traj, select, stride, client)
-    if n_clusters is not None and cutoff is not None:
-        raise SettingError("Give n_clusters or cutoff, not both: each decides the other.")
-    if n_clusters is not None:
-        n_clusters = check_int("n_clusters", n_clusters, 1, len(sample))
-    if cutoff is not None:
-        cutoff = check_cutoff(cutoff, linkage)
+    n_clusters, cutoff = check_cut(n_clusters, cutoff, linkage, len(sample))
     if not isinstance(validate, bool | np.bool_):
         raise SettingError(f"validate must be True or False, not {validate!r}.")
+    quantile = check_float("width_quantile", width_quantile, 0, 1)
     compared = check_linkages("compare", compare)
     linkages = list(dict.fromkeys([linkage, *compared]))
     others = as_list("compare_selections", compare_selections)
@@ -92,15 +92,15 @@ def resolution_relevance(
     report = Progress(progress)
     own = report.span(0, 1 / (1 + 0.3 * (len(linkages) * len(samples) - 1)))
     curve = curve_of(sample, linkage, own.span(0, 0.45))
-    chosen = n_clusters or (
-        curve.best_n_clusters if cutoff is None else curve.n_clusters_at(cutoff)
-    )
+    chosen = curve.chosen(n_clusters, cutoff)
     finding = own.span(0.45, 0.55, "Finding medoids")
     medoids = sample.stage(
         ("medoids", linkage),
         lambda: node_medoids(sample.matrix(finding.span(0, 0)), curve.tree, weights, finding),
     )
-    validation = validate_tree(sample, curve, chosen, own.span(0.55, 1)) if validate else None
+    validation = (
+        validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if validate else None
+    )
     curves = trace_curves(samples, linkages, report.span(own.stop, 1), known=curve)
     return RelevanceResult(
         curves=curves,
@@ -121,11 +121,24 @@ def resolution_relevance(
             "compare": compared,
             "compare_selections": [each.select for each in samples[1:]],
             "validate": bool(validate),
+            "width_quantile": quantile,
         },
         inputs={"trajectory": traj.describe()},
         warnings=(*traj.warnings, *_doubts(curve, validation, weights is not None)),
         source=traj,
     ).announced()
+
+
+def cut_again(
+    result: RelevanceResult, n_clusters: int | None, cutoff: float | None
+) -> RelevanceResult:
+    """The same result with another partition chosen. It needs no trajectory, and adds no map."""
+    n_clusters, cutoff = check_cut(n_clusters, cutoff, result.linkage, len(result.frames))
+    return replace(
+        result,
+        chosen_n_clusters=result.curve.chosen(n_clusters, cutoff),
+        settings={**result.settings, "n_clusters": n_clusters, "cutoff": cutoff},
+    )
 
 
 def _doubts(curve: Curve, validation: Validation | None, weighted: bool) -> list[str]:
@@ -140,12 +153,12 @@ def _doubts(curve: Curve, validation: Validation | None, weighted: bool) -> list
     best = int(np.searchsorted(validation.n_clusters, curve.best_n_clusters))
     if validation.frame_map.disconnected:
         doubts.append(
-            "The frames' diffusion map is disconnected: some frames lie far from all the rest, "
-            "and its coordinates only mark those. Do not trust the diffusion correlations."
+            "Outlying frames disconnect the diffusion map, so its correlations say little. "
+            "A larger width_quantile or a smaller stride may join them."
         )
     elif validation.cluster_maps[best].disconnected:
         doubts.append(
             f"Outlying clusters disconnect the diffusion map at K = {curve.best_n_clusters:,}, so "
-            "its correlation says little. Judge that partition by the covariance split."
+            "its correlation says little. A larger width_quantile may join them."
         )
     return doubts

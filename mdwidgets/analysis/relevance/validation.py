@@ -6,14 +6,16 @@ import numpy as np
 
 from mdwidgets.analysis.relevance.curve import Curve
 from mdwidgets.analysis.relevance.diffusion import (
+    MOST_POINTS,
     DiffusionMap,
     cluster_distances,
     embed,
-    landmarks,
+    map_frames,
+    no_map,
 )
 from mdwidgets.analysis.relevance.partition import cut_tree
 from mdwidgets.analysis.relevance.sample import Sample
-from mdwidgets.analysis.rmsd import Centred, cross
+from mdwidgets.analysis.rmsd import Centred, condensed
 from mdwidgets.io.archive import record
 from mdwidgets.kernels.relevance import variance_within
 from mdwidgets.kernels.rmsd import Ints
@@ -21,7 +23,7 @@ from mdwidgets.kernels.superpose import Doubles, Floats, rotations
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
 from mdwidgets.runtime.progress import Progress
 
-_TESTED = 12
+_SERIES, _SERIES_END = 10, 1500  # the K at which clusters are always embedded
 
 
 @record("relevance.random_labels")
@@ -29,7 +31,8 @@ _TESTED = 12
 class RandomLabels:
     """The two measures for one seeded draw of random labels at each of `n_clusters`.
 
-    `within` and `between` (tested,) are in Å², and `correlation` is (tested, 2).
+    `within` and `between` (tested,) are in Å², and `correlation` is (tested, 2), NaN past
+    the geometric series.
     """
 
     n_clusters: Ints
@@ -50,8 +53,8 @@ class Validation:
     frame_map
         The diffusion map of the clustered frames.
     n_clusters
-        The K at which the clusters were embedded: a geometric series, the two marked
-        partitions and the chosen one.
+        The K at which the clusters were embedded: a geometric series, the most relevant
+        partition, the chosen one, and M.
     cluster_maps
         The map of the clusters at each of those.
     correlation
@@ -74,44 +77,55 @@ class Validation:
         return float(self.within[0])
 
 
-def validate_tree(sample: Sample, curve: Curve, chosen: int, report: Progress) -> Validation:
+def validate_tree(
+    sample: Sample, curve: Curve, chosen: int, quantile: float, report: Progress
+) -> Validation:
     """Measure a tree. Everything but the chosen partition's map is reused for another K."""
-    matrix, weights = sample.matrix(report.span(0, 0)), sample.weights
-    frames = sample.centred(report.span(0, 0.1))
-    report = report.span(0.1, 1, "Checking the partitions")
+    n, weights = len(sample), sample.weights
+    matrix, frames = sample.matrix(report.span(0, 0)), sample.centred(report.span(0, 0.05))
+    report = report.span(0.05, 1, "Checking the partitions")
     xyz = sample.stage("superposed", lambda: map_tasks(_superposed, [frames], report.span(0, 0))[0])
-    frame_map = sample.stage("frame map", lambda: _frame_map(frames, report.span(0, 0.1)))
-    series = np.unique(np.geomspace(3, len(sample), _TESTED).round().astype(np.int64))
-
-    def cluster_map(k: int) -> tuple[DiffusionMap, Doubles]:
-        def compute() -> tuple[DiffusionMap, Doubles]:
-            labels = cut_tree(curve.tree, k, weights)[0]
-            found = embed(cluster_distances(matrix, curve.tree, curve.linkage, labels))
-            return _compared(found, labels, frame_map)
-
-        return sample.stage(("cluster map", curve.linkage, k), compute)
-
-    random = sample.stage(
-        "random labels",
-        lambda: _random_labels(xyz, series, frame_map, report.span(0.1, 0.4)),
-    )
     within = sample.stage(
         ("within", curve.linkage),
         lambda: map_tasks(
-            lambda tree: variance_within(tree, xyz.reshape(len(xyz), -1).copy()),
+            lambda tree: variance_within(tree, xyz.reshape(n, -1).copy()),
             [np.array(curve.tree)],
-            report.span(0.4, 0.4),
+            report.span(0, 0.05),
         )[0],
     )
-    tested = np.union1d(series, [curve.best_n_clusters, curve.zipf_n_clusters, chosen])
-    found = map_tasks(cluster_map, tested.tolist(), report.span(0.4, 1))
+    frame_map = sample.stage(
+        ("frame map", quantile),
+        lambda: map_frames(matrix, frames, quantile, report.span(0.05, 0.5)),
+    )
+    series = np.unique(np.geomspace(3, min(n, _SERIES_END), _SERIES).round().astype(np.int64))
+    random = sample.stage(
+        ("random labels", quantile),
+        lambda: _random_labels(xyz, series, frame_map, quantile, report.span(0.5, 0.65)),
+    )
+
+    def cluster_map(k: int) -> tuple[DiffusionMap, Doubles]:
+        labels = cut_tree(curve.tree, k, weights)[0]
+        if k == n:
+            found = replace(frame_map, coordinates=frame_map.coordinates[np.argsort(labels)])
+        elif 2 <= k <= MOST_POINTS:
+            found = embed(cluster_distances(matrix, curve.tree, curve.linkage, labels), k, quantile)
+        else:
+            found = no_map(k)
+        return _compared(found, labels, frame_map)
+
+    tested = np.union1d(series, [curve.best_n_clusters, chosen, n])
+    maps = map_tasks(
+        lambda k: sample.stage(("cluster map", curve.linkage, k, quantile), lambda: cluster_map(k)),
+        tested[::-1].tolist(),  # the slowest first
+        report.span(0.65, 1),
+    )[::-1]
     return Validation(
         within=within,
         between=within[0] - within,
         frame_map=frame_map,
         n_clusters=tested,
-        cluster_maps=tuple(pair[0] for pair in found),
-        correlation=np.array([pair[1] for pair in found]),
+        cluster_maps=tuple(pair[0] for pair in maps),
+        correlation=np.array([pair[1] for pair in maps]),
         random=random,
     )
 
@@ -128,40 +142,38 @@ def _superposed(frames: Centred) -> Floats:
     return xyz
 
 
-def _frame_map(frames: Centred, report: Progress) -> DiffusionMap:
-    distances = cross(frames, frames[landmarks(len(frames))], report.span(0, 0.7))
-    return map_tasks(embed, [distances], report.span(0.7, 1))[0]
-
-
 def _random_labels(
-    xyz: Floats, series: Ints, frame_map: DiffusionMap, report: Progress
+    xyz: Floats, series: Ints, frame_map: DiffusionMap, quantile: float, report: Progress
 ) -> RandomLabels:
     from scipy.sparse import csr_array
 
     n = len(xyz)
-    flat = xyz.reshape(n, -1)
-    mean = flat.mean(axis=0, dtype=np.float64).astype(np.float32)
+    mean = xyz.mean(axis=0, dtype=np.float64).astype(np.float32)
+    offsets = (xyz - mean).reshape(n, -1)
 
     def spread(points: Floats, counts: Ints) -> float:
-        offsets = points - mean
-        return float((np.einsum("ij,ij->i", offsets, offsets) * counts).sum() / n)
+        return float((np.einsum("ij,ij->i", points, points) * counts).sum() / n)
 
     def measure(k: int) -> tuple[float, Doubles]:
         labels = np.unique(np.random.default_rng(k).integers(k, size=n), return_inverse=True)[1]
         sizes = np.bincount(labels)
         members = csr_array((np.ones(n, np.float32), (labels, np.arange(n))))
-        means = members @ (flat - mean) / sizes[:, None].astype(np.float32) + mean
-        centroids = Centred.of(means.reshape(len(sizes), -1, 3))
-        found = embed(cross(centroids, centroids[landmarks(len(sizes))]))
+        means = members @ offsets / sizes[:, None].astype(np.float32)
+        found = no_map(len(sizes))
+        if k in series:
+            centroids = Centred.of(means.reshape(len(sizes), -1, 3) + mean)
+            found = embed(condensed(centroids), len(sizes), quantile)
         return spread(means, sizes), _compared(found, labels, frame_map)[1]
 
-    found = map_tasks(measure, series.tolist(), report)
-    between = np.array([pair[0] for pair in found])
+    # The covariance split is cheap, so it goes on to K = M.
+    tested = np.union1d(series, np.geomspace(series[-1], n, 5).round().astype(np.int64))
+    measured = map_tasks(measure, tested[::-1].tolist(), report)[::-1]
+    between = np.array([pair[0] for pair in measured])
     return RandomLabels(
-        n_clusters=series,
-        within=np.maximum(spread(flat, np.ones(n, np.int64)) - between, 0),
+        n_clusters=tested,
+        within=np.maximum(spread(offsets, np.ones(n, np.int64)) - between, 0),
         between=between,
-        correlation=np.array([pair[1] for pair in found]),
+        correlation=np.array([pair[1] for pair in measured]),
     )
 
 

@@ -1,0 +1,19 @@
+"""The figures of `resolution_relevance` and `compare_linkages`."""
+
+from mdwidgets.plots.relevance.checks import checks, coordinates
+from mdwidgets.plots.relevance.clusters import dendrogram, diffusion_map, sizes, time_course
+from mdwidgets.plots.relevance.curves import curves, ranking
+from mdwidgets.plots.spec import Panels
+
+PANELS: Panels = {
+    "Curves": curves,
+    "Ranking": ranking,
+    "Map": diffusion_map,
+    "Time": time_course,
+    "Tree": dendrogram,
+    "Sizes": sizes,
+    "Checks": checks,
+    "Coordinates": coordinates,
+}
+
+COMPARISON_PANELS: Panels = {"Ranking": ranking, "Curves": curves}

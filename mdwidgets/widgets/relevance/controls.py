@@ -1,0 +1,101 @@
+"""The clustering widget's controls."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as widgets
+
+from mdwidgets.analysis.relevance import LINKAGES, RelevanceResult
+from mdwidgets.analysis.relevance.comparison import usual_selections
+from mdwidgets.analysis.relevance.sample import FEWEST_FRAMES
+from mdwidgets.analysis.relevance.tree import IN_ANGSTROM
+from mdwidgets.errors import SettingError
+from mdwidgets.widgets import controls
+from mdwidgets.widgets.parts import styled
+
+if TYPE_CHECKING:
+    from mdwidgets.widgets.relevance.widget import RelevanceWidget
+
+
+class Controls:
+    """`main` is always shown, and `more` is folded away."""
+
+    def __init__(self, owner: "RelevanceWidget") -> None:
+        self._owner = owner
+        frames = len(owner.trajectory or ())
+        whole: dict[str, Any] = {"log": True, "integer": True}
+        widest = max(2, frames // FEWEST_FRAMES)
+        self._stride = controls.slider(owner, "stride", "Stride", 1, widest, **whole, width=190)
+        self._clusters = controls.slider(owner, "n_clusters", "Clusters", 1, 2, **whole, width=250)
+        self._cutoff = controls.text(
+            owner, "cutoff", "Cut-off (Å)", parse=_length, show=_length_text, width=150
+        )
+        self.main = [
+            controls.dropdown(owner, "linkage", "Linkage", {n.capitalize(): n for n in LINKAGES}),
+            controls.dropdown(owner, "select", "Atoms", controls.SELECTIONS),
+            controls.automatic(owner, "stride", self._stride),
+            controls.automatic(owner, "n_clusters", self._clusters, "Peak"),
+        ]
+        self.more = [
+            self._cutoff,
+            controls.slider(owner, "width_quantile", "Kernel quantile", 0.02, 0.5, step=0.02),
+            controls.button(
+                owner,
+                "Save medoids",
+                "Write each cluster's medoid and weight to a new PDB file in the working folder",
+                lambda: owner._export("medoids.pdb", lambda path, _: owner.partition.write(path)),
+            ),
+            self._compared(),
+        ]
+        owner.observe(self._allow_cutoff, "linkage")
+        self._allow_cutoff()
+
+    def follow(self, result: RelevanceResult) -> None:
+        """Show the stride and the number of clusters that are in use."""
+        self._stride.binding.show(result.stride)
+        self._clusters.binding.show(result.chosen_n_clusters)
+        self._clusters.max = max(self._clusters.min, math.log10(len(result.frames)))
+
+    def _allow_cutoff(self, _: Any = None) -> None:
+        self._cutoff.disabled = self._owner.linkage not in IN_ANGSTROM
+        self._cutoff.placeholder = "n/a" if self._cutoff.disabled else "none"
+
+    def _compared(self) -> widgets.HBox:
+        boxes = [self._linkage_box(name) for name in LINKAGES]
+        owner = self._owner
+        atoms = widgets.Checkbox(description="Cα, Cβ and heavy atoms", indent=False)
+        controls.Binding(
+            owner,
+            "compare_selections",
+            atoms,
+            read=lambda ticked: usual_selections(owner._required_trajectory()) if ticked else (),
+            write=lambda value: setattr(atoms, "value", bool(value)),
+        )
+        row = [widgets.Label("Compare"), *boxes, styled(atoms, "mdw-compare_selections")]
+        return styled(widgets.HBox(row, layout={"flex_flow": "row wrap"}), "mdw-group")
+
+    def _linkage_box(self, name: str) -> widgets.Checkbox:
+        owner, box = self._owner, widgets.Checkbox(description=name.capitalize(), indent=False)
+        controls.Binding(
+            owner,
+            "compare",
+            box,
+            read=lambda ticked: [
+                n for n in LINKAGES if (ticked if n == name else n in owner.compare)
+            ],
+            write=lambda value: setattr(box, "value", name in value),
+        )
+        return styled(box, f"mdw-compare-{name}")
+
+
+def _length(text: str) -> float | None:
+    try:
+        return float(text) if text.strip() else None
+    except ValueError:
+        raise SettingError(
+            f"The cut-off must be a number of Å, such as 1.5, not {text!r}."
+        ) from None
+
+
+def _length_text(value: float | None) -> str:
+    return "" if value is None else f"{value:g}"

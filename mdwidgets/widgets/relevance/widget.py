@@ -1,0 +1,257 @@
+"""How should I cluster it?"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import traitlets
+
+from mdwidgets.analysis.relevance import (
+    LINKAGES,
+    LinkageComparison,
+    Partition,
+    RelevanceResult,
+    resolution_relevance,
+)
+from mdwidgets.analysis.relevance.comparison import as_list, check_linkages
+from mdwidgets.analysis.relevance.curve import check_cutoff
+from mdwidgets.analysis.relevance.method import cut_again
+from mdwidgets.analysis.relevance.sample import quick_stride
+from mdwidgets.analysis.relevance.tree import IN_ANGSTROM
+from mdwidgets.errors import InputError, check_int
+from mdwidgets.plots import colors
+from mdwidgets.plots.links import Click, closest
+from mdwidgets.plots.relevance import COMPARISON_PANELS, PANELS
+from mdwidgets.plots.relevance.clusters import showcase
+from mdwidgets.plots.relevance.curves import ranked_linkages
+from mdwidgets.plots.spec import Content, Note, Panels, Plot
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.widgets.base import AnalysisWidget
+from mdwidgets.widgets.relevance.controls import Controls
+from mdwidgets.widgets.scene import MOST_MODELS, Decoration
+from mdwidgets.widgets.traits import InvalidSetting, Setting, atoms, number, one_of, whole
+
+_CUT = ("n_clusters", "cutoff")
+_SNAP_PIXELS = 7
+_RANKING_ONLY = "A ranking holds no partitions. Change any setting to cluster."
+
+
+class RelevanceWidget(AnalysisWidget):
+    """Choose a linkage and a number of clusters by resolution and relevance.
+
+    The traits are the arguments of `resolution_relevance`, except that `stride` starts at None,
+    which chooses one, and `compare` at all seven linkages. `n_clusters` and `cutoff` replace
+    each other; with both None the partition is the most relevant one.
+
+    Examples
+    --------
+    >>> import mdwidgets as mdw
+    >>> widget = mdw.RelevanceWidget(mdw.examples.chignolin(), linkage="ward", stride=20)
+    >>> widget.n_clusters = 4
+    >>> widget.partition.n_clusters
+    4
+    >>> widget.close()
+    """
+
+    linkage = Setting("average", one_of(LINKAGES), help="How far apart two clusters count as")
+    select = Setting("ca", atoms, help="The atoms that the RMSD is measured on")
+    stride = Setting(None, whole(), help="Cluster every n-th frame")
+    n_clusters = Setting(None, whole(), help="The number of clusters, K")
+    cutoff = Setting(
+        None, number(above=False), help="Set K by merging up to this height, then press Enter"
+    )
+    compare = Setting(
+        LINKAGES,
+        lambda name, value: tuple(check_linkages(name, value)),
+        help="Draw and rank this linkage too",
+    )
+    compare_selections = Setting(
+        (),
+        lambda name, value: tuple(atoms(name, each) for each in as_list(name, value)),
+        help="Rank the linkages on these atoms too, which takes a matrix each",
+    )
+    width_quantile = Setting(
+        0.1, number(high=1), help="The quantile of the distances that is the diffusion maps' width"
+    )
+
+    _result_type = (RelevanceResult, LinkageComparison)
+    _name = "clusters"
+    _help = (
+        "<p>Each point of a curve is one cut of the tree. <b>Resolution</b> says how finely it "
+        "divides the frames, and <b>relevance</b> how varied the clusters' sizes are. The peak "
+        "is the most informative cut. It often has hundreds of clusters: it is a compact stand-in "
+        "for the trajectory, not a count of metastable states.</p>"
+        "<p><b>MSR</b> is the area under a curve. A linkage that suits the data beats random "
+        "labels, and comes near the grey band of the best possible curves.</p>"
+        "<p>Relevance sees only sizes, so random labels score well too. <b>Checks</b> and "
+        "<b>Coordinates</b> tell them apart: good clusters keep the variance between them, and "
+        "their diffusion map agrees with that of the frames.</p>"
+    )
+
+    _last: tuple[dict[str, Any], Any] | None = None
+    """The last complete result, with its settings apart from the cut."""
+    _computed = False
+    """Whether that result was computed here, so that the cache holds its stages."""
+
+    def __init__(self, traj: Any, linkage: str | None = None, **settings: Any) -> None:
+        super().__init__(traj, **settings, **({} if linkage is None else {"linkage": linkage}))
+
+    @property
+    def partition(self) -> Partition:
+        """The chosen partition. It waits for the result to match the settings."""
+        result = self.wait()
+        if not isinstance(result, RelevanceResult):
+            raise InputError(_RANKING_ONLY)
+        return result.partition()
+
+    def show_cluster(self, cluster: int) -> None:
+        """Select a cluster's medoid and some of its members, as a click on it does."""
+        self._select(showcase(self.partition, check_int("cluster", cluster, 0)))
+
+    def _controls(self) -> tuple[list[Any], list[Any]]:
+        self._inputs = Controls(self)
+        return self._inputs.main, self._inputs.more
+
+    def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
+        report, rest = Progress(progress), _apart_from_cut(settings)
+        before, last = self._last or ({}, None)
+        if rest == before and isinstance(last, RelevanceResult):
+            yield cut_again(last, *(settings[name] for name in _CUT))
+            if not self._computed:  # one more diffusion map is not worth redoing a saved result
+                return
+            steps: list[dict[str, Any]] = [{}]
+        else:
+            # The main curve, then the ranking, then the checks. Each reuses the one before.
+            alone = {"compare": (), "compare_selections": ()}
+            ranked = self._computed and all(
+                rest[name] == before[name] for name in ("select", "stride", *alone)
+            )
+            steps = [{**alone, "validate": False}, {"validate": False}, {}][ranked:]
+            if 2 * self._frames_clustered() ** 2 > self._host.cache.budget / 2:
+                steps = [{}]  # the matrix would not stay in the cache between them
+        for done, step in enumerate(steps):
+            result = resolution_relevance(
+                self._required_trajectory(),
+                **settings | step,
+                progress=report.span(done / len(steps), (done + 1) / len(steps)),
+            )
+            if not step:
+                self._last, self._computed = (rest, result), True
+            yield result
+
+    def _frames_clustered(self) -> int:
+        traj = self._required_trajectory()
+        stride = self.stride or quick_stride(len(traj), len(traj.select(self.select)))
+        return len(range(0, len(traj), stride))
+
+    def _panels(self) -> Panels:
+        def guarded(title: str) -> Callable[[Any], Content]:
+            return lambda result: (
+                PANELS[title](result)
+                if isinstance(result, RelevanceResult) or title in COMPARISON_PANELS
+                else Note(_RANKING_ONLY)
+            )
+
+        return {title: guarded(title) for title in PANELS}
+
+    def _settings_of(self, result: Any) -> dict[str, Any]:
+        if isinstance(result, RelevanceResult):
+            return super()._settings_of(result)
+        return {
+            "linkage": result.curves[0].linkage,
+            "select": result.curves[0].select,
+            "stride": result.stride,
+            "compare": result.settings["linkages"],
+            "compare_selections": result.settings["selections"],
+        }
+
+    def _result_arrived(self, result: Any) -> None:
+        if isinstance(result, RelevanceResult):
+            self._inputs.follow(result)
+            if self._last is None and not self._worker.busy:  # a saved result
+                self._last = (self._saved_settings(result), result)
+
+    def _saved_settings(self, result: RelevanceResult) -> dict[str, Any]:
+        traits = self.traits()
+        return {
+            name: traits[name].validate(self, value)
+            for name, value in _apart_from_cut(self._settings_of(result)).items()
+        }
+
+    def _finding(self, result: Any) -> str:
+        text = str(result.finding)
+        return text if self.stride else text.replace("(stride", "(automatic stride", 1)
+
+    def _first_frames(self, result: Any) -> Sequence[int]:
+        return showcase(result.partition(), 0) if isinstance(result, RelevanceResult) else [0]
+
+    def _decorate(self, result: Any, frames: list[int]) -> Decoration:
+        if not isinstance(result, RelevanceResult) or len(frames) > MOST_MODELS:
+            return Decoration()
+        partition = result.partition()
+        at = closest(partition.frames, frames)
+        labels, clustered = partition.labels[at], partition.frames[at] == frames
+        first = labels[0]
+        if clustered.all() and (labels == first).all() and frames[0] == partition.medoids[first]:
+            size, weight = partition.sizes[first], partition.weights[first]
+            return Decoration(
+                names=["medoid"],
+                colors=[colors.category(first)] * len(frames),
+                ghosts=True,
+                note=f"Cluster {first}: {size:,} frame{'s' * int(size > 1)}, {weight:.1%}",
+            )
+        return Decoration(
+            names=[f"cluster {c}" * bool(known) for c, known in zip(labels, clustered, strict=True)]
+        )
+
+    def _clicked(self, plot: Plot, click: Click) -> None:
+        result = self.result
+        if plot.name == "ranking":
+            names = ranked_linkages(result)
+            self.linkage = names[int(np.clip(round(-click.y), 0, len(names) - 1))]
+        elif plot.name == "curves" and isinstance(result, RelevanceResult):
+            self._choose(_clicked_cut(result, click))
+        elif plot.name == "against K":
+            self._choose(int(np.clip(round(click.x), 1, len(result.frames))))
+        else:
+            super()._clicked(plot, click)
+
+    def _choose(self, k: int | None) -> None:
+        with self.hold_trait_notifications():
+            self.cutoff, self.n_clusters = None, k
+
+    @traitlets.validate("cutoff")
+    def _check_cutoff(self, proposal: Any) -> float | None:
+        if self._ready and proposal["value"] is not None:
+            try:
+                check_cutoff(proposal["value"], self.linkage)
+            except InputError as error:
+                raise InvalidSetting(str(error)) from None
+        return proposal["value"]
+
+    @traitlets.observe(*_CUT, "linkage", "stride")
+    def _keep_cut_possible(self, change: Any) -> None:
+        if change.name in _CUT:
+            if change.new is not None:
+                setattr(self, _CUT[change.name == _CUT[0]], None)
+        elif self._ready:
+            if self.linkage not in IN_ANGSTROM:
+                self.cutoff = None
+            if change.name == "stride" and self.n_clusters:
+                with suppress(InputError):  # the computation reports it
+                    self.n_clusters = min(self.n_clusters, self._frames_clustered())
+
+
+def _apart_from_cut(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name not in _CUT}
+
+
+def _clicked_cut(result: RelevanceResult, click: Click) -> int | None:
+    """The K nearest a click on the curve. The two marks attract it, and the peak is None."""
+    here = np.ravel(click.to_screen(click.x, click.y))
+    for k, meaning in ((result.best_n_clusters, None), (result.zipf_n_clusters,) * 2):
+        there = np.ravel(click.to_screen(result.resolution[k - 1], result.relevance[k - 1]))
+        if np.hypot(*(here - there)) <= _SNAP_PIXELS:
+            return meaning
+    return 1 + (click.nearest(result.resolution, result.relevance) or 0)
