@@ -4,7 +4,14 @@ import numpy as np
 
 from benchmarks.harness import ca_trajectory, synthetic_frames
 
-__all__ = ["ca_trajectory", "synthetic_frames"]
+__all__ = [
+    "REFERENCE_TRAJECTORIES",
+    "ca_trajectory",
+    "kabsch_matrix",
+    "load_reference",
+    "random_chain",
+    "synthetic_frames",
+]
 
 REFERENCE_TRAJECTORIES = {
     "glu7": (["glu7.xtc"], "glu7.pdb"),

@@ -57,6 +57,14 @@ class Result:
         """The main numbers as named columns, ready for ``pandas.DataFrame``."""
         raise NotImplementedError
 
+    def python_code(self) -> str:
+        """A script that reproduces this result."""
+        from mdwidgets.io.description import python_code
+
+        made = python_code(self.inputs["trajectory"])
+        lines = ["import mdwidgets as mdw", "", f"traj = {made}" * (made != "traj")]
+        return "\n".join([*lines, call_text(self.function, ["traj"], self.settings)])
+
     def save(self, path: PathLike) -> None:
         """Write everything to one versioned ``.npz`` file, for `load_result`."""
         write_archive(path, self, self.input_files())
@@ -67,7 +75,7 @@ class Result:
 
     def input_files(self) -> list[str]:
         """The files that were analysed, which no output may replace."""
-        return _paths(self.inputs)
+        return paths_in(self.inputs)
 
     def open_trajectory(self) -> "Trajectory":
         """The trajectory that was analysed, reopened from its files if the result was loaded.
@@ -84,8 +92,10 @@ class Result:
 
     def announced(self) -> Self:
         """Issue the result's warnings and return it: the last step of every analysis."""
+        issued = () if self.source is None else self.source.warnings  # by `load`
         for message in self.warnings:
-            warn(message)
+            if message not in issued:
+                warn(message)
         return self
 
     def __repr__(self) -> str:
@@ -103,7 +113,8 @@ def load_result(path: PathLike) -> Any:
     """
     content = read_saved(path)
     if not isinstance(content, Result):
-        raise FileError(f"{path} holds an Explorer session. Open it with mdw.Explorer.open().")
+        kind = "Ensemble" if type(content).__name__ == "Ensemble" else "Explorer"
+        raise FileError(f"{path} was saved by an {kind}. Open it with mdw.{kind}.open().")
     return content
 
 
@@ -115,6 +126,14 @@ def read_saved(path: PathLike) -> Any:
             import_module(f"mdwidgets.analysis.{package}")
 
     return read_archive(path, import_method)
+
+
+def call_text(function: str, arguments: list[str], settings: Mapping[str, Any]) -> str:
+    """``result = mdw.function(...)``. `arguments` are code, and `settings` are quoted."""
+    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in settings.items()}
+    with np.printoptions(legacy="1.25"):  # 3, not np.int64(3)
+        words = [*arguments, *(f"{name}={value!r}" for name, value in plain.items())]
+    return f"result = mdw.{function}({', '.join(words)})"
 
 
 def freeze(value: Any) -> None:
@@ -130,11 +149,14 @@ def freeze(value: Any) -> None:
             freeze(item)
 
 
-def _paths(node: Any) -> list[str]:
+def paths_in(node: Any) -> list[str]:
     """Every value stored under the key ``path``, at any depth."""
     if isinstance(node, Mapping):
         own = [node["path"]] if isinstance(node.get("path"), str) else []
-        return own + _paths(list(node.values()))
+        return own + paths_in(list(node.values()))
     if isinstance(node, tuple | list):
-        return [path for item in node for path in _paths(item)]
+        return [path for item in node for path in paths_in(item)]
     return []
+
+
+_paths = paths_in

@@ -33,7 +33,7 @@ from mdwidgets.kernels.superpose import Floats, exact_rmsd
 Flag = NDArray[np.uint8]
 Ints = NDArray[np.int64]
 
-TOLERANCE = 7e-4
+TOLERANCE = 5e-4
 ROWS, COLUMNS = 256, 128
 _CHUNK = 32  # atoms summed apart, so that rounding does not grow with the protein
 _EPS = 2.0**-24

@@ -87,6 +87,11 @@ def checkpoint() -> None:
         raise Cancelled
 
 
+def heed_cancel(fraction: float = 0.0, label: str = "") -> None:
+    """`checkpoint` as a progress callback, for long steps inside a task."""
+    checkpoint()
+
+
 def run_task(function: Callable[[T], R], task: T, flag: NDArray[np.uint8]) -> R:
     """Run one task with `flag` as its `stop_flag`."""
     token = _stop.set(flag)

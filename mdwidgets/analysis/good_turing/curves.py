@@ -1,0 +1,127 @@
+"""The curves themselves: each frame's distance to its nearest neighbour, offset by offset."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdwidgets.analysis import rmsd
+from mdwidgets.analysis.good_turing.split import exceeding, map_offsets
+from mdwidgets.io import Trajectory
+from mdwidgets.io.archive import record
+from mdwidgets.runtime.parallel import heed_cancel
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+
+
+@record("good_turing.curves")
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """One curve for each offset, end to end. Curve k is ``bounds[k]:bounds[k + 1]``.
+
+    Attributes
+    ----------
+    distances
+        In Å, descending within each curve, so that the i-th of N has probability i/N.
+    frames, neighbours
+        The frame behind each point, and its nearest neighbour at the same offset.
+    """
+
+    offsets: NDArray[np.int64]
+    bounds: NDArray[np.int64]
+    distances: NDArray[np.float32]
+    frames: NDArray[np.int64]
+    neighbours: NDArray[np.int64]
+
+    @property
+    def slices(self) -> list[slice]:
+        """Each curve's place in the arrays."""
+        return [slice(*ends) for ends in pairwise(self.bounds.tolist())]
+
+    @property
+    def probabilities(self) -> NDArray[np.float64]:
+        """i/N for each point."""
+        return np.concatenate([np.arange(1, n + 1) / n for n in np.diff(self.bounds)])
+
+    def by_offset(self, x: ArrayLike) -> NDArray[np.float64]:
+        """Each curve's probability of a structure more than `x` Å away, (offsets, *x.shape)."""
+        return np.array([exceeding(self.distances[part], x) for part in self.slices])
+
+
+@record("good_turing.novelty")
+@dataclass(frozen=True, eq=False)
+class Novelty:
+    """In time order, each frame's RMSD in Å to the nearest earlier one at the same offset."""
+
+    frames: NDArray[np.int64]
+    distances: NDArray[np.float32]
+    neighbours: NDArray[np.int64]
+    times: NDArray[np.float64] | None
+
+
+def nearest_curves(
+    traj: Trajectory,
+    atoms: NDArray[np.int64],
+    samples: list[range],
+    progress: Progress,
+    client: Any,
+) -> tuple[Curves, Novelty]:
+    """The nearest-neighbour curve of each sample of frames, and the novelty of those frames."""
+    found = map_offsets(partial(_nearest, traj, atoms), samples, progress, client)
+    frames = [np.arange(sample.start, sample.stop, sample.step) for sample in samples]
+    pairs = list(zip(frames, found, strict=True))
+    curves = _sorted(frames, [f.distance for f in found], [own[f.index] for own, f in pairs])
+    later = np.concatenate([own[1:] for own in frames])
+    order = np.argsort(later, kind="stable")
+    distances = np.concatenate([f.earlier_distance[1:] for f in found])[order]
+    earlier = np.concatenate([own[f.earlier_index[1:]] for own, f in pairs])[order]
+    return curves, Novelty(later[order], distances, earlier, traj.time_of(later[order]))
+
+
+def classical_curves(
+    traj: Trajectory,
+    atoms: NDArray[np.int64],
+    nearest: Curves,
+    samples: list[range],
+    progress: Progress,
+    client: Any,
+) -> Curves:
+    """The curves of complete-linkage trees: a frame is a singleton until its first merge."""
+    heights = map_offsets(partial(_first_merges, traj, atoms), samples, progress, client)
+    orders = [(part, np.argsort(nearest.frames[part])) for part in nearest.slices]
+    frames = [nearest.frames[part][order] for part, order in orders]
+    return _sorted(frames, heights, [nearest.neighbours[part][order] for part, order in orders])
+
+
+def _sorted(frames: list[Any], distances: list[Any], neighbours: list[Any]) -> Curves:
+    orders = [np.argsort(-own, kind="stable") for own in distances]
+    columns = [
+        np.concatenate([own[order] for own, order in zip(column, orders, strict=True)])
+        for column in (distances, frames, neighbours)
+    ]
+    offsets = np.array([own[0] - frames[0][0] for own in frames])
+    return Curves(offsets, np.cumsum([0, *map(len, frames)]), *columns)
+
+
+def _nearest(
+    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = heed_cancel
+) -> rmsd.Neighbours:
+    report = Progress(progress)
+    frames = rmsd.Centred.read(traj, atoms, sample, report.span(0, 0.1))
+    return rmsd.neighbours(frames, report.span(0.1, 1))
+
+
+def _first_merges(
+    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = heed_cancel
+) -> NDArray[np.float32]:
+    from mdwidgets.analysis.relevance.tree import build_tree
+
+    report, n = Progress(progress), len(sample)
+    frames = rmsd.Centred.read(traj, atoms, sample, report.span(0, 0.1))
+    matrix = rmsd.condensed(frames, report.span(0.1, 0.4))
+    tree = build_tree(matrix, n, "complete", report.span(0.4, 1))
+    heights = np.empty(2 * n - 1, np.float32)
+    heights[tree[:, :2].astype(np.int64)] = tree[:, 2:3]
+    return heights[:n]

@@ -1,0 +1,211 @@
+"""The Good-Turing figures."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.analysis.good_turing import GoodTuringResult
+from mdwidgets.analysis.good_turing.curves import Curves
+from mdwidgets.analysis.good_turing.split import LARGE_GAP
+from mdwidgets.plots import colors
+from mdwidgets.plots.colors import BLUE, GREEN, INK, ORANGE, RED, ColorScale
+from mdwidgets.plots.links import Click, Link, closest, point_link
+from mdwidgets.plots.series import join, timeline
+from mdwidgets.plots.spec import (
+    Axis,
+    Band,
+    Content,
+    Heatmap,
+    Line,
+    Mark,
+    Note,
+    Panels,
+    Plot,
+    Points,
+    Rule,
+)
+
+_FAMILY_POINTS = 3_600
+_STRIDE = "A click sets the stride."
+
+
+def curve(
+    result: GoodTuringResult,
+    log: bool = False,
+    threshold: float | None = None,
+    overlays: Mapping[str, GoodTuringResult] | None = None,
+) -> Plot:
+    """The family of curves, their mean and spread, and any curves to compare."""
+    curves, others = result.curves, overlays or {}
+    chances, count = curves.probabilities, len(curves.offsets)
+    kept = [part.start + _ranks(part.stop - part.start, count) for part in curves.slices]
+    family = join(curves.distances[k] for k in kept), join(chances[k] for k in kept)
+    x, mean, spread = _mean_curve(curves)
+    marks: list[Mark] = []
+    if count > 1:
+        opacity = float(np.clip(1.2 / count**0.5, 0.12, 0.5))
+        marks += [
+            Line(*family, BLUE, f"{count} offsets", width=0.8, opacity=opacity),
+            Band(x, np.maximum(mean - spread, 0), np.minimum(mean + spread, 1), opacity=0.18),
+        ]
+    name = result.name if others else "Mean ± SD" if count > 1 else "Curve"
+    marks.append(Line(x, mean, BLUE, name, width=2.6))
+    if result.classical is not None:
+        classical = curves is result.nearest
+        label = "Classical" if classical else "Nearest neighbour"
+        other = result.classical if classical else result.nearest
+        marks.append(Line(*_mean_curve(other)[:2], INK, label, dashed=True))
+    for number, (label, overlay) in enumerate(others.items(), 1):
+        marks.append(
+            Line(*_mean_curve(overlay.curves)[:2], colors.category(number), label, width=2)
+        )
+    marks.append(Rule(result.doubling_rmsd, label="Doubling RMSD"))
+    if threshold is not None:
+        marks.append(Rule(threshold, color=RED, label="Threshold", dashed=False))
+    lowest = 0.7 / max(r.n_independent for r in (result, *others.values()))
+    return Plot(
+        Axis("RMSD to the nearest structure seen (Å)", (0, None)),
+        Axis("Probability of a newer structure", (lowest, 1.15) if log else (0, 1.03), log=log),
+        marks,
+        name="curve",
+        caption="Click the curve to see that frame on its nearest neighbour.",
+        link=_pairs(curves.frames, curves.distances, chances, curves.neighbours),
+    )
+
+
+def lag_plot(result: GoodTuringResult) -> Content:
+    """The largest RMSD at each lag, its straight pieces and the diode fit."""
+    if (lags := result.lags) is None:
+        return Note("A lag curve needs a run of at least 25 frames.")
+    ends = lags.lines[:, :1] * lags.pieces + lags.lines[:, 1:]
+    marks: list[Mark] = [
+        Band(lags.lags, lags.mean - lags.deviation, lags.mean + lags.deviation),
+        Line(lags.lags, lags.mean, BLUE, "Mean ± SD" if lags.deviation.any() else "Data", width=1),
+        Line(join(lags.step * lags.pieces), join(ends), ORANGE, "Pieces", width=2.6),
+        Line(lags.lags, lags.fit, INK, f"Diode fit, a3 = {lags.diode[3]:.3f}", dashed=True),
+        Rule(result.stride, color=RED, label=f"Stride {result.stride:,}", dashed=False),
+    ]
+    if lags.paper_stride != result.stride:
+        marks.append(Rule(lags.paper_stride, label=f"Paper's rule: {lags.paper_stride:,}"))
+    return Plot(
+        Axis("Lag (frames)", (0, None), integer=True),
+        Axis("Largest RMSD at that lag (Å)"),
+        marks,
+        name="stride",
+        caption=f"Frames are independent once the curve is level. {_STRIDE}",
+    )
+
+
+def split_half(result: GoodTuringResult) -> Content:
+    """The first half's prediction beside the second half, and their gap against stride."""
+    if (check := result.split_half) is None:
+        return Note("The split-half check needs 8 frames. Use a shorter stride.")
+    predicted, observed = (
+        np.arange(1, len(d) + 1) / len(d) for d in (check.predicted, check.observed)
+    )
+    halves = Plot(
+        Axis("RMSD to the first half (Å)", (0, None)),
+        Axis("Probability", (0, 1.03)),
+        [
+            Line(check.predicted, predicted, BLUE, "Predicted"),
+            Line(check.observed, observed, ORANGE, "Second half"),
+            Rule(check.gap_rmsd, label=f"Gap {check.gap:.2f}"),
+        ],
+        caption="Left: click for a second-half frame.",
+        link=_pairs(check.frames, check.observed, observed, check.neighbours),
+    )
+    gaps = Plot(
+        Axis("Stride (frames)", log=True, integer=True),
+        Axis("Largest gap in probability", (0, max(0.3, 1.08 * result.gaps.max()))),
+        [
+            Line(result.gap_strides, result.gaps, GREEN),
+            Points(result.gap_strides, result.gaps, GREEN),
+            Rule(y=LARGE_GAP, label="Large gap"),
+            Points([result.stride], [check.gap], RED, "This stride", size=10, marker="diamond"),
+        ],
+        name="stride",
+        caption="Right: a click sets the stride.",
+    )
+    return halves, gaps
+
+
+def novelty(result: GoodTuringResult) -> Plot:
+    """How far each frame lay from everything before it."""
+    new = result.novelty
+    x, axis = timeline(new.frames, new.times)
+    bins = np.array_split(np.arange(len(x)), int(np.clip(len(x) // 10, 1, 40)))
+    trend = [x[b].mean() for b in bins], [np.median(new.distances[b]) for b in bins]
+    dots = {"size": 3.0, "opacity": 0.4} if len(x) > 500 else {"size": 5.0, "opacity": 0.8}
+    return Plot(
+        axis,
+        Axis("RMSD to nearest earlier frame (Å)", (0, None)),
+        [
+            Points(x, new.distances, BLUE, "Frames", size=dots["size"], opacity=dots["opacity"]),
+            Line(*trend, ORANGE, "Running median", width=2.4),
+        ],
+        caption="A late peak is a late discovery. Click it to see it on the nearest earlier frame.",
+        link=point_link(new.frames, x, new.distances, new.neighbours),
+    )
+
+
+def rmsd_map(result: GoodTuringResult) -> Plot:
+    """The RMSD between every two of a few hundred frames."""
+    matrix = result.rmsd_map
+    at, axis = timeline(matrix.frames, matrix.times)
+    if not np.allclose(np.diff(at), at[1] - at[0], rtol=1e-3) or at[1] == at[0]:
+        at, axis = timeline(matrix.frames, None)  # the cells are evenly spaced
+    half = (at[1] - at[0]) / 2
+    edges = (at[0] - half, at[-1] + half)
+
+    def pick(click: Click) -> NDArray[np.int64]:
+        return matrix.frames[closest(at, [click.x, click.y])]
+
+    def locate(frames: NDArray[np.int64]) -> tuple[Any, Any]:
+        places = np.interp(frames, matrix.frames, at)
+        return (places[:1], places[1:]) if len(frames) == 2 else (places, places)
+
+    return Plot(
+        axis,
+        axis,
+        [Heatmap(matrix.values, edges, edges, ColorScale("RMSD (Å)", 0, matrix.values.max()))],
+        caption="Dark blocks off the diagonal are states visited again. Click to see that pair.",
+        link=Link(pick, locate=locate),
+    )
+
+
+PANELS: Panels = {
+    "Curve": curve,
+    "Lags": lag_plot,
+    "Split half": split_half,
+    "Novelty": novelty,
+    "RMSD map": rmsd_map,
+}
+
+
+def _pairs(frames: Any, x: Any, y: Any, neighbours: Any) -> Link:
+    """A link that marks a frame's own point, and not also that of its neighbour."""
+    link = point_link(frames, x, y, neighbours)
+
+    def locate(selected: NDArray[np.int64]) -> Any:
+        paired = len(selected) == 2 and neighbours[closest(frames, selected[:1])[0]] == selected[1]
+        return link.locate and link.locate(selected[:1] if paired else selected)
+
+    return replace(link, locate=locate)
+
+
+def _ranks(length: int, curves: int) -> NDArray[np.int64]:
+    """Which points of a curve to draw: all of the rare tail, and an even share of the rest."""
+    third = _FAMILY_POINTS // (3 * curves)
+    if length <= 3 * third:
+        return np.arange(length)
+    ranks = np.append(np.geomspace(1, length, third), np.linspace(1, length, 2 * third - 1))
+    return np.unique(ranks.round().astype(np.int64)) - 1
+
+
+def _mean_curve(curves: Curves) -> tuple[NDArray[np.float64], ...]:
+    x = np.linspace(0, float(curves.distances.max()) * (1 - 1e-6), 300)
+    family = curves.by_offset(x)
+    return x, family.mean(axis=0), family.std(axis=0)

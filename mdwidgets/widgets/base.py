@@ -1,0 +1,440 @@
+"""What all five widgets do. A subclass adds settings, controls, a computation and panels."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+
+from mdwidgets.analysis.result import Result, load_result
+from mdwidgets.errors import Cancelled, FileError, InputError, SelectionError, SettingError, quiet
+from mdwidgets.io import Trajectory, as_trajectory, matches
+from mdwidgets.io.atomic import PathLike, write_text
+from mdwidgets.io.csv_out import Table, write_csv
+from mdwidgets.plots.html import escape
+from mdwidgets.plots.links import Click, Span
+from mdwidgets.plots.spec import Content, Note, Panels, Plot
+from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.widgets import exports
+from mdwidgets.widgets.host import Host
+from mdwidgets.widgets.panel import PanelView
+from mdwidgets.widgets.parts import close_all, styled, stylesheet
+from mdwidgets.widgets.scene import Decoration, SceneMaker
+from mdwidgets.widgets.shell import Shell
+from mdwidgets.widgets.status import Status
+from mdwidgets.widgets.traits import InvalidSetting, frame_list
+from mdwidgets.widgets.worker import Job, Worker
+
+MOST_EXPORTED_FRAMES = 2_000
+
+
+class AnalysisWidget(widgets.VBox):
+    """An analysis with controls, plots and a 3D view.
+
+    Parameters
+    ----------
+    traj
+        What to analyse; or a result, or the file of a saved one, to show without recomputing.
+    trajectory
+        With a saved result: its trajectory, if that has moved.
+    **settings
+        Starting values of the widget's traits.
+
+    Attributes
+    ----------
+    result
+        The last good result, or None before the first. Observe it to follow the widget.
+    selected_frames
+        The frames marked in the plots and shown in 3D.
+    panel
+        The title of the open tab.
+    """
+
+    result = traitlets.Any(read_only=True)
+    selected_frames = traitlets.Any([])
+    panel = traitlets.Unicode()
+
+    _result_type: ClassVar[Any]
+    _name: ClassVar[str]
+    """The start of exported files' names."""
+    _help: ClassVar[str]
+    """The HTML of "How to read this"."""
+
+    _ready = False
+
+    def __init__(
+        self, traj: Any, *, trajectory: Any = None, _host: Host | None = None, **settings: Any
+    ) -> None:
+        known = {*self.trait_names(setting=True), "selected_frames", "panel", "layout"}
+        if unknown := settings.keys() - known:
+            raise SettingError(
+                f"{type(self).__name__} has no setting {min(unknown)!r}. "
+                f"It has {', '.join(sorted(known))}."
+            )
+        if isinstance(traj, str | os.PathLike) and Path(traj).suffix.lower() == ".npz":
+            traj = self._read(traj)
+        self.trajectory: Trajectory | None = None
+        self._missing = ""
+        saved = traj if isinstance(traj, Result) else None
+        if saved is None:
+            self._adopt(traj)
+        else:
+            self._adopt_result(saved, trajectory)
+        super().__init__()
+        try:
+            self._start(saved, settings, _host)
+        except BaseException:
+            self.close()
+            raise
+
+    def wait(self, timeout: float | None = None) -> Any:
+        """Block until the result matches the settings, and return it.
+
+        Raises what the computation raised, or `TimeoutError` after `timeout` seconds.
+        """
+        self._worker.wait(timeout)
+        return self.result
+
+    def cancel(self) -> None:
+        """Stop computing or exporting. The last good result stays."""
+        self._worker.cancel()
+        self._exporter.cancel()
+
+    def python_code(self) -> str:
+        """A script that reproduces the result."""
+        return self._shown().python_code()
+
+    def export_table(self, path: PathLike) -> None:
+        """Write the result's table as CSV."""
+        write_csv(path, self._table(self._shown()), self._shown().input_files())
+
+    def export_figure(self, path: PathLike) -> None:
+        """Write the open tab's figure as PNG, SVG or PDF, by the extension."""
+        from mdwidgets.plots.static import save_figure
+
+        protect = self._shown().input_files()
+        save_figure(self._content(), path, protect)
+
+    def export_frames(self, path: PathLike) -> None:
+        """Write the selected frames as one PDB file, superposed and without solvent."""
+        traj, frames = self._required_trajectory(), self.selected_frames
+        if not 0 < len(frames) <= MOST_EXPORTED_FRAMES:
+            raise SelectionError(
+                f"{len(frames):,} frames are selected. Select 1 to {MOST_EXPORTED_FRAMES:,}, or "
+                "write any number with widget.trajectory.write(path, widget.selected_frames)."
+            )
+        protect = self.result.input_files() if self.result else traj.files
+        write_text(path, SceneMaker(traj).solute_pdb(frames), protect)
+
+    def close(self) -> None:
+        """Stop computing, and free the threads, files, cache and 3D view."""
+        if self._ready:
+            self._ready = False
+            self._worker.close()
+            self._exporter.close()
+            with self._host.lock:
+                self._status.finish()
+                self._panel.close()
+                self._shell.close()
+                if not self._host.shared:
+                    self._host.close()
+                    if self.trajectory is not None:
+                        self.trajectory.close()
+        if getattr(self, "comm", None) is not None:
+            held = [self.children, self.layout]
+            super().close()
+            close_all(held)
+
+    # What a subclass provides
+
+    def _controls(self) -> tuple[list[Any], list[Any]]:
+        """The controls that are always shown, and those folded under "More"."""
+        raise NotImplementedError
+
+    def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Any:
+        """Return the result, or yield better and better ones. Runs on the worker thread."""
+        raise NotImplementedError
+
+    def _panels(self) -> Panels:
+        """The tabs, main one first. Asked for at each redraw, so it may use any trait."""
+        raise NotImplementedError
+
+    # What a subclass may replace
+
+    def _adopt(self, data: Any) -> None:
+        """Take the first argument. Runs before the traits are set."""
+        self.trajectory = as_trajectory(data)
+
+    def _read(self, path: PathLike) -> Any:
+        """Open a first argument that names an ``.npz`` file."""
+        return load_result(path)
+
+    def _settings_of(self, result: Any) -> dict[str, Any]:
+        """The traits' values that belong with a result."""
+        return {k: v for k, v in result.settings.items() if k in self.trait_names(setting=True)}
+
+    def _result_arrived(self, result: Any) -> None:
+        """Bring the controls up to date with a new result, before it is drawn."""
+
+    def _first_frames(self, result: Any) -> Sequence[int]:
+        """What to select when a result arrives and the user has selected nothing yet."""
+        return [0]
+
+    def _finding(self, result: Any) -> str:
+        return str(result.finding)
+
+    def _table(self, result: Any) -> Table:
+        return result.table()
+
+    def _decorate(self, result: Any, frames: list[int]) -> Decoration:
+        """How to show the selected frames, unless `_select` was given a look."""
+        return Decoration()
+
+    def _clicked(self, plot: Plot, click: Click) -> None:
+        if plot.link and plot.link.pick and len(frames := plot.link.pick(click)):
+            self._select(frames)
+
+    # What a subclass may call
+
+    def _select(self, frames: Any, look: Decoration | None = None) -> None:
+        """Select frames, with a look that lasts until the selection or the result changes."""
+        with self._host.lock:
+            chosen = self._check_frames({"value": frames})
+            self._look, self._untouched = (chosen, look), False
+            if chosen == self.selected_frames:
+                self._show_selection()
+            self.selected_frames = chosen
+
+    def _play(self, frames: Any, start: bool = True) -> None:
+        """Give the 3D view's player a sequence of frames."""
+        self._required_trajectory()
+        self._host.play(self, [int(frame) for frame in frames], start)
+
+    def _recompute(self, _: Any = None) -> None:
+        with self._host.lock:
+            if self._ready:
+                self._worker.submit(partial(self._run, self._settings()))
+                self._shell.set_stale(True)
+                self._status.start()
+
+    def _redraw(self, _: Any = None) -> None:
+        with self._host.lock, self._reporting():
+            if self._ready:
+                self._draw()
+
+    def _export(self, name: str, write: Callable[[Path, ProgressCallback], object]) -> None:
+        """Run ``write(path, progress)`` in the background, for a new file called like `name`."""
+
+        def work(job: Job) -> None:
+            path = exports.free_name(name)
+            with quiet():
+                write(path, partial(self._advance, job))
+            self._saved_message = exports.saved_message(path)
+
+        with self._host.lock:
+            if self._exporter.busy:
+                self._status.fail(InputError("Another file is still being written. Try again."))
+            else:
+                self._status.start()
+                self._exporter.submit(work)
+
+    def _required_trajectory(self) -> Trajectory:
+        if self.trajectory is None:
+            raise FileError(f"This needs the trajectory. {self._missing}")
+        return self.trajectory
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """Show errors in the widget: Jupyter hides those of a callback."""
+        try:
+            yield
+        except Exception as error:
+            self._status.fail(error)
+
+    # The machinery
+
+    def _adopt_result(self, result: Result, trajectory: Any) -> None:
+        if not isinstance(result, self._result_type):
+            raise SettingError(
+                f"{type(self).__name__} cannot show a result of {result.function}(). "
+                "Open it with that method's widget."
+            )
+        if trajectory is not None:
+            self.trajectory = as_trajectory(trajectory)
+            if not matches(result.inputs.get("trajectory") or {}, self.trajectory):
+                raise FileError(
+                    f"{self.trajectory.name} is not the trajectory that this result came from. "
+                    "Load the same files in the same way, or leave trajectory= out."
+                )
+        elif result.source is not None or result.inputs.get("trajectory"):
+            try:
+                self.trajectory = result.open_trajectory()
+            except InputError as error:
+                self._missing = (
+                    f"{error} To see frames and change settings, pass it as trajectory=."
+                )
+
+    def _start(self, saved: Result | None, settings: dict[str, Any], host: Host | None) -> None:
+        frames, panel = settings.pop("selected_frames", None), settings.pop("panel", None)
+        for name, value in (self._settings_of(saved) if saved else {}).items():
+            setattr(self, name, value)
+        saved_settings = self._settings()
+        for name, value in settings.items():
+            setattr(self, name, value)
+        self.selected_frames = frames
+        self.panel = panel or next(iter(self._panels()))
+        self._look: tuple[list[int], Decoration | None] = ([], None)
+        self._untouched, self._saved_message = frames is None, ""
+        self._status = Status(self.cancel, self._recompute)
+        controls = self._controls()
+        self._host = host or Host()
+        self._worker = Worker(self._host.lock, self._finished)
+        self._exporter = Worker(self._host.lock, self._exported)
+        self._panel = PanelView(self._on_click, self._on_brush)
+        self._panel.tabs.options = list(self._panels())
+        self._panel.tabs.value = self.panel
+        self._panel.tabs.observe(lambda change: setattr(self, "panel", change.new), "value")
+        self._shell = Shell(*controls, self._panel, self._status, self._export_menu(), self._help)
+        if not self._host.shared:
+            self._host.widget = self
+            body = styled(widgets.HBox([self._shell.stage, self._host.viewer.box]), "mdw-body")
+            self.children = [stylesheet(), self._shell.header, body, self._shell.footer]
+            styled(self, "mdw")
+        self._ready = True
+        self.observe(self._recompute, self.trait_names(recompute=True))
+        self.observe(self._restyle, self.trait_names(recompute=False))
+        self.observe(self._redraw, "panel")
+        self.observe(self._show_selection, "selected_frames")
+        if saved is None:
+            self._redraw()
+        else:
+            self._publish(saved)
+        if saved is None or not all(
+            np.array_equal(value, saved_settings[name])
+            if isinstance(value, np.ndarray)
+            else value == saved_settings[name]
+            for name, value in self._settings().items()
+        ):
+            self._recompute()
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.trait_names(recompute=True)}
+
+    def _shown(self) -> Any:
+        if self.result is None:
+            raise InputError("There is no result yet. Call wait() first.")
+        return self.result
+
+    def _content(self) -> Content:
+        return (
+            Note("No result yet.")
+            if self.result is None
+            else self._panels()[self.panel](self.result)
+        )
+
+    def _decoration(self) -> Decoration:
+        frames, look = self._look
+        if look is not None and frames == self.selected_frames:
+            return look
+        if self.result is None or not self.selected_frames:
+            return Decoration()
+        return self._decorate(self.result, self.selected_frames)
+
+    def _run(self, settings: dict[str, Any], job: Job) -> None:
+        with quiet(), self._host.cache.active():
+            outcome = self._compute(settings, partial(self._advance, job))
+            for result in outcome if isinstance(outcome, Iterator) else [outcome]:
+                with self._host.lock:
+                    job.check()
+                    self._publish(result)
+
+    def _advance(self, job: Job, fraction: float, label: str) -> None:
+        job.check()
+        self._status.advance(fraction, label)
+
+    def _draw(self) -> None:
+        self._panel.tabs.value = self.panel
+        self._panel.draw(self._content())
+        if self.result is not None:
+            self._shell.finding.value = escape(self._finding(self.result))
+            self._shell.show_code("")
+
+    def _publish(self, result: Any) -> None:
+        with self._host.lock:
+            # Stored silently, so that observers hear of it once it is drawn and not before.
+            previous, self._trait_values["result"] = self.result, result
+            self._result_arrived(result)
+            self._draw()
+            self._shell.set_stale(False)
+            self._status.warn([*filter(None, [self._missing]), *result.warnings])
+            self._look = ([], None)
+            if self._untouched and self.trajectory is not None:
+                self._select(self._first_frames(result))
+                self._untouched = True
+            else:
+                self._show_selection()
+            self._notify_trait("result", previous, result)
+
+    def _finished(self, job: Job) -> None:
+        stopped = isinstance(job.error, Cancelled)
+        self._status.finish("Cancelled." * stopped, resumable=stopped)
+        if job.error is not None and not stopped:
+            self._status.fail(job.error)
+
+    def _exported(self, job: Job) -> None:
+        self._status.finish("" if job.error else self._saved_message)
+        if not isinstance(job.error, Cancelled | None):
+            self._status.fail(job.error)
+
+    def _export_menu(self) -> Any:
+        def saving(suffix: str, write: Callable[[Path], None]) -> Callable[[], None]:
+            return lambda: self._export(self._name + suffix, lambda path, _: write(path))
+
+        def show_code() -> None:
+            with self._reporting():
+                self._shell.show_code(self.python_code())
+
+        actions = {
+            "Table (CSV)": saving(".csv", self.export_table),
+            "Figure (PNG)": saving(".png", self.export_figure),
+            "Figure (SVG)": saving(".svg", self.export_figure),
+            "Selected frames (PDB)": saving("-frames.pdb", self.export_frames),
+            "Result (NPZ)": saving(".npz", lambda path: self._shown().save(path)),
+            "Python call": show_code,
+        }
+        return exports.menu("Export", actions, "Write a new file into the working folder")
+
+    def _restyle(self, _: Any) -> None:
+        self._redraw()
+        self._show_selection()
+
+    def _show_selection(self, change: Any = None) -> None:
+        with self._host.lock, self._reporting():
+            if self._ready:
+                self._untouched &= change is None
+                self._panel.mark(self.selected_frames)
+                self._host.show(self)
+
+    def _on_click(self, plot: Plot, click: Click) -> None:
+        with self._reporting():
+            self._clicked(plot, click)
+
+    def _on_brush(self, plot: Plot, x: Span, y: Span) -> None:
+        with self._reporting():
+            if plot.link and plot.link.brush:
+                self._select(plot.link.brush(x, y))
+
+    @traitlets.validate("selected_frames")
+    def _check_frames(self, proposal: Any) -> list[int]:
+        return frame_list(proposal["value"], self.trajectory.n_frames if self.trajectory else None)
+
+    @traitlets.validate("panel")
+    def _check_panel(self, proposal: Any) -> str:
+        if proposal["value"] not in (titles := list(self._panels())):
+            raise InvalidSetting(f"panel must be one of {titles}, not {proposal['value']!r}.")
+        return str(proposal["value"])

@@ -1,0 +1,86 @@
+from tests.browser.harness import PLOT, changed, ink
+
+
+def test_slider_click_brush_player_and_cancel(lab):
+    lab.open("import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin())\nw")
+    lab.settle()
+    curve, molecule = lab.pixels(PLOT), lab.molecule()
+    lab.screenshot("good-turing")
+    assert ink(curve) > 0.02 and ink(molecule) > 0.005
+    assert lab.page.locator(".mdw").bounding_box()["height"] < 530
+
+    automatic, first = lab.python("w.result.stride, w.selected_frames")
+    lab.drag_slider("stride", 0.4)
+    lab.settle()
+    assert 5 < lab.python("w.result.stride") == lab.python("w.stride") < automatic / 4
+    assert changed(curve, lab.pixels(PLOT)) > 0.02
+
+    lab.click_plot(0.2, 0.6)
+    frame, neighbour = lab.python("w.selected_frames")
+    assert lab.python(f"w.result.nearest.neighbours[w.result.nearest.frames == {frame}]") == [
+        neighbour
+    ]
+    assert changed(molecule, lab.molecule()) > 0.02
+    assert f"frame {frame} · " in lab.page.locator(".mdw-frames").inner_text()
+    lab.python(run=f"w.selected_frames = {first}")
+    assert changed(molecule, lab.molecule()) < 0.01
+
+    lab.tab("Lags")
+    lab.screenshot("good-turing-lags", ".mdw")
+    lab.click_plot(0.05, 0.5)
+    lab.settle()
+    assert 110 < lab.python("w.result.stride") < 130
+
+    lab.tab("Split half")
+    lab.screenshot("good-turing-split", ".mdw")
+    lab.tab("RMSD map")
+    lab.click_plot(0.25, 0.75)
+    a, b = lab.python("w.selected_frames")
+    assert abs(a - 2500) < 100 and abs(b - 7500) < 100
+    lab.screenshot("good-turing-map", ".mdw")
+
+    lab.tab("Novelty")
+    lab.press("Brush")
+    lab.drag_plot((0.5, 0.02), (0.6, 0.9))
+    brushed = lab.python("w.selected_frames")
+    assert len(brushed) > 300 and min(brushed) > 4800 and max(brushed) < 6300
+    lab.screenshot("good-turing-novelty", ".mdw")
+    lab.press("Brush")
+
+    marked = lab.pixels(PLOT)
+    lab.drag_slider("player", 0.9)
+    (stepped,) = lab.python("w.selected_frames")
+    assert 8700 < stepped < 9300 and changed(marked, lab.pixels(PLOT)) > 0.001
+
+    lab.python(run="w.stride = 9000")
+    assert "leaves too few" in lab.page.locator(".mdw-error").inner_text()
+    assert lab.python("w.result.stride") < 130
+
+    lab.python(
+        run="w.stride, w.panel, w.log_scale, w.classical = 50, 'Curve', True, True\n"
+        "w.overlays = [mdw.examples.chignolin('ff99sb-ildn')]"
+    )
+    lab.settle()
+    lab.press("More")
+    lab.theme("Dark")
+    assert lab.molecule()[5, 5].max() < 80
+    lab.screenshot("good-turing-dark")
+    lab.theme("Light")
+    assert not lab.page_errors
+
+
+def test_a_long_run_can_be_cancelled(lab):
+    lab.open(
+        "import numpy as np\nimport mdwidgets as mdw\n"
+        "long = mdw.examples.chignolin().take(np.arange(600_000) % 10_000)\n"
+        "w = mdw.GoodTuringWidget(long, stride=5000)\nw"
+    )
+    lab.settle()
+    fresh = lab.pixels(PLOT)
+    lab.python(run="w.stride = 1")  # 1.8e11 pairs
+    lab.page.locator(".mdw-status .progress").wait_for()
+    assert changed(fresh, lab.pixels(PLOT)) > 0.01  # it looks stale
+    lab.screenshot("good-turing-busy", ".mdw")
+    lab.press("Cancel")
+    lab.page.get_by_text("Cancelled.").wait_for()
+    assert lab.python("w.result.stride, w._worker.busy") == [5000, False]
