@@ -173,9 +173,9 @@ def _link(units: list[_Unit], distance: Distance) -> None:
         if place + 1 < len(units) and bonded(unit, units[place + 1]):
             unit.next, units[place + 1].previous = units[place + 1], unit
             continue
-        if place - first > 1 and unit.complete and units[first].complete:
-            if bonded(unit, units[first]):  # a cyclic peptide
-                unit.next, units[first].previous = units[first], unit
+        head = units[first]
+        if place - first > 1 and unit.complete and head.complete and bonded(unit, head):
+            unit.next, head.previous = head, unit  # a cyclic peptide
         first = place + 1
 
 

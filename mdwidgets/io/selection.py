@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from collections import Counter
 from collections.abc import Sequence
@@ -118,9 +119,8 @@ def _evaluate(text: str, system: System) -> list[int]:
     chosen = []
     for atom in system.topology.atoms:
         answer = test(_Atom(atom, atom.residue.index in protein))
-        if not isinstance(answer, bool | np.bool_) and answer is not None:
-            if "=~" not in text:
-                raise ValueError("not a condition")  # a bare 'name' would match everything
+        if not (answer is None or isinstance(answer, bool | np.bool_ | re.Match)):
+            raise ValueError("not a condition")  # a bare 'name' would match everything
         if answer:
             chosen.append(atom.index)
     return sorted(chosen)

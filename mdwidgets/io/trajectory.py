@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io import summary, writing
+from mdwidgets.io.dataset import Dataset, revive
 from mdwidgets.io.frames import Frames, FramesLike, as_array, check_frames, pick
 from mdwidgets.io.selection import Selection
 from mdwidgets.runtime.resources import require_memory
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     import mdtraj
 
     from mdwidgets.io.atomic import PathLike
-    from mdwidgets.io.dataset import Dataset
+    from mdwidgets.io.recipe import Recipe
     from mdwidgets.io.residues import ResidueTable
     from mdwidgets.runtime.progress import ProgressCallback
 
@@ -53,13 +54,21 @@ class Trajectory:
         weights: NDArray[np.float64] | None = None,
         root: Trajectory | None = None,
     ) -> None:
-        self._dataset = dataset
+        self._opened: Dataset | None = dataset
         self._frames = range(dataset.n_frames) if frames is None else frames
         self._weights = weights
         self._root = root
+        self._reference: tuple[Recipe, str]
         for array in (self._frames, weights):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
+
+    @property
+    def _dataset(self) -> Dataset:
+        # An unpickled trajectory opens its files on first use, where an error can be reported.
+        if self._opened is None:
+            self._opened = self._root._dataset if self._root else revive(*self._reference)
+        return self._opened
 
     @property
     def n_frames(self) -> int:
@@ -169,7 +178,7 @@ class Trajectory:
         minimum
             Fewer atoms than this raise `SelectionError`.
         """
-        return self._dataset.select(select, minimum)
+        return self._dataset.system.select(select, minimum)
 
     def coordinates(
         self,
@@ -213,7 +222,7 @@ class Trajectory:
 
     def to_mdtraj(self, frames: FramesLike = None, select: Selection = "all") -> mdtraj.Trajectory:
         """A copy as an ``mdtraj.Trajectory``: whole, in nanometres, and without a box."""
-        return writing.to_mdtraj(self, frames, select)
+        return writing.to_mdtraj(self.take(frames), self._dataset.columns, select)
 
     def write(
         self,
@@ -226,21 +235,28 @@ class Trajectory:
 
         The suffix chooses the format: xtc, trr, dcd, nc, pdb, gro or xyz.
         """
-        writing.write(self.take(frames), path, select, self._dataset.input_files, progress)
+        columns, inputs = self._dataset.columns, self._dataset.input_files
+        writing.write(self.take(frames), columns, select, path, inputs, progress)
+
+    @property
+    def identity(self) -> str:
+        """A key for caches. It differs for other frames or repairs, and once a file changes."""
+        return hashlib.sha256((self._dataset.identity + self._view_key).encode()).hexdigest()[:32]
 
     @cached_property
-    def identity(self) -> str:
-        """A key for caches, equal only for the same frames of the same input, read alike."""
-        digest = hashlib.blake2b(self._dataset.identity.encode(), digest_size=16)
+    def _view_key(self) -> str:
+        digest = hashlib.sha256()
         for part in (self._frames, self._weights):
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         return digest.hexdigest()
 
     def describe(self) -> dict[str, Any]:
         """Plain values from which `mdwidgets.io.reopen` makes this trajectory again."""
+        from mdwidgets.io.description import describe
+
         frames = self._frames
         return {
-            **self._dataset.describe(),
+            **describe(self._dataset),
             "n_frames": len(frames),
             "frames": {"start": frames.start, "stop": frames.stop, "step": frames.step}
             if isinstance(frames, range)
@@ -267,8 +283,15 @@ class Trajectory:
     def __getitem__(self, frames: FramesLike) -> Trajectory:
         return self.take(frames)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Trajectory, (self._dataset, self._frames, self._weights, self._root)
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: vars(self)[name] for name in ("_frames", "_weights", "_root")}
+        if self._root is None:
+            dataset = self._dataset
+            state["_reference"] = (
+                replace(dataset.recipe, pieces=dataset.timeline.pieces),
+                dataset.key,
+            )
+        return state | {"_opened": None}
 
     def __repr__(self) -> str:
         return summary.as_text(self)

@@ -1,0 +1,93 @@
+"""Pick numbers out of binary frames that all have the same layout."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mdwidgets.io.files import SourceFile
+from mdwidgets.io.readers.base import Indices, Reader
+
+Field = tuple[Indices, np.dtype[Any]]
+"""The byte offsets of some numbers within a frame, all multiples of 4, and their type."""
+
+_GAP = 8192  # bytes between wanted numbers that are worth skipping
+_BATCH = 2**19  # bytes handled at a time, which stay in the processor's cache
+
+
+class Layout:
+    """Which bytes of a frame to fetch for some fields, and where each number then lies."""
+
+    def __init__(self, fields: list[Field], length: int) -> None:
+        words = [(at[:, None] // 4 + np.arange(kind.itemsize // 4)).ravel() for at, kind in fields]
+        used = np.unique(np.concatenate(words))
+        breaks = np.flatnonzero(np.diff(used) > _GAP // 4)
+        starts, stops = used[np.r_[0, breaks + 1]], used[np.r_[breaks, -1]] + 1
+        if length <= _GAP // 4:  # small frames are read whole, so that neighbours join up
+            starts, stops = np.array([0]), np.array([length // 4])
+        moves = np.cumsum(stops - starts) - stops
+        self._columns = [w + moves[np.searchsorted(starts, w, "right") - 1] for w in words]
+        self._kinds = [kind for _, kind in fields]
+        self._starts, self._sizes = 4 * starts, 4 * (stops - starts)
+        self.frame_bytes = int(self._sizes.sum())
+
+    def read(self, file: SourceFile, origins: Indices) -> list[NDArray[Any]]:
+        """Each field as (frames, numbers), for the frames that start at `origins`."""
+        fields = [np.empty((len(origins), len(c)), np.uint32) for c in self._columns]
+        step = max(1, _BATCH // self.frame_bytes)
+        for first in range(0, len(origins), step):
+            batch = origins[first : first + step]
+            total = len(batch) * self.frame_bytes
+            if len(self._starts) == 1 and (np.diff(batch) == self.frame_bytes).all():
+                data = file.gather(batch[:1] + self._starts, np.array([total]))
+            else:
+                starts = (batch[:, None] + self._starts).ravel()
+                data = file.gather(starts, np.tile(self._sizes, len(batch)))
+            words = data[:total].view(np.uint32).reshape(len(batch), -1)
+            for columns, field in zip(self._columns, fields, strict=True):
+                words.take(columns, axis=1, out=field[first : first + step], mode="wrap")
+        return [field.view(kind) for field, kind in zip(fields, self._kinds, strict=True)]
+
+
+class RecordReader(Reader):
+    """A reader of uncompressed binary frames."""
+
+    file: SourceFile
+    frame_length: int
+    _layouts: dict[bytes, Layout]
+
+    def fields(self, atoms: Indices) -> list[Field]:
+        """What to fetch from each frame for these atoms."""
+        raise NotImplementedError
+
+    def fetch(self, origins: Indices, atoms: Indices) -> list[NDArray[Any]]:
+        """The `fields` of the frames that start at `origins`."""
+        return self._layout(atoms).read(self.file, origins)
+
+    def seconds_per_frame(self, atoms: Indices) -> float:
+        return 3e-10 * self._layout(atoms).frame_bytes + 3e-9 * len(atoms)
+
+    def _layout(self, atoms: Indices) -> Layout:
+        key, known = atoms.tobytes(), getattr(self, "_layouts", {})
+        if (layout := known.get(key)) is None:
+            layout = Layout(self.fields(atoms), self.frame_length)
+            self._layouts = {**dict(list(known.items())[-3:]), key: layout}
+        return layout
+
+
+def series(start: int, count: int, kind: np.dtype[Any]) -> Field:
+    """Numbers that follow one another."""
+    return start + kind.itemsize * np.arange(count), kind
+
+
+def vectors(start: int, atoms: Indices, kind: np.dtype[Any]) -> Field:
+    """The x, y and z of some atoms, stored atom by atom."""
+    return start + kind.itemsize * (3 * atoms[:, None] + np.arange(3)).ravel(), kind
+
+
+def as_float32(values: NDArray[Any], scale: float = 1.0) -> NDArray[np.float32]:
+    """Scaled, in this machine's byte order, and without a copy if nothing changes."""
+    with np.errstate(all="ignore"):
+        if scale == 1:
+            return values.astype(np.float32, copy=False)
+        return np.multiply(values, scale, dtype=np.float32)

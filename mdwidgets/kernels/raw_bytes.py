@@ -1,0 +1,95 @@
+"""Scattered reads from a file, and big-endian numbers from the bytes, without the GIL."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from mdwidgets.kernels.simd import kernel
+
+_pread = types.ExternalFunction(
+    "pread", types.intp(types.intc, types.uintp, types.uintp, types.int64)
+)
+
+_NEAR = 2048  # a gap of this many bytes is cheaper to read through than to skip
+
+
+def _big_endian(result: Any) -> Any:
+    """A function of (bytes, position) that loads a `result` there, and checks no bounds."""
+
+    @intrinsic
+    def load(typing_context: Any, buffer: Any, position: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            data = context.make_array(signature.args[0])(context, builder, values[0]).data
+            pointer = ir.IntType(result.bitwidth).as_pointer()
+            bits = builder.load(builder.bitcast(builder.gep(data, [values[1]]), pointer), align=1)
+            return builder.bitcast(builder.bswap(bits), context.get_value_type(result))
+
+        return result(buffer, types.int64), generate
+
+    return load
+
+
+int32_at = _big_endian(types.int32)
+int64_at = _big_endian(types.int64)
+float32_at = _big_endian(types.float32)
+float64_at = _big_endian(types.float64)
+
+
+@intrinsic
+def reversed_bytes(typing_context: Any, value: Any) -> Any:
+    """An int64 with its bytes in the opposite order."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.bswap(values[0])
+
+
+@intrinsic
+def _copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
+    """``memcpy`` between two addresses."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        from numba.core.cgutils import raw_memcpy, voidptr_t
+
+        to, origin = (builder.inttoptr(value, voidptr_t) for value in values[:2])
+        raw_memcpy(builder, to, origin, values[2], 1)
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
+@kernel
+def gather(
+    descriptor: int,
+    starts: NDArray[np.int64],
+    sizes: NDArray[np.int64],
+    scratch: NDArray[np.uint8],
+    out: NDArray[np.uint8],
+) -> bool:
+    """Pack stretches of a file into `out`, and return whether all of them were there.
+
+    Stretches that lie close together are fetched by one system call. POSIX only.
+    """
+    target, spare = np.int64(out.ctypes.data), np.int64(scratch.ctypes.data)
+    first = 0
+    while first < len(starts):
+        origin = starts[first]
+        end, last = origin + sizes[first], first + 1
+        while (
+            last < len(starts)
+            and 0 <= starts[last] - end <= _NEAR
+            and starts[last] + sizes[last] - origin <= len(scratch)
+        ):
+            end, last = starts[last] + sizes[last], last + 1
+        place, done = (target if last == first + 1 else spare), 0
+        while done < end - origin:
+            got = _pread(descriptor, place + done, end - origin - done, origin + done)
+            if got <= 0:
+                return False
+            done += got
+        for piece in range(first, last):
+            if place == spare:
+                _copy(target, spare + starts[piece] - origin, sizes[piece])
+            target += sizes[piece]
+        first = last
+    return True
