@@ -52,7 +52,7 @@ def best_clusters(points: Doubles) -> tuple[NDArray[np.int64], float]:
 def silhouette(distances: Doubles, labels: NDArray[Any]) -> float:
     """The mean silhouette of labels 0, 1, …, given the square matrix of distances."""
     rows, sizes = np.arange(len(labels)), np.bincount(labels)
-    totals = distances @ np.eye(len(sizes))[labels]
+    totals = np.stack([distances[labels == k].sum(axis=0) for k in range(len(sizes))], axis=1)
     within = totals[rows, labels] / np.maximum(sizes[labels] - 1, 1)
     totals[rows, labels] = np.inf
     nearest = (totals / sizes).min(axis=1)
@@ -76,18 +76,19 @@ def nmds(distances: Doubles) -> tuple[Doubles, float]:
     gram = -0.5 * (square - square.mean(axis=0) - square.mean(axis=1)[:, None] + square.mean())
     values, vectors = eigh(gram, subset_by_index=(n - 2, n - 1))
     points = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
-    order, size = np.argsort(distances, kind="stable"), np.linalg.norm(distances)
+    order, size = np.argsort(distances, kind="stable"), _norm(distances)
     fitted, previous = np.empty(len(distances)), np.inf
     for remaining in range(200, -1, -1):
         checkpoint()
         mapped = pdist(points)
         fitted[order] = isotonic_regression(mapped[order]).x
-        stress = float(np.linalg.norm(mapped - fitted) / np.linalg.norm(mapped))
+        stress = _norm(mapped - fitted) / _norm(mapped)
         if previous - stress < 2e-5 or not remaining:
             break
         previous = stress
-        pulls = squareform(fitted * (size / np.linalg.norm(fitted)) / np.maximum(mapped, 1e-12))
-        points = (pulls.sum(axis=1)[:, None] * points - pulls @ points) / n
+        pulls = squareform(fitted * (size / _norm(fitted)) / np.maximum(mapped, 1e-12))
+        pulled = np.einsum("ij,kj->ik", pulls, points.T.copy())
+        points = (pulls.sum(axis=1)[:, None] * points - pulled) / n
     return points, stress
 
 
@@ -96,3 +97,8 @@ def turned_like(points: Doubles, guide: Doubles) -> Doubles:
     points = points - points.mean(axis=0)
     left, _, right = np.linalg.svd(points.T @ (guide - guide.mean(axis=0)))
     return points @ left @ right
+
+
+def _norm(values: Doubles) -> float:
+    # Not through BLAS, whose threads would spin beside the tasks' own on such small sums.
+    return float(np.sqrt(np.einsum("i,i", values, values)))

@@ -1,0 +1,166 @@
+"""The reduction against time, its threshold, its coverage and its summary."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.reduction import ReductionResult
+from mdwidgets.analysis.reduction.fidelity import Fidelity
+from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
+from mdwidgets.plots.links import Link
+from mdwidgets.plots.reduction.maps import cluster_count
+from mdwidgets.plots.reduction.parts import (
+    COLORS,
+    TITLES,
+    checked,
+    frame_link,
+    frame_sets,
+    positions,
+    score_axis,
+)
+from mdwidgets.plots.spec import Axis, Bars, Content, Line, Note, Plot, Points, Rule, Sheet
+
+_LANE = 1.15
+_STRETCHES = 100
+
+
+def story(result: ReductionResult) -> Plot:
+    """Similarity to the reference against time, with survivors and representatives marked."""
+    x, axis = positions(result)
+    y, survivors, kept = result.reference_scores, result.survivors, result.frames
+    few = len(kept) <= 1000
+    marks: Any = [
+        Line(x, y, GREY, f"All {len(y):,} frames", width=1.0, opacity=0.55),
+        Points(
+            x[survivors], y[survivors], ORANGE, f"{len(survivors):,} survivors",
+            size=3 if len(survivors) > 300 else 5, opacity=0.7,
+        ),
+        Points(x[kept], y[kept], BLUE, f"{len(kept):,} representatives", size=7 if few else 2),
+    ]  # fmt: skip
+    link = frame_link(result, np.arange(len(y)), x, y, snap=kept)
+    caption = "Click to see a frame on its representative."
+    return Plot(axis, score_axis(result), marks, caption=caption, link=link)
+
+
+def before_and_after(result: ReductionResult) -> Plot:
+    """The same curve through the original frames, the kept ones and an even stride, in lanes."""
+    from matplotlib.ticker import MaxNLocator
+
+    x, axis = positions(result)
+    scores = result.reference_scores
+    low, span = float(scores.min()), float(np.ptp(scores)) or 1.0
+    steps = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(low, low + span))
+    lines, links, ticks = [], [], {}
+    for lane, (name, frames) in enumerate(reversed(frame_sets(result).items())):
+        at = x[frames], lane * _LANE + (scores[frames] - low) / span
+        lines.append(Line(*at, COLORS[name], TITLES[name], width=1.0 if lane == 2 else 1.3))
+        links.append(frame_link(result, frames, *at))
+        for value in steps[(steps >= low) & (steps <= low + span)]:
+            ticks[lane * _LANE + (value - low) / span] = f"{value:.4g}"
+
+    def in_lane(height: float) -> Any:
+        return links[int(np.clip((height + (_LANE - 1) / 2) // _LANE, 0, 2))]
+
+    link = Link(
+        pick=lambda click: in_lane(click.y).pick(click),
+        brush=lambda across, up: in_lane(sum(up) / 2).brush(across, up),
+        locate=lambda selected: (x[selected], None),
+    )
+    up = Axis(score_axis(result).label, (-0.05, 2 * _LANE + 1.05), ticks=ticks)
+    caption = "A peak or dip that only the original has is an event that was lost."
+    return Plot(axis, up, lines[::-1], caption=caption, link=link)
+
+
+def threshold(result: ReductionResult) -> Content:
+    """The threshold, over the scores between consecutive frames."""
+    scores = result.successive_scores
+    if not len(scores):
+        return Note("No run has two frames to compare.")
+    counts, edges = np.histogram(scores, min(60, max(8, len(scores) // 5)))
+    below = result.metric == "tm"
+    centres = (edges[1:] + edges[:-1]) / 2
+    colors = np.where((centres < result.threshold) == below, ORANGE, GREY).tolist()
+    passing = np.mean(scores < result.threshold if below else scores > result.threshold)
+    survive = len(result.survivors) / len(result.reference_scores)
+    return Plot(
+        Axis("TM-score to the next frame" if below else "RMSD to the next frame (Å)"),
+        Axis("Pairs of frames", (0, None), integer=True),
+        [
+            Bars(centres, counts, colors, width=edges[1] - edges[0]),
+            Rule(x=result.threshold, color=INK, label=f"Threshold {result.threshold:g}"),
+        ],
+        name="threshold",
+        caption=f"{passing:.0%} of single steps pass the threshold. Small steps add up, and "
+        f"{survive:.0%} of frames survive.",
+    )
+
+
+@checked
+def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
+    """Every frame's distance to its representative: the distribution, and the worst over time."""
+    x, axis = positions(result)
+    unit = "1 − TM" if result.metric == "tm" else "RMSD (Å)"
+    top = max(1e-3, *(cover.worst for cover in fidelity.coverage.values()))
+    cuts = np.unique(np.arange(_STRETCHES + 1) * len(x) // _STRETCHES)
+    tails, courses, diamonds, peaks = [], [], [], {}
+    for name in ("stride", "reduced"):
+        far, color = fidelity.coverage[name].distances, COLORS[name]
+        counts, edges = np.histogram(far, 400, (0, top))
+        share = 100 * np.cumsum(counts[::-1])[::-1] / len(x)
+        tails.append(Line(edges[:-1], share, color, TITLES[name]))
+        frames = np.array([start + far[start:stop].argmax() for start, stop in pairwise(cuts)])
+        courses.append(Line(x[frames], far[frames], color, width=1.3))
+        peaks |= dict(zip(frames.tolist(), far[frames].tolist(), strict=True))
+        worst = [fidelity.coverage[name].worst_frame]
+        label = f"Worst {far.max():.3g}"
+        diamonds.append(Points(x[worst], far[worst], color, label, size=9, marker="diamond"))
+    frames = np.array(sorted(peaks))
+    return [
+        Plot(
+            Axis(f"{unit} to representative", (0, 1.03 * top)),
+            Axis("Frames at least this far (%)", log=True),
+            tails[::-1],
+            caption="Left and low are better.",
+        ),
+        Plot(
+            axis,
+            Axis(f"Worst {unit} at this time"),
+            [*courses, *diamonds[::-1]],
+            caption="Click a peak to see that frame on its representative.",
+            link=frame_link(
+                result, frames, x[frames], np.array([peaks[frame] for frame in frames])
+            ),
+            share=1.3,
+        ),
+    ]
+
+
+@checked
+def summary(result: ReductionResult, fidelity: Fidelity) -> Content:
+    """The four checks in figures."""
+    score, distance = ("TM-score", "1 − TM") if result.metric == "tm" else ("RMSD (Å)", "Å")
+    rows = [
+        "Frames",
+        f"Lowest {score} to the reference",
+        f"Highest {score} to the reference",
+        f"Mean distance to representative ({distance})",
+        f"Worst distance to representative ({distance})",
+        "PCA: overlap with the original's axes",
+        "PCA: clusters",
+        "PCA: silhouette",
+    ]
+    columns: dict[str, list[Any]] = {"": rows}
+    for name, frames in frame_sets(result).items():
+        scores, found = result.reference_scores[frames], fidelity.pca[name]
+        cover = fidelity.coverage.get(name)
+        distances = (cover.mean, cover.worst) if cover else (np.nan, np.nan)
+        values = [scores.min(), scores.max(), *distances, found.overlap, found.silhouette]
+        cells = ["" if np.isnan(value) else f"{value:.3f}" for value in values]
+        columns[TITLES[name]] = [f"{len(frames):,}", *cells[:-1], cluster_count(found), cells[-1]]
+    caption = (
+        f"Segments of {result.segment_length:,} frames, threshold {result.threshold:g}, at most "
+        f"{result.per_segment:,} kept from each"
+        + (f", d0 {result.d0:.3g} Å." if result.d0 else ".")
+    )
+    return Sheet(columns, caption)

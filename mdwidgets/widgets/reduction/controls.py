@@ -1,0 +1,159 @@
+"""The controls that only the reduction has."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+
+from mdwidgets.analysis.reduction import ReductionResult
+from mdwidgets.analysis.reduction.tuning import default_keep
+from mdwidgets.plots.colors import GREY, ORANGE
+from mdwidgets.widgets import controls
+from mdwidgets.widgets.parts import set_visible, styled
+
+_BINS = 70
+_WIDTH, _READOUT = 260, 56
+# The histogram must lie exactly over the slider's track, so the readout's width is fixed.
+_STYLE = (
+    f"<style>.mdw .mdw-threshold .widget-readout {{ flex: 0 0 {_READOUT}px; min-width: 0; "
+    "margin: 0; padding: 0; }</style>"
+)
+
+
+class ThresholdControl:
+    """A slider under the histogram of scores between consecutive frames, which sets its range."""
+
+    def __init__(self, owner: Any) -> None:
+        self._owner, self._range = owner, (0.001, 1.0, 0.001)
+        self._placed: float | None = None
+        self.slider = styled(widgets.FloatSlider(layout={"width": f"{_WIDTH}px"}), "mdw-threshold")
+        self.slider.binding = controls.Binding(
+            owner, "threshold", self.slider, self._read, self._place
+        )
+        self.histogram = styled(widgets.HTML(), "mdw-successive")
+        self.histogram.layout = {"height": "22px", "margin": "0 2px -11px"}
+        self.histogram.tooltip = "Scores between consecutive frames; orange passes the filter"
+        self._label = widgets.Label("Threshold", tooltip=self.slider.tooltip)
+        self._scaled_for: Any = None
+        self.box = controls.automatic(owner, "threshold", self.slider)
+        tick = self.box.children[1]
+        self.box.children = [self._label, widgets.VBox([self.histogram, self.slider]), tick]
+        self.box.layout.align_items = "flex-end"
+        self.box.layout.margin = "-5px 0 4px"  # the track lines up with its neighbours'
+
+    def show(self, result: ReductionResult) -> None:
+        """Draw a result's scores and threshold."""
+        slider, by_tm, scores = self.slider, result.metric == "tm", result.successive_scores
+        self._label.value = "Threshold" if by_tm else "Threshold (Å)"
+        # The range holds still while the user drags, and moves only when the scores do.
+        if self._scaled_for != (key := (result.metric, scores.tobytes())):
+            self._scaled_for, self._range = key, _slider_range(result)
+        slider.binding.show(self._owner.threshold or result.threshold)
+        counts, edges = np.histogram(scores, _BINS, (slider.min, slider.max))
+        centres = (edges[1:] + edges[:-1]) / 2
+        passes = centres < result.threshold if by_tm else centres > result.threshold
+        bars = "".join(
+            f'<rect x="{k}" y="{1 - height:.3f}" width="1" height="{height:.3f}" '
+            f'fill="{ORANGE if passes[k] else GREY}"/>'
+            for k, height in enumerate(np.maximum(counts / max(counts.max(), 1), 0.06))
+            if counts[k]
+        )
+        self.histogram.value = (
+            f'{_STYLE}<svg viewBox="0 0 {_BINS} 1" preserveAspectRatio="none" height="22" '
+            f'width="{_WIDTH - _READOUT - 16}" shape-rendering="crispEdges" '
+            f'style="display:block;margin-left:8px">{bars}</svg>'
+        )
+
+    def _read(self, value: float) -> float | None:
+        # The browser answers a new range with the value snapped to a step, which is no edit.
+        if self._placed is not None and 0 < abs(value - self._placed) <= 0.501 * self._range[2]:
+            return self._owner.threshold
+        self._placed = None
+        return round(value, 8)
+
+    def _place(self, value: float | None) -> None:
+        if value is not None:
+            (low, high, step), slider = self._range, self.slider
+            low, high = min(low, value), max(high, value)
+            self._range, self._placed = (low, high, step), value
+            with slider.hold_sync():
+                slider.max = max(high, slider.max)
+                slider.min, slider.max, slider.step, slider.value = low, high, step, value
+                slider.readout_format = f".{max(2, round(-math.log10(step)))}f"
+
+
+class AmountControl:
+    """How many frames to keep: a target fraction, or a number from each segment."""
+
+    def __init__(self, owner: Any) -> None:
+        self._owner = owner
+        self.mode = widgets.Dropdown(
+            options=["in all", "per segment"],
+            tooltip="Aim for a fraction of all frames, or keep a number from each segment",
+        )
+        self.keep = controls.slider(
+            owner, "keep", "Keep", 0.001, 1, log=True, readout=".1%", width=190
+        )
+        self.count = controls.slider(owner, "per_segment", "Keep", 1, 50, integer=True, width=190)
+        styled(self.mode, "mdw-amount")
+        self.box = styled(widgets.HBox([self.keep, self.count, self.mode]), "mdw-group")
+        self._follow()
+        owner.observe(self._follow, "per_segment")
+        self.mode.observe(self._chosen, "value")
+
+    def show(self, result: ReductionResult) -> None:
+        """Put each slider whose setting is open at the value in use."""
+        owner = self._owner
+        if owner.per_segment is None:
+            self.count.binding.show(result.per_segment)
+        if owner.keep is None:
+            default = default_keep(len(result.reference_scores))
+            self.keep.binding.show(result.fraction if owner.per_segment else default)
+
+    def _follow(self, _: Any = None) -> None:
+        by_count = self._owner.per_segment is not None
+        self.mode.index = int(by_count)
+        set_visible(self.keep, not by_count)
+        set_visible(self.count, by_count)
+
+    def _chosen(self, _: Any) -> None:
+        owner = self._owner
+        if self.mode.index and owner.per_segment is None:
+            # The segments stay as they are, so that switching by itself changes little.
+            with owner.hold_trait_notifications():
+                if owner.result is not None:
+                    owner.segment_length = owner.result.segment_length
+                owner.per_segment = self.count.value
+        elif not self.mode.index and owner.per_segment is not None:
+            owner.keep = float(f"{self.keep.value:.3g}")
+
+
+def _slider_range(result: ReductionResult) -> tuple[float, float, float]:
+    """Round ends and a step that suit the scores: a protein's may all lie above 0.99."""
+    by_tm = result.metric == "tm"
+    values = np.append(result.successive_scores, result.threshold).astype(float)
+    distances = 1 - values if by_tm else values
+    reach = max(5 * np.median(distances), np.quantile(distances, 0.99), 2 * distances[-1], 1e-3)
+    power = 10.0 ** math.floor(math.log10(reach))
+    reach = power * next(factor for factor in (1, 2, 4, 10) if power * factor >= reach)
+    reach = min(reach, 1) if by_tm else reach
+    # A chosen threshold has three digits of distance, and must lie on a step.
+    step = 10.0 ** (math.floor(math.log10(max(distances[-1], reach / 100))) - 2)
+    return (max(1 - reach, step), 1.0, step) if by_tm else (step, reach, step)
+
+
+def parse_reference(text: str, current: Any) -> Any:
+    """A frame number, or else the name of a file."""
+    if text == show_reference(current):
+        return current
+    try:
+        return int(text.replace(",", ""))
+    except ValueError:
+        return text.strip() or 0
+
+
+def show_reference(value: Any) -> str:
+    """A reference in a few characters."""
+    return Path(str(value)).name if isinstance(value, int | str) else "(coordinates)"

@@ -1,0 +1,254 @@
+"""Which frames tell the story?"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+import traitlets
+
+from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
+from mdwidgets.analysis.reduction.measure import METRICS, Measure
+from mdwidgets.analysis.reduction.reduce import checked_settings
+from mdwidgets.analysis.reduction.reference import read_reference
+from mdwidgets.errors import InputError, SelectionError, warn
+from mdwidgets.io.wording import counted
+from mdwidgets.plots.colors import BLUE, ORANGE
+from mdwidgets.plots.links import Click
+from mdwidgets.plots.reduction import PANELS
+from mdwidgets.plots.spec import Panels, Plot
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.widgets import controls
+from mdwidgets.widgets.base import AnalysisWidget
+from mdwidgets.widgets.parts import set_visible, styled
+from mdwidgets.widgets.reduction.controls import (
+    AmountControl,
+    ThresholdControl,
+    parse_reference,
+    show_reference,
+)
+from mdwidgets.widgets.scene import Decoration
+from mdwidgets.widgets.traits import InvalidSetting, Setting, atoms, number, one_of, whole
+
+_NEED_CHECKS = ("PCA", "NMDS", "Coverage", "Summary")
+
+
+class ReductionWidget(AnalysisWidget):
+    """Reduce a trajectory by `reduce_trajectory`, and see what the reduction kept.
+
+    The traits are that function's settings, and those left as None are chosen from the data.
+    Setting `keep` clears `per_segment` and the other way round. A new `metric` clears
+    `threshold`, whose unit it changes.
+
+    Examples
+    --------
+    >>> widget = mdw.ReductionWidget(traj, keep=0.02)  # doctest: +SKIP
+    >>> widget.wait().write("reduced.xtc")  # doctest: +SKIP
+    """
+
+    threshold = Setting(
+        None, number(), help="A frame survives if it is this unlike the last survivor"
+    )
+    segment_length = Setting(None, whole(), help="Frames in a segment; each is reduced by itself")
+    per_segment = Setting(None, whole(), help="The most frames to keep from one segment")
+    keep = Setting(None, number(0, 1), help="The share of all frames to aim for")
+    metric = Setting("tm", one_of(METRICS), help="How two frames are compared")
+    d0 = Setting(
+        None,
+        number(0.01, 1000, above=False),
+        help="The distance at which a residue counts a half in the TM-score",
+    )
+    reference = Setting(
+        0,
+        lambda name, value: value,
+        help="A frame number or a structure's file. It changes the plots, not the frames kept",
+    )
+    select = Setting("ca", atoms, help="The atoms to compare. TM-score takes one from each residue")
+
+    _result_type = ReductionResult
+    _name = "reduction"
+    _help = """
+<p>The run is cut into <b>segments</b>. In each, a frame <b>survives</b> if it is unlike the last
+survivor, and the most central survivors are kept as <b>representatives</b>. Each carries the
+weight of the frames that it stands for: use those weights in any average.</p>
+<p>The histogram over the threshold shows how much consecutive frames differ. A threshold inside
+it lets mere jitter through; one far to its side lets only large changes through.</p>
+<p>The reduction kept the story if <b>Before and after</b> has the original's peaks and dips, and
+<b>PCA</b> and <b>NMDS</b> fill the same regions. <b>Coverage</b> is each frame's distance to its
+representative. An <b>even stride</b> of the same size is the control to beat.</p>
+<p>A TM-score of 0.5 means "the same fold" only for proteins. On 21 residues or fewer d0 is 0.5 Å
+and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
+
+    _threshold_metric = "tm"
+    _played = False
+
+    def __init__(self, traj: Any, **settings: Any) -> None:
+        if settings.get("keep") is not None and settings.get("per_segment") is not None:
+            checked_settings("tm", None, None, settings["per_segment"], settings["keep"])
+        super().__init__(traj, **_in_order(settings))
+
+    def play(self) -> None:
+        """Play the reduced trajectory in the 3D view."""
+        self._play(self._shown().frames)
+        self._played = True
+
+    def _controls(self) -> tuple[list[Any], list[Any]]:
+        self._threshold, self._amount = ThresholdControl(self), AmountControl(self)
+        self._length = controls.slider(
+            self, "segment_length", "Segment", 10, 2000, log=True, integer=True, width=190
+        )
+        self._d0 = controls.slider(self, "d0", "d0 (Å)", 0.5, 10, step=0.1, readout=".1f")
+        self._d0_box = controls.automatic(self, "d0", self._d0)
+        formats = widgets.Dropdown(options=["xtc", "dcd", "pdb"], tooltip="The format to save in")
+        save = controls.button(
+            self,
+            "Save as",
+            "Write the kept frames with all atoms, and a table of their weights, as new files",
+            lambda: self._save(formats.value),
+        )
+        reference = controls.text(
+            self,
+            "reference",
+            "Reference",
+            parse=lambda text: parse_reference(text, self.reference),
+            show=show_reference,
+            width=200,
+        )
+        always = [
+            self._threshold.box,
+            self._amount.box,
+            controls.dropdown(self, "metric", "Metric", {"TM-score": "tm", "RMSD": "rmsd"}),
+            controls.automatic(self, "segment_length", self._length),
+            reference,
+            controls.button(self, "Play reduced", "Play the kept frames in 3D", self.play),
+            styled(widgets.HBox([save, formats]), "mdw-group"),
+        ]
+        more = [
+            controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
+            self._d0_box,
+            controls.button(
+                self, "Selected frame as reference", "Score all frames against it", self._refer
+            ),
+        ]
+        return always, more
+
+    def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
+        traj, report = self._required_trajectory(), Progress(progress)
+        if self.panel not in _NEED_CHECKS:
+            yield reduce_trajectory(traj, **settings, checks=False, progress=report.span(0, 0.75))
+        # What was just done is cached, so this call starts where that one stopped.
+        yield reduce_trajectory(traj, **settings, progress=report)
+
+    def _panels(self) -> Panels:
+        return PANELS
+
+    def _settings_of(self, result: Any) -> dict[str, Any]:
+        return _in_order(super()._settings_of(result))
+
+    def _result_arrived(self, result: ReductionResult) -> None:
+        self._threshold.show(result)
+        self._amount.show(result)
+        self._length.binding.show(self.segment_length or result.segment_length)
+        self._d0.binding.show(self.d0 or result.d0)
+        set_visible(self._d0_box, result.metric == "tm")
+
+    def _first_frames(self, result: ReductionResult) -> list[int]:
+        return [int(result.frames[result.weights.argmax()])]
+
+    def _decorate(self, result: ReductionResult, frames: list[int]) -> Decoration:
+        frame, standing = frames[0], int(result.representative_of[frames[0]])
+        weight = result.weights[np.searchsorted(result.frames, standing)]
+        if frames == [standing]:
+            count = counted(int(np.count_nonzero(result.representative_of == frame)), "frame")
+            note = f"Stands for {count}, with weight {weight:.2%}."
+            return Decoration(["kept"], [BLUE], note=note)
+        if frames != [frame, standing]:
+            return Decoration()
+        note = ""
+        if result.fidelity is not None:
+            far = float(result.fidelity.coverage["reduced"].distances[frame])
+            note = f"TM-score {1 - far:.3f}" if result.metric == "tm" else f"RMSD {far:.2f} Å"
+            note += " to its representative."
+        name = "survivor" if frame in result.survivors else "filtered"
+        return Decoration([name, "kept"], [ORANGE, BLUE], note=note)
+
+    def _clicked(self, plot: Plot, click: Click) -> None:
+        if plot.name == "threshold":
+            top = 1.0 if self.metric == "tm" else np.inf
+            self.threshold = round(float(np.clip(click.x, 1e-3, top)), 4)
+        else:
+            super()._clicked(plot, click)
+
+    def _refer(self) -> None:
+        if not self.selected_frames:
+            raise SelectionError("No frame is selected. Click one in a plot first.")
+        self.reference = self.selected_frames[0]
+
+    def _save(self, suffix: str) -> None:
+        result, traj = self._shown(), self._required_trajectory()
+        if result.source is None:
+            result = replace(result, source=traj)
+        self._export(f"reduced.{suffix}", lambda path, step: result.write(path, progress=step))
+
+    @traitlets.validate("threshold")
+    def _check_threshold(self, proposal: Any) -> Any:
+        try:
+            checked_settings(self.metric, None, proposal["value"], None, None)
+        except InputError as error:
+            raise InvalidSetting(str(error)) from None
+        self._threshold_metric = self.metric
+        return proposal["value"]
+
+    @traitlets.validate("reference")
+    def _check_reference(self, proposal: Any) -> Any:
+        """Refuse an unusable reference at once, and turn a structure into plain data."""
+        if self.trajectory is None or (self.result is None and self._is_saved(proposal["value"])):
+            return proposal["value"]
+        try:
+            measure = Measure.of(self.trajectory, self.select, self.metric, None)
+            reference = read_reference(proposal["value"], measure, self.select)
+        except InputError as error:
+            raise InvalidSetting(str(error)) from None
+        if isinstance(reference.setting, list):  # bare coordinates will not carry these along
+            for doubt in reference.warnings:
+                warn(doubt)
+        return reference.setting
+
+    def _adopt_result(self, result: Any, trajectory: Any) -> None:
+        super()._adopt_result(result, trajectory)
+        self._saved_reference = result.settings["reference"]
+
+    def _is_saved(self, reference: Any) -> bool:
+        """A saved result still opens when its reference's file has gone."""
+        return reference is getattr(self, "_saved_reference", self)
+
+    @traitlets.observe("metric")
+    def _clear_threshold(self, _: Any) -> None:
+        if self._threshold_metric != self.metric:
+            self.threshold = None
+
+    @traitlets.observe("keep", "per_segment")
+    def _clear_other_amount(self, change: Any) -> None:
+        if getattr(self, change.name) is not None:
+            setattr(self, "per_segment" if change.name == "keep" else "keep", None)
+
+    @traitlets.observe("result")
+    def _follow_result(self, change: Any) -> None:
+        """Move a frame onto its new representative, and the player onto the new frames."""
+        frames, old, new = self.selected_frames, change.old, change.new
+        if (
+            old is None
+            or not frames
+            or np.array_equal(old.representative_of, new.representative_of)
+        ):
+            return
+        if len(frames) == 2 and old.representative_of[frames[0]] == frames[1]:
+            self.selected_frames = [frames[0], int(new.representative_of[frames[0]])]
+        elif self._played and self._host.viewer.player.playing and frames[0] in old.frames:
+            self.play()
+
+
+def _in_order(settings: dict[str, Any]) -> dict[str, Any]:
+    """With first those that the threshold and the reference are checked against."""
+    return dict(sorted(settings.items(), key=lambda item: item[0] not in ("metric", "select")))

@@ -1,0 +1,52 @@
+import mdtraj as md
+
+from mdwidgets.examples.trajectories import DATA
+from tests.browser.harness import PLOT, changed, ink
+
+
+def test_threshold_click_play_and_save(lab):
+    lab.open(
+        "import mdwidgets as mdw\n"
+        "traj, native = mdw.examples.chignolin(), mdw.examples.chignolin_native()\n"
+        "w = mdw.ReductionWidget(traj, reference=native)\nw"
+    )
+    lab.settle()
+    story, molecule = lab.pixels(PLOT), lab.molecule()
+    lab.screenshot("reduction")
+    assert ink(story) > 0.05 and ink(molecule) > 0.005
+    assert lab.page.locator(".mdw").bounding_box()["height"] < 530
+    histogram = lab.page.locator(".mdw-successive svg").bounding_box()
+    track = lab.page.locator(".mdw-threshold .noUi-base").bounding_box()
+    assert abs(histogram["x"] - track["x"]) < 3 and abs(histogram["width"] - track["width"]) < 3
+
+    survivors = lab.python("len(w.result.survivors)")
+    lab.drag_slider("threshold", 0.35)
+    lab.settle()
+    assert 0.3 < lab.python("w.result.threshold") == lab.python("w.threshold") < 0.4
+    assert lab.python("len(w.result.survivors)") < survivors / 2
+    assert changed(story, lab.pixels(PLOT)) > 0.01
+
+    lab.click_plot(0.4, 0.3)
+    frame, kept = lab.python("w.selected_frames")
+    assert abs(frame - 4000) < 300 and kept == lab.python(f"w.result.representative_of[{frame}]")
+    assert changed(molecule, lab.molecule()) > 0.02
+    assert f"kept: frame {kept} · " in lab.page.locator(".mdw-frames").inner_text()
+    lab.screenshot("reduction-click", ".mdw")
+
+    lab.press("Play reduced")
+    lab.until("w.selected_frames[0] in w.result.frames[2:]")
+    lab.python(run="w._host.viewer.player.playing = False")
+
+    lab.press("Save as")
+    lab.page.get_by_text("Saved").wait_for()
+    saved = md.load(lab.server.folder / "reduced.xtc", top=DATA / "chignolin.pdb")
+    assert saved.n_frames == lab.python("len(w.result.frames)")
+
+    lab.choose("metric", "RMSD")
+    lab.settle()
+    assert lab.python("w.result.metric, w.threshold") == ["rmsd", None]
+    lab.tab("PCA")
+    lab.click_plot(0.3, 0.5, part=1)
+    (frame,) = lab.python("w.selected_frames")
+    assert frame in lab.python("w.result.frames")
+    assert not lab.page_errors
