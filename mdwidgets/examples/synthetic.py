@@ -25,7 +25,10 @@ TABLE = DATA / "chignolin-synthetic-nmr.csv"
 
 POPULATIONS = {"folded": 0.60, "misfolded": 0.15, "unfolded": 0.25}
 
-OUTLIERS = ("TYR2 HA–GLY7 QA", "GLY1 QA–THR6 QG2", "PRO4 HA–TRP9 HA")
+SOURCE = "ff96"
+"""The run that supplies the true structures. A blend of both would have no known ranking."""
+
+OUTLIERS = ("TYR2 H–PRO4 HA", "ASP3 HA–THR6 HA", "GLY7 H–TRP9 HA")
 """Pairs that are far apart, but listed at 3 Å as a misassigned peak would be."""
 
 NOISE = {"noe": 0.15, "J": 0.3}
@@ -59,15 +62,21 @@ def chignolin_truth() -> dict[str, Any]:
     -------
     dict
         ``"populations"`` is 60% folded, 15% misfolded and 25% unfolded, by macrostate name.
-        Each macrostate is drawn half from each bundled run, so neither run is the truth.
-        ``"outliers"`` names the misassigned NOEs: their rows' labels begin with these.
+        ``"force_field"`` is the run whose frames were reweighted to those populations, ff96.
+        It should therefore rank first, which tests the method and says nothing of nature.
+        ``"outliers"`` holds the labels of the misassigned NOEs.
         ``"noise"`` is the width of the noise for each type, in Å and Hz.
     """
-    return {"populations": dict(POPULATIONS), "outliers": OUTLIERS, "noise": dict(NOISE)}
+    return {
+        "populations": dict(POPULATIONS),
+        "force_field": SOURCE,
+        "outliers": OUTLIERS,
+        "noise": dict(NOISE),
+    }
 
 
 def chignolin_ensemble(
-    force_field: str = "ff96", *, n_states: int = 60, progress: ProgressCallback | None = None
+    force_field: str = "ff96", *, n_states: int = 30, progress: ProgressCallback | None = None
 ) -> Ensemble:
     """A bundled run as `n_states` clusters, against the synthetic `chignolin_measurements`.
 
@@ -89,7 +98,9 @@ def chignolin_ensemble(
     )
     code = call("examples.chignolin_ensemble", force_field, n_states=n_states)
     answer = ", ".join(f"{share:.0%} {name}" for name, share in POPULATIONS.items())
-    return replace(ensemble, notes=(*ensemble.notes, f"The truth is {answer}."))._made_by(code)
+    return replace(
+        ensemble, notes=(*ensemble.notes, f"The truth is the {SOURCE} run reweighted to {answer}.")
+    )._made_by(code)
 
 
 def make_measurements() -> "pandas.DataFrame":
@@ -102,13 +113,11 @@ def make_measurements() -> "pandas.DataFrame":
     table = pandas.DataFrame(rows, columns=["type", "res1", "atom1", "res2", "atom2"])
     table["value"] = 3.0
 
-    exact = np.zeros(len(table))
-    for traj in map(chignolin, FORCE_FIELDS):
-        run = Ensemble.from_trajectory(traj, _describe(traj)[0], table)
-        shares = np.array(list(POPULATIONS.values())) / len(FORCE_FIELDS)
-        # The rows that one pseudo-atom becomes have weights that sum to 1.
-        source = np.floor(np.cumsum(run.weights) - run.weights / 2).astype(int)
-        exact += np.bincount(source, run.weights * (shares @ run.predictions))
+    traj = chignolin(SOURCE)
+    run = Ensemble.from_trajectory(traj, _describe(traj)[0], table)
+    # The rows that one pseudo-atom becomes have weights that sum to 1.
+    source = np.floor(np.cumsum(run.weights) - run.weights / 2).astype(int)
+    exact = np.bincount(source, run.weights * (list(POPULATIONS.values()) @ run.predictions))
 
     labels = table.res1 + " " + table.atom1 + "–" + table.res2 + " " + table.atom2
     wrong, coupling = labels.isin(OUTLIERS), table.type == "J"

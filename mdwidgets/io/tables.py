@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ Recogniser = Callable[[str], object]
 
 _TOP_ROWS = 100
 _UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|,| in |_) ?(Å|nm|Hz|ppm))", re.I)
+_UNIT_CELL = re.compile(r"[(\[]\D+[)\]]|Å|angstroms?|nm|Hz|ppm|ps|ns|%|units?|[-–]", re.I)
 _TOTALS = frozenset({"total", "totals", "sum", "grandtotal", "mean", "average"})
 
 
@@ -148,7 +150,7 @@ def read_table(
     file = existing_file(source)
     found = [sheet for sheet in read_sheets(file) if sheet.rows]
     if not found:
-        raise DataError(f"{file.name} is empty. Give a table of {what}.")
+        raise DataError(f"{file.name} is empty. Give a table that holds the {what}.")
     named = [sheet for sheet in found if key(sheet.title) in sheets]
     sheet = max(named or found, key=lambda each: _best_header(each.rows, recognise)[0])
     name = f"{file.name}, sheet {sheet.title!r}" if len(found) > 1 else file.name
@@ -205,7 +207,7 @@ def _from_memory(source: Any, what: str) -> TextTable:
 
 
 def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
-    rows = [row for row in sheet.rows if not _is_rule(row)]
+    rows = _without_margin([row for row in sheet.rows if not _is_rule(row)])
     matches, header = _best_header(rows, recognise)
     if not matches:
         header = _header_above_numbers(rows)
@@ -213,6 +215,12 @@ def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
     if header < 0:
         rows = rows[max(0, _first_numbers(rows)) :]
     body = [row for row in rows[header + 1 :] if not _is_comment(row) and row.cells != names]
+    if names and body and _are_units(body[0].cells):
+        units = [unit.strip("()[]") for unit in body.pop(0).cells]
+        names = [
+            f"{name} ({unit})" if name and unit and not is_missing(unit) else name
+            for name, unit in zip_longest(names, units, fillvalue="")
+        ]
     notes = list(sheet.notes)
     while len(body) > 1 and _is_footer(body[-1], body[-2], len(names) or len(body[0].cells)):
         notes.append(f"{source}: the closing row {' '.join(body.pop().cells)!r:.60} was skipped.")
@@ -230,6 +238,20 @@ def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
                 "every column, and put quotes around any cell that holds the separator."
             )
     return table
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """The rows without any empty columns to the left of the table. A title may stand there."""
+    indents = [next(at for at, cell in enumerate(cells) if cell) for _, cells in rows]
+    wide = [at for at, row in zip(indents, rows, strict=True) if len(row.cells) > at + 1]
+    if not (margin := min(wide or indents, default=0)):
+        return rows
+    return [Row(line, cells[margin:]) for line, cells in rows if len(cells) > margin]
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Whether a row under the header only gives the columns' units."""
+    return all(not cell or _UNIT_CELL.fullmatch(cell) for cell in cells)
 
 
 def _best_header(rows: list[Row], recognise: Recogniser) -> tuple[int, int]:
@@ -304,7 +326,7 @@ def _uncommented(row: Row) -> list[str]:
 
 
 def _is_rule(row: Row) -> bool:
-    return all(re.fullmatch(r"([-=:_]{3,})?", cell) for cell in row.cells)
+    return all(re.fullmatch(r"([-=:_]{3,}|```\w*)?", cell) for cell in row.cells)
 
 
 def _is_footer(row: Row, above: Row, width: int) -> bool:

@@ -25,6 +25,7 @@ _BYTE_ORDER_MARKS = {
 }
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SAMPLE = 200
 _MEMORY_PER_BYTE = 25
 
@@ -90,8 +91,8 @@ def clean(value: Any) -> str:
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(float(value))
     text = "" if value is None else str(value)
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text)
-    return " ".join(text.translate(_INVISIBLE).split())
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE | _FULL_WIDTH)
+    return " ".join(text.split())
 
 
 def tidy(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
@@ -130,14 +131,22 @@ def _decode(data: bytes, file: Path) -> tuple[str, list[str]]:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         # Digits and atom names are the same in every code page, so only labels can suffer.
-        try:
-            text, page = data.decode("cp1252"), "Windows-1252"
-        except UnicodeDecodeError:  # such as a Macintosh's Å
-            text, page = data.decode("mac-roman"), "Mac Roman"
+        text, page = _legacy_text(data)
         notes.append(f"{file.name} was read as {page}. If names look wrong, save it as UTF-8.")
     if re.search(r"[\x00-\x08]", text := text.rstrip("\0")):
         raise FileError(f"{file} is not a table, or is damaged. Give a CSV, TSV or Excel file.")
     return text, notes
+
+
+def _legacy_text(data: bytes) -> tuple[str, str]:
+    """The text of a file that is not valid Unicode, and the name of the encoding assumed."""
+    text = data.decode("utf-8-sig", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        return text, "UTF-8 with stray bytes"
+    try:
+        return data.decode("cp1252"), "Windows-1252"
+    except UnicodeDecodeError:  # such as a Macintosh's Å
+        return data.decode("mac-roman"), "Mac Roman"
 
 
 def _split(lines: list[str], separator: str) -> list[Row]:
@@ -162,9 +171,22 @@ def _separator(lines: list[str]) -> str:
     if best == "," and _has_decimal_commas_alone(sample):
         return ";"
     digits, splits = scores[best]
+    if max(score[0] for score in scores.values()) < len(sample) / 2:  # a table of names
+        return _commonest_separator(sample)
     if splits and best != ",":
         return best
     return " " if scores[" "][1] and scores[" "] > (digits, splits) else best
+
+
+def _commonest_separator(lines: list[str]) -> str:
+    """The separator that most lines hold equally often."""
+
+    def agreeing(separator: str) -> int:
+        counts = Counter(line.strip().count(separator) for line in lines)
+        return max((n for count, n in counts.items() if count), default=0)
+
+    best = max("\t;|,", key=agreeing)
+    return " " if 2 * agreeing(best) <= len(lines) and agreeing(" ") == len(lines) else best
 
 
 def _score(lines: list[str], separator: str) -> tuple[int, bool]:
@@ -175,7 +197,7 @@ def _score(lines: list[str], separator: str) -> tuple[int, bool]:
         return 0, sum(separator in line for line in lines) > len(lines) / 2
     digits = [sum(sum(map(str.isdigit, c)) for c in row if is_number(c)) for row in rows]
     wide = Counter(len(row) > 1 for row, count in zip(rows, digits, strict=True) if count)
-    split = wide[True] > wide[False] if wide else any(len(row) > 1 for row in rows)
+    split = wide[True] > wide[False]
     # Numbers in a title or a heading must not make spaces look like the separator.
     if separator == " " and wide[True] <= sum(map(_has_digit, lines)) / 2:
         return 0, False

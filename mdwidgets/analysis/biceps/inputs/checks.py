@@ -141,17 +141,21 @@ def text(value: Any) -> str:
 
 
 def type_names(types: Any, count: int) -> tuple[str, ...]:
-    """Each observable's type. Types that differ only in letter case take the first spelling."""
+    """Each observable's type."""
     if types is None or isinstance(types, str):
         types = ["data" if types is None else types] * count
+    return one_spelling(texts("types", types, count, "observable"))
+
+
+def one_spelling(names: Sequence[str]) -> tuple[str, ...]:
+    """Names that differ only in letter case or a closing full stop, each as first spelled."""
     spellings: dict[str, str] = {}
-    names = texts("types", types, count, "observable")
-    return tuple(spellings.setdefault(name.casefold(), name) for name in names)
+    return tuple(spellings.setdefault(name.casefold().rstrip("."), name) for name in names)
 
 
 def categories(values: Sequence[str]) -> tuple[NDArray[np.int64], tuple[str, ...]]:
     """Each value's place among the distinct values, and those: numbers first, in order."""
-    names = sorted(set(values), key=_number_first)
+    names = sorted(sorted(set(values)), key=_number_first)
     place = {name: index for index, name in enumerate(names)}
     return np.array([place[value] for value in values], np.int64), tuple(names)
 
@@ -162,7 +166,7 @@ def macrostate_numbers(
     """Each state's macrostate as an index into the names, and the names."""
     values = texts("macrostates", macrostates, count, "state")
     if names is None or not len(names):
-        return categories(values)
+        return categories(one_spelling(values))
     names = texts("macrostate_names", names, len(names), "macrostate")
     if len(set(names)) < len(names):
         raise DataError(f"macrostate_names repeats a name: {listed(names)}.")
@@ -198,7 +202,7 @@ def unit_doubts(
 
 def _number_first(name: str) -> tuple[bool, int, str]:
     number = name.removeprefix("-").isdecimal()
-    return not number, int(name) if number else 0, name
+    return not number, int(name) if number else 0, name.casefold()
 
 
 def _first_fault(values: Any) -> str:

@@ -66,7 +66,7 @@ def make_states(
         labels = _read_labels(traj, clustering, origin)
     frames, numbers, names = _numbered(labels)
     if not len(frames):
-        raise DataError("The clustering puts no frame in a state: every label is negative.")
+        raise DataError("The clustering puts no frame in a state: every label is -1 or empty.")
     if len(frames) < len(traj) and medoids is None:
         origin.notes.append(f"{counted(len(traj) - len(frames), 'frame')} had no state.")
 
@@ -159,13 +159,13 @@ def _read_labels(traj: "Trajectory", source: Any, origin: Origin) -> Any:
     if is_table(source):
         table = origin.table(read_table(source, "clustering", lambda cell: key(cell) in _CLUSTER))
         column, frame = table.find(_CLUSTER), table.find(("frame", "frames"))
-        if column is None and len(table.names) > 2:
+        if column is None and (len(table.names) > 2 or frame == len(table.names) - 1):
             raise DataError(
-                f"No column of {table.source} is called 'cluster'. Name the one that is."
+                f"No column of {table.source} is called 'cluster'. Give the labels that name."
             )
         column = len(table.names) - 1 if column is None else column
         cells = table.numbers(column) if table.is_numeric(column) else np.array(table.texts(column))
-        if frame is None or frame == column:
+        if frame is None:
             source = cells
         else:
             source = np.full(len(traj), -1 if cells.dtype.kind == "f" else "", cells.dtype)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.biceps.inputs import kinds
-from mdwidgets.analysis.biceps.inputs.checks import Floats
+from mdwidgets.analysis.biceps.inputs.checks import Floats, one_spelling
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables import TextTable, key, read_table, split_unit
 from mdwidgets.io.tables_numbers import is_missing
@@ -260,8 +260,7 @@ def _types(
         return [kind] * len(given)
     if "" in given:
         raise DataError(f"{table.where(given.index(''))}: the type is empty. Give every row one.")
-    spellings = {kind.casefold(): kind for kind in kinds.UNITS}
-    return [spellings.setdefault(name.casefold(), name) for name in given]
+    return list(one_spelling([*kinds.UNITS, *given])[len(kinds.UNITS) :])
 
 
 def _scales(table: TextTable, types: list[str], units: list[str]) -> Floats:

@@ -1,5 +1,6 @@
 """Tables with a row for each state: predictions, prior populations and macrostates."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -37,7 +38,7 @@ class PerState:
         `absent` stands in for a named state that has no value. Without it that is an error.
         """
         values, names = list(self.values), self.names
-        if names is None or not named or not {*map(_fold, names)} & {*map(_fold, states)}:
+        if names is None or not named or _are_unrelated(names, states):
             checks.check_length(self.source, values, len(states), "state")
             if names and all(map(str.isdecimal, names)):
                 values = [values[at] for at in np.argsort([int(name) for name in names])]
@@ -125,12 +126,12 @@ def state_names(table: TextTable, taken: Collection[int]) -> list[str] | None:
 
 def match_labels(headings: Sequence[str], labels: Sequence[str]) -> list[int | None]:
     """For each label, the heading that spells it, whatever its case and punctuation."""
-    for form in (str, _fold, key, lambda name: key(split_unit(name)[0])):
+    for form in (str, str.casefold, key, lambda name: key(split_unit(name)[0])):
         own, wanted = [form(name) for name in headings], [form(label) for label in labels]
         if [name for name in own if name in set(wanted)] == wanted:  # repeated labels included
             return [at for at, name in enumerate(own) if name in set(wanted)]
     places: list[int | None] = [None] * len(labels)
-    for form in (str, _fold, key, lambda name: key(split_unit(name)[0])):
+    for form in (str, str.casefold, key, lambda name: key(split_unit(name)[0])):
         index: dict[str, list[int]] = {}
         for at, name in enumerate(headings):
             index.setdefault(form(name), []).append(at)
@@ -148,7 +149,13 @@ def match_labels(headings: Sequence[str], labels: Sequence[str]) -> list[int | N
 
 
 def _fold(name: str) -> str:
-    return name.casefold()
+    """A state's name for comparing, in which ``State 3`` is ``3``."""
+    return re.sub(r"^(?:micro)?(?:state|cluster)[ _]?(?=\d)|^state[ _]", "", name.casefold())
+
+
+def _are_unrelated(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether one side only numbers the states that the other names."""
+    return all(_fold(n).isdecimal() for n in first) != all(_fold(n).isdecimal() for n in second)
 
 
 def _is_heading(cell: str) -> bool:
@@ -176,6 +183,7 @@ def _in_memory(name: str, source: Any, origin: Origin) -> PerState:
 def _value_column(table: TextTable, what: str) -> int:
     """The one column that neither names nor counts the states."""
     columns = set(range(len(table.names)))
+    columns -= {table.find(STATE)}
     if len(columns) > 1:
         columns -= {name_column(table, ()), table.find(MACROSTATE)}
     if len(columns) != 1:
@@ -187,9 +195,9 @@ def _value_column(table: TextTable, what: str) -> int:
 
 
 def _texts(table: TextTable, column: int, *taken: int) -> PerState:
-    cells, spellings = table.texts(column), dict[str, str]()
+    cells = table.texts(column)
     for row, cell in enumerate(cells):
         if is_missing(cell):
             raise DataError(f"{table.where(row)}: the macrostate is missing. Give every state one.")
-    values = [spellings.setdefault(_fold(cell), cell.removesuffix(".0")) for cell in cells]
+    values = [cell.removesuffix(".0") for cell in cells]
     return PerState(values, state_names(table, {column, *taken}), table.source)
