@@ -117,7 +117,7 @@ def test_short_runs_warn():
 
 
 def test_a_ladder_with_gaps_warns(monkeypatch):
-    monkeypatch.setattr(ladder, "MAX_RUNGS", 33)
+    monkeypatch.setattr(ladder, "MAX_RUNGS", 15)
     with pytest.warns(mdw.AnalysisWarning, match="overlap by only"):
         mdw.biceps(rugged(), "gaussian", **QUICK)
 

@@ -74,8 +74,8 @@ def test_states_and_frames_follow_each_other(opened, models):
     own = ensemble.frames[ensemble.frame_states == 7]
     assert w.selected_frames[0] == ensemble.medoids[7]
     assert sorted(w.selected_frames) == own.tolist()
-    w.selected_frames = [ensemble.medoids[30]]
-    assert (w.selected_state, len(w.selected_frames)) == (30, 1)
+    w.selected_frames = [ensemble.medoids[20]]
+    assert (w.selected_state, len(w.selected_frames)) == (20, 1)
     w.selected_frames = ensemble.medoids[:2]
     assert w.selected_state is None
 
@@ -123,7 +123,8 @@ def test_a_saved_result_opens_without_sampling(opened, models, tmp_path, monkeyp
 
 def test_a_result_outlives_its_trajectory(opened, chignolin, tmp_path):
     chignolin[::100].write(tmp_path / "run.xtc")
-    traj = mdw.load(tmp_path / "run.xtc", top=chignolin.topology)
+    chignolin[:1].write(tmp_path / "top.pdb")
+    traj = mdw.load(tmp_path / "run.xtc", top=tmp_path / "top.pdb")
     ensemble = mdw.Ensemble.from_trajectory(
         traj, np.arange(100) % 4, mdw.examples.chignolin_measurements()
     )
@@ -132,7 +133,7 @@ def test_a_result_outlives_its_trajectory(opened, chignolin, tmp_path):
     w = opened(tmp_path / "saved.npz", replicas=2, selected_state=1)
     assert w.trajectory is None
     assert "trajectory=" in w._status.notices.value
-    moved = mdw.load(tmp_path / "moved.xtc", top=chignolin.topology)
+    moved = mdw.load(tmp_path / "moved.xtc", top=tmp_path / "top.pdb")
     assert opened(tmp_path / "saved.npz", trajectory=moved).selected_frames
     with pytest.raises(mdw.InputError, match="not the trajectory"):
         mdw.BicepsWidget(tmp_path / "saved.npz", trajectory=chignolin)
@@ -207,7 +208,8 @@ def awkward():
 @pytest.mark.parametrize(("ensemble", "settings"), list(awkward()))
 def test_every_tab_draws_awkward_ensembles(opened, ensemble, settings):
     w = opened(ensemble, selected_state=0, selected_observable=0, **QUICK | settings)
-    for w.panel in panels(type(w.result)):
+    for title in w._panels():
+        w.panel = title
         assert not w._status.error
         assert all("<b>$" not in figure._legend.value for figure in w._panel.shown)
 

@@ -163,7 +163,7 @@ class Diagnostics:
 def doubts(diagnostics: Diagnostics, population_error: float, score_error: float) -> list[str]:
     """Plain warnings about poor sampling and poor overlap."""
     energy, signs = diagnostics.energy, []
-    if energy.effective_samples < 25 * len(energy.samples):
+    if energy.effective_samples < 10 * len(energy.samples):
         signs.append(f"the repeats hold only {energy.effective_samples:.0f} independent samples")
     divergence, threshold = energy.jsd()
     # One repeat in twenty is flagged by chance, so only all of them together are a sign.

@@ -139,13 +139,13 @@ class BicepsWidget(AnalysisWidget):
     def _start(self, saved: Any, settings: dict[str, Any], host: Any) -> None:
         self.model = settings.pop("model", None) or next(iter(self._models), None)
         self._open_trajectory()
-        self.observe(self._model_changed, "model")
+        self.observe(self._follow_model, "model")
         state = settings.get("selected_state")
         if state is not None and "selected_frames" not in settings:
             self.selected_state = state
             settings["selected_frames"] = self._frames_of(self.selected_state)
-        self.observe(self._state_changed, "selected_state")
-        self.observe(self._frames_changed, "selected_frames")
+        self.observe(self._follow_state, "selected_state")
+        self.observe(self._follow_frames, "selected_frames")
         super()._start(saved, settings, host)
 
     def _settings_of(self, result: Any) -> dict[str, Any]:
@@ -273,7 +273,7 @@ class BicepsWidget(AnalysisWidget):
             else:
                 self.rung = index
 
-    def _model_changed(self, _: Any) -> None:
+    def _follow_model(self, _: Any) -> None:
         with self._host.lock, self._reporting():
             self.selected_state = self.selected_observable = None
             self.selected_frames = []
@@ -283,12 +283,12 @@ class BicepsWidget(AnalysisWidget):
                 self._status.warn([*filter(None, [self._missing]), *self.result.warnings])
                 self._select(self._first_frames(self.result))
 
-    def _state_changed(self, _: Any) -> None:
+    def _follow_state(self, _: Any) -> None:
         state = self.selected_state
         if self._ready and state is not None and self._selected_states() != [state]:
             self._select(self._frames_of(state))
 
-    def _frames_changed(self, _: Any) -> None:
+    def _follow_frames(self, _: Any) -> None:
         if self._models and self.selected_frames:
             states = self._selected_states()
             self.selected_state = states[0] if len(states) == 1 else None
