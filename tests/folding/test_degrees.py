@@ -8,6 +8,7 @@ from scipy.linalg import expm
 import mdwidgets as mdw
 from benchmarks.bench_folding import build_backbone, by_eigensolver, helix_coil
 from mdwidgets.analysis.folding import degrees
+from mdwidgets.analysis.folding.backbone import ideal_degree
 from mdwidgets.errors import DataError, TooLargeError, TopologyError
 from mdwidgets.kernels import folding as kernel
 from tests.oracles import ca_trajectory, load_reference, synthetic_frames
@@ -56,6 +57,7 @@ def test_any_angles_give_what_expm_gives(method, frames, residues):
 def test_ideal_angles(phi, psi, degree):
     r = mdw.folding_degree(build_backbone(np.full((1, 3), phi), psi))
     assert r.values[0, 1] == pytest.approx(degree, abs=1e-4)
+    assert ideal_degree(phi, psi) == pytest.approx(degree, abs=1e-4)
 
 
 @pytest.mark.parametrize(

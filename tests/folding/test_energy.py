@@ -1,6 +1,5 @@
 """Free energy, basins and paths, and the result that holds them."""
 
-import mdtraj as md
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -146,7 +145,7 @@ def test_basins_that_lie_apart_have_no_path():
         traj[(content < 0.05) | (content > 0.7)], segments="2-13", reference="helix"
     )
     assert r.path is None
-    assert "No sampled path" in r.finding
+    assert "no sampled path" in r.finding
     with pytest.raises(DataError, match="no path"):
         r.path_frames()
 
@@ -186,6 +185,15 @@ def test_weights_count_as_repeated_frames_do(chignolin, hairpin):
     assert "Reweighting takes" in beside.finding
 
 
+def test_reweighted_basins_keep_their_letters(hairpin):
+    weights = np.ones(10_000)
+    weights[hairpin.frames_at("A")] = 0
+    r = hairpin.revise(weights=weights)
+    assert [basin.name for basin in r.reweighted.surface.basins] == ["B", "C"]
+    assert r.reweighted.ends == ("B", "C")
+    assert "Reweighting takes C from 10% to 22%" in r.finding
+
+
 def test_weights_on_a_handful_of_frames_warn(hairpin):
     with pytest.warns(mdw.AnalysisWarning, match="only 3 effective frames"):
         hairpin.revise(weights=np.arange(10_000) < 3)
@@ -220,12 +228,3 @@ def test_new_view_settings_read_no_coordinates(chignolin, monkeypatch):
         monkeypatch.setattr(mdw.Trajectory, "coordinates", None)
         r = mdw.folding_degree(chignolin, structure=620, tolerance=0.5, segments="2-9", bins=9)
     assert r.surface.energy.shape == (9,)
-
-
-def test_the_defaults_find_the_native_hairpin(chignolin, hairpin):
-    native = mdw.examples.chignolin_native().to_mdtraj(select="ca")
-    rmsd = 10 * md.rmsd(chignolin.to_mdtraj(select="ca"), native)
-    assert rmsd[hairpin.structure.frame] < 1
-    assert hairpin.landscape.ends == ("A", "C")
-    assert (rmsd[hairpin.frames_at("C")] < 1.5).mean() > 0.9
-    assert (rmsd[hairpin.frames_at("A")] < 1.5).mean() < 0.1

@@ -77,7 +77,7 @@ def test_a_reference_may_be_a_frame_a_file_or_a_trajectory(chignolin, hairpin):
 def test_a_reference_of_another_sequence_is_refused(chignolin):
     with pytest.raises(TopologyError, match=r"another sequence: 12 amino acids.*has 10"):
         mdw.folding_degree(chignolin, structure=helix_coil(1, 12))
-    with pytest.raises(TopologyError, match=r"another sequence: ALA1.*has GLY1"):
+    with pytest.raises(TopologyError, match=r"another sequence: ALA, .*has GLY1"):
         mdw.folding_degree(chignolin, structure=helix_coil(1, 10))
     with pytest.raises(TopologyError, match="reference structure is a Cα-only"):
         mdw.folding_degree(chignolin, structure=chignolin.to_mdtraj([0], "ca"))

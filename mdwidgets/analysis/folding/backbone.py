@@ -116,6 +116,14 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
     )
 
 
+def ideal_degree(phi: ArrayLike, psi: ArrayLike) -> NDArray[np.float64]:
+    """The block degree of a residue with these angles, in degrees, between trans peptide bonds."""
+    angles = np.stack(np.broadcast_arrays(180.0, phi, psi, 180.0), axis=-1)
+    blocks = np.cos(np.radians(angles))[..., None] * np.eye(4) + np.eye(4, k=1) + np.eye(4, k=-1)
+    values, vectors = np.linalg.eigh(blocks)
+    return ((vectors[..., 1:3, :] ** 2).sum(axis=-2) * np.exp(values)).sum(axis=-1)
+
+
 def _stretches(table: ResidueTable) -> tuple[range, ...]:
     whole = (table.n >= 0) & (table.ca >= 0) & (table.c >= 0)
     joined = whole[:-1] & whole[1:] & (table.next_n[:-1] == table.n[1:])

@@ -1,6 +1,5 @@
 """`folding_degree`: from a trajectory to a `FoldingResult`."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,7 +20,7 @@ from mdwidgets.analysis.folding.reference import (
 from mdwidgets.analysis.folding.result import Degrees, FoldingResult
 from mdwidgets.analysis.folding.sample import Sample, take_sample, usual_sample_size
 from mdwidgets.analysis.folding.segments import Numbering, Segment, SegmentsLike
-from mdwidgets.analysis.folding.settings import NEED_COORDINATES, check_settings
+from mdwidgets.analysis.folding.settings import check_settings, same_degrees
 from mdwidgets.analysis.folding.surface import Place
 from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory, as_trajectory
@@ -37,7 +36,7 @@ def folding_degree(
     stride: int = 1,
     segments: SegmentsLike | None = None,
     reference: str = "per_residue",
-    structure: int | str | os.PathLike[str] | Any = None,
+    structure: Any = None,
     tolerance: float | None = None,
     exponents: Sequence[float] = (2, 4),
     axes: SegmentsLike | None = None,
@@ -125,7 +124,7 @@ def folding_degree(
         ("folding.sample", traj.identity, method, size),
         lambda: take_sample(traj, backbone, method, frames, report.span(0, 0.1, "DSSP")),
     )
-    found, settings["structure"], origin = find_structure(structure, traj, backbone, sample, method)
+    found = find_structure(settings["structure"], traj, backbone, sample, method)
     # The segments are checked now, so that a slip does not cost a pass over the trajectory.
     numbering = Numbering(traj.residues.number, traj.residues.chain_id, backbone.defined)
     columns = len(backbone.phi) + len(_segments(numbering, sample, found, settings)) + 3
@@ -136,24 +135,25 @@ def folding_degree(
         return _measure(traj, backbone, method, stride, reading, client)
 
     degrees = stage(("folding.degrees", traj.identity, method, stride), measure)
-    inputs = {"trajectory": traj.describe(), **({"structure": origin} if origin else {})}
+    inputs = {"trajectory": traj.describe()}
+    if isinstance(settings["structure"], str):
+        inputs["structure"] = {"path": settings["structure"]}
     result = _assemble(degrees, sample, found, settings, inputs, traj, report.span(0.9, 1))
-    return _announced(result, traj.warnings)
+    return replace(result, warnings=traj.warnings + _doubts(result)).announced()
 
 
 def revise(
     result: FoldingResult, changes: Mapping[str, Any], progress: ProgressCallback | None
 ) -> FoldingResult:
     """See `FoldingResult.revise`."""
-    old = result.settings
-    settings = check_settings({**old, **changes})
-    plain = isinstance(settings["structure"], type(old["structure"]))
-    if not plain or any(settings[name] != old[name] for name in NEED_COORDINATES):
+    settings = check_settings({**result.settings, **changes})
+    if not same_degrees(result.settings, settings):
         return folding_degree(result.open_trajectory(), **settings, progress=progress)
     _check_weights(settings, result.inputs["trajectory"]["n_frames"])
     parts = (result.degrees, result.sample, result.structure, settings, result.inputs)
     revised = _assemble(*parts, result.source, Progress(progress))
-    return _announced(revised, tuple(w for w in result.warnings if w not in _doubts(result)))
+    inherited = tuple(text for text in result.warnings if text not in _doubts(result))
+    return replace(revised, warnings=inherited + _doubts(revised)).announced()
 
 
 def _check_weights(settings: dict[str, Any], frames: int) -> None:
@@ -277,9 +277,3 @@ def _doubts(result: FoldingResult) -> tuple[str, ...]:
                 "energy is unreliable."
             )
     return tuple(doubts)
-
-
-def _announced(result: FoldingResult, inherited: tuple[str, ...]) -> FoldingResult:
-    """The result with its warnings. Those of the trajectory were issued when it was loaded."""
-    own = replace(result, warnings=_doubts(result)).announced()
-    return replace(own, warnings=inherited + own.warnings)

@@ -12,28 +12,27 @@ FEW_FRAMES = 1000
 
 
 def describe(result: "FoldingResult") -> str:
-    """What folds, over which barrier and in what order."""
-    surface, path = result.surface, result.path
+    """What folds, in what order and over which barrier; then the basins, and any doubt."""
+    surface, path, ends = result.surface, result.path, result.landscape.ends
     helix = result.settings["reference"] == "helix"
     against = f"Against {'an α-helix' if helix else result.structure.name}"
-    names = [result.segments[axis].name for axis in result.axes]
-    basins = counted(len(surface.basins), "basin")
-    subject = f"{against}, the free energy of residues {listed(names)} has {basins}"
-    if not result.landscape.ends:
+    residues = f"Residues {listed([result.segments[axis].name for axis in result.axes])}"
+    route = " to ".join(f"{name} ({surface.basin(name).population:.0%})" for name in ends)
+    if not ends:
         where = listed([f"{x:.2f}" for x in surface.basins[0].position])
-        text = f"{subject}, at {where} on a scale where 1 is a match."
+        text = f"{residues} stay in one basin. {against} it lies at {where}, where 1 is a match."
+    elif path is None:
+        text = (
+            f"{residues} fall into separate basins. {against}, no sampled path leads from {route}."
+        )
     else:
-        start, end = map(surface.basin, result.landscape.ends)
-        route = f"{start.name} ({start.population:.0%}) to {end.name} ({end.population:.0%})"
-        if path is None:
-            text = f"{subject}. No sampled path leads from {route}."
-        else:
-            text = (
-                f"{subject}. From {route} the barrier is {path.barrier:.2f} kcal/mol, and "
-                f"{path.reverse_barrier:.2f} back.{_order(result)}"
-            )
+        text = (
+            f"{_order(result) or f'{residues} change state'}, over a barrier of "
+            f"{path.barrier:.2f} kcal/mol. {against} there are {len(surface.basins)} basins; the "
+            f"path leads from {route}, and the barrier back is {path.reverse_barrier:.2f}."
+        )
     if result.reweighted is not None:
-        basin = surface.basin(result.landscape.ends[-1] if result.landscape.ends else "A")
+        basin = surface.basin(ends[-1] if ends else "A")
         inside = surface.regions == surface.basins.index(basin)
         share = result.reweighted.surface.probability[inside].sum()
         text += f" Reweighting takes {basin.name} from {basin.population:.0%} to {share:.0%}."
@@ -49,10 +48,13 @@ def _order(result: "FoldingResult") -> str:
         return ""
     rises = {progress[k, -1] > progress[k, 0] for group in result.landscape.order() for k in group}
     verb = "change" if len(rises) > 1 else "form" if rises.pop() else "unfold"
-    first, *later = (listed(group, 3) for group in groups)
+    first, *later = (listed(group, 2 if len(groups) > 1 else 3) for group in groups)
     several = len(groups[0]) > 1
-    opening = f"segments {first} {verb}" if several else f"segment {first} {verb}s"
+    opening = f"Segments {first} {verb}" if several else f"Segment {first} {verb}s"
     if not later:
-        return f" On the way, {opening} together." if several else f" On the way, only {opening}."
-    rest = "then " + ", then ".join(later) if len(later) < 3 else f"and {later[-1]} last"
-    return f" On the way, {opening} first, {rest}."
+        return opening + " together" * several
+    return (
+        f"{opening} before {later[0]}"
+        if len(later) == 1
+        else f"{opening} first and {later[-1]} last"
+    )

@@ -1,7 +1,8 @@
 """The segment variables read as a landscape: a surface, a path, and the order along it."""
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -83,6 +84,7 @@ def survey(
     )
     places = settings["ends"]
     if like is not None:
+        surface = _named_like(surface, like.surface)
         places = [like.surface.basin(name).position for name in like.ends]
     ends = tuple(surface.basin(place).name for place in places or ())
     if len(set(ends)) < 2:
@@ -140,6 +142,16 @@ def _on_path(surface: FreeEnergy, path: EnergyPath, cells: Indices) -> tuple[Ind
     steps = step_of[cells]
     on = np.flatnonzero(steps >= 0)
     return on, steps[on]
+
+
+def _named_like(surface: FreeEnergy, original: FreeEnergy) -> FreeEnergy:
+    """Each basin takes the letter of the one that was there, numbered if that has split."""
+    uses, names = Counter[str](), {}
+    for basin in sorted(surface.basins, key=lambda basin: -basin.population):
+        letter = original.basin(basin.position).name
+        uses[letter] += 1
+        names[basin] = letter if uses[letter] == 1 else f"{letter}{uses[letter]}"
+    return replace(surface, basins=tuple(replace(b, name=names[b]) for b in surface.basins))
 
 
 def _usual_ends(surface: FreeEnergy) -> tuple[str, ...]:

@@ -1,8 +1,9 @@
 """The reference structure, and the segment variables that are scored against it."""
 
 import numbers
-from collections.abc import Mapping
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.folding.backbone import Backbone, find_backbone
 from mdwidgets.analysis.folding.sample import CATEGORIES, Sample, take_sample
 from mdwidgets.analysis.folding.segments import Segment
-from mdwidgets.errors import SelectionError, TopologyError, check_int
-from mdwidgets.io import Trajectory, as_trajectory, reopen
+from mdwidgets.errors import SelectionError, SettingError, TopologyError, check_int
+from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.kernels.folding_scores import Floats, mean_scores
 from mdwidgets.runtime.parallel import map_tasks
@@ -56,46 +57,75 @@ class Structure:
     dssp: NDArray[np.str_]
 
 
+def plain_structure(structure: Any) -> int | str | dict[str, Any] | None:
+    """A reference as plain data: a frame number, a file that stands alone, or else its degrees."""
+    if structure is None or isinstance(structure, dict):
+        return structure
+    if isinstance(structure, numbers.Integral) and not isinstance(structure, bool):
+        return int(structure)
+    if isinstance(structure, numbers.Number):
+        raise SettingError(f"The reference frame must be a whole number, not {structure!r}.")
+    if isinstance(structure, str | os.PathLike):
+        return str(Path(structure).expanduser().absolute())
+    other = as_trajectory(structure)
+    place = other.locate(0)
+    if place.file is not None and place.index == 0 and not other.describe()["topology"]:
+        return place.file
+    return _measured(other)
+
+
 def find_structure(
     structure: Any, traj: Trajectory, backbone: Backbone, sample: Sample, method: str
-) -> tuple[Structure, Any, dict[str, Any] | None]:
-    """The reference structure, a plain setting that gives it again, and its description."""
-    if structure is None:
-        return _most_structured(sample), None, None
-    if isinstance(structure, numbers.Number):
-        frame = check_int("The reference frame", structure, -len(traj), len(traj) - 1) % len(traj)
-        return _examined(traj, backbone, method, frame, f"frame {frame}", frame), frame, None
-    other = reopen(structure) if isinstance(structure, Mapping) else as_trajectory(structure)
-    own = find_backbone(other, "The reference structure")
-    _check_sequence(traj, other)
-    origin, place = other.describe(), other.locate(0)
-    alone = place.file is not None and place.index == 0 and not origin.get("topology")
-    name = other.name if place.index == 0 else f"frame {place.index} of {other.name}"
-    return _examined(other, own, method, 0, name, None), place.file if alone else origin, origin
-
-
-def _examined(
-    traj: Trajectory, backbone: Backbone, method: str, index: int, name: str, frame: int | None
 ) -> Structure:
-    one = stage(
-        ("folding.structure", traj.identity, method, index),
-        lambda: take_sample(traj, backbone, method, np.array([index]), Progress()),
+    """The reference structure that `plain_structure` gave."""
+    if structure is None:
+        frames, row = sample, _most_structured(sample)
+    elif isinstance(structure, int):
+        frame = check_int("The reference frame", structure, -len(traj), len(traj) - 1) % len(traj)
+        frames, row = _examined(traj, backbone, method, frame), 0
+    else:
+        known = _measured(as_trajectory(structure)) if isinstance(structure, str) else structure
+        if known.keys() != {"name", "sequence", "dssp", "block", "full"}:
+            raise SettingError("structure must be a frame number, a file or a trajectory.")
+        _check_sequence(traj, known["sequence"].split())
+        values = np.array(known[method], np.float32)
+        return Structure(known["name"], None, values, np.array(list(known["dssp"])))
+    frame = int(frames.frames[row])
+    name = f"frame {traj.take([frame]).source_frames[0]}"
+    return Structure(name, frame, frames.values[row], frames.dssp[row])
+
+
+def _measured(other: Trajectory) -> dict[str, Any]:
+    """All that is needed of the first frame of another trajectory."""
+    backbone, index = find_backbone(other, "The reference structure"), other.source_frames[0]
+    known = {
+        "name": f"frame {index} of {other.name}" if index else other.name,
+        "sequence": " ".join(other.residues.name),
+    }
+    for method in ("block", "full"):
+        one = _examined(other, backbone, method, 0)
+        values: Any = [float(str(x)) if x == x else None for x in one.values[0]]
+        known |= {method: values, "dssp": "".join(one.dssp[0])}
+    return known
+
+
+def _examined(traj: Trajectory, backbone: Backbone, method: str, frame: int) -> Sample:
+    return stage(
+        ("folding.structure", traj.identity, method, frame),
+        lambda: take_sample(traj, backbone, method, np.array([frame]), Progress()),
     )
-    return Structure(name, frame, one.values[0], one.dssp[0])
 
 
-def _most_structured(sample: Sample) -> Structure:
-    """The most typical frame among the tenth that are richest in helix and strand."""
+def _most_structured(sample: Sample) -> int:
+    """The row of the most typical frame among the tenth that are richest in helix and strand."""
     richness = np.isin(sample.dssp, list("HGIE")).sum(axis=1)
     rows = np.flatnonzero(richness >= max(np.quantile(richness, 0.9), min(richness.max(), 1)))
     rows = rows[:: -(-len(rows) // 200)]
     values = sample.values[rows][:, np.isfinite(sample.values[0])]
     # The frame whose nearest neighbours are nearest: the heart of one state, where a medoid
     # could be a compromise between two.
-    apart = [np.quantile(((values - own) ** 2).sum(axis=1), 0.25) for own in values]
-    row = rows[np.argmin(apart)]
-    frame = int(sample.frames[row])
-    return Structure(f"frame {frame}", frame, sample.values[row], sample.dssp[row])
+    apart = np.array([((values - own) ** 2).sum(axis=1) for own in values])
+    return int(rows[np.quantile(apart, 0.25, axis=1).argmin()])
 
 
 def segment_variables(
@@ -148,18 +178,18 @@ def _targets(structure: Structure, reference: str, columns: Any) -> tuple[Any, A
     return own if reference == "per_residue" else own.mean() * ones, ones
 
 
-def _check_sequence(traj: Trajectory, other: Trajectory) -> None:
-    own, given = traj.residues, other.residues
+def _check_sequence(traj: Trajectory, given: list[str]) -> None:
+    own = traj.residues
     remedy = "Give a structure of the same protein, or the number of a frame."
     if len(own) != len(given):
         raise TopologyError(
             f"The reference structure has another sequence: {len(given):,} amino acids, where "
             f"the trajectory has {len(own):,}. {remedy}"
         )
-    for k, (a, b) in enumerate(zip(own.name, given.name, strict=True)):
+    for k, (a, b) in enumerate(zip(own.name, given, strict=True)):
         if _standard_name(a) != _standard_name(b):
             raise TopologyError(
-                f"The reference structure has another sequence: {given.label[k]}, where the "
+                f"The reference structure has another sequence: {b}, where the "
                 f"trajectory has {own.label[k]}. {remedy}"
             )
 

@@ -1,7 +1,7 @@
 """The result of `folding_degree`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -23,6 +23,8 @@ from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
 from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
 from mdwidgets.runtime.progress import Progress, ProgressCallback
+
+_MOST_PRINTED_WEIGHTS = 20_000
 
 
 @record("folding.degrees")
@@ -235,6 +237,16 @@ class FoldingResult(Result):
             **{f"segment {s.name}": v for s, v in zip(self.segments, self.variables, strict=True)},
             **dict(zip(self.labels.tolist(), self.values.T, strict=True)),
         }
+
+    def python_code(self) -> str:
+        weights = self.settings["weights"]
+        if weights is None or len(weights) <= _MOST_PRINTED_WEIGHTS:
+            return super().python_code()
+        code = replace(self, settings={**self.settings, "weights": None}).python_code()
+        return (
+            f"{code}\n# The weights are too many to print: save this result as folding.npz."
+            '\nresult = result.revise(weights=mdw.load_result("folding.npz").settings["weights"])'
+        )
 
     def _score(self, segment: Segment, reference: str, tolerance: Any, exponents: Any) -> Floats:
         return segment_variables(

@@ -45,7 +45,7 @@ class Numbering:
         """The residues numbered `first` to `last`, inclusive."""
         if not all(isinstance(n, numbers.Integral) and n is not True for n in (first, last)):
             raise SelectionError(f"A segment needs two residue numbers, not {first!r}, {last!r}.")
-        name = f"{first}-{last}" if chain is None else f"{chain}:{first}-{last}"
+        name = range_name(first, last, chain)
         if first > last:
             raise SelectionError(f"Segment {name} runs backwards. Give the lower number first.")
         spans = self._spans()
@@ -74,9 +74,8 @@ class Numbering:
             raise SelectionError(
                 f"Residues {name} are not consecutive in the file. Split the segment, or renumber."
             )
-        prefix = f"{holders[0]}:" if len(spans) > 1 else ""
-        text = f"{prefix}{first}" + (f"-{last}" if last != first else "")
-        return Segment(text, int(columns[0]), int(columns[-1]) + 1)
+        name = range_name(first, last, holders[0] if len(spans) > 1 else None)
+        return Segment(name, int(columns[0]), int(columns[-1]) + 1)
 
     def parse(self, segments: SegmentsLike) -> tuple[Segment, ...]:
         """Segments from text such as ``"2-9, B:12-15"``, or from a list of texts or ranges."""
@@ -117,6 +116,11 @@ class Numbering:
         return f"The residues are numbered {listed(ranges)}."
 
 
+def range_name(first: int, last: int, chain: str | None) -> str:
+    """``2-9``, ``B:2-9``, or ``7`` for a single residue."""
+    return (f"{chain}:" if chain else "") + (f"{first}" if first == last else f"{first}-{last}")
+
+
 def split_segments(segments: Any) -> list[tuple[Any, Any, str | None]]:
     """The (first, last, chain) of each segment, whether or not such residues exist."""
     if isinstance(segments, np.ndarray):
@@ -131,9 +135,9 @@ def split_segments(segments: Any) -> list[tuple[Any, Any, str | None]]:
         match item:
             case str() if text := _RANGE.fullmatch(item.strip()):
                 found.append((int(text[2]), int(text[3] or text[2]), text[1] and text[1].strip()))
-            case (first, last):
+            case (numbers.Integral() as first, numbers.Integral() as last):
                 found.append((first, last, None))
-            case (str() as chain, first, last):
+            case (str() as chain, numbers.Integral() as first, numbers.Integral() as last):
                 found.append((first, last, chain))
             case _:
                 raise SelectionError(

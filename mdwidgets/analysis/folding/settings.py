@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding.energy import MOST_BINS
-from mdwidgets.analysis.folding.segments import split_segments
+from mdwidgets.analysis.folding.reference import plain_structure
+from mdwidgets.analysis.folding.segments import range_name, split_segments
 from mdwidgets.errors import SettingError, check_choice, check_float, check_int
 
 METHODS = ("block", "full")
@@ -42,11 +43,13 @@ def check_setting(name: str, value: Any) -> Any:
             return check_int(name, value, 2, MOST_BINS)
         case "dssp_frames":
             return check_int(name, value)
+        case "structure":
+            return plain_structure(value)
         case "segments" | "axes":
             parts = split_segments(value)
             if name == "axes" and len(parts) > 2:
                 raise SettingError(f"axes must be one segment or two, not {value!r:.80}.")
-            return ", ".join(f"{f'{chain}:' if chain else ''}{a}-{b}" for a, b, chain in parts)
+            return ", ".join(range_name(*part) for part in parts)
         case "ends":
             return _ends(value)
     return value
@@ -55,6 +58,11 @@ def check_setting(name: str, value: Any) -> Any:
 def check_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """`check_setting` for each."""
     return {name: check_setting(name, value) for name, value in settings.items()}
+
+
+def same_degrees(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Whether a result made with the `old` settings holds all that the `new` ones need."""
+    return all(old[name] == new[name] for name in NEED_COORDINATES)
 
 
 def _exponents(value: Any) -> tuple[float, float]:

@@ -124,7 +124,11 @@ class FreeEnergy:
     def minima(self) -> Doubles:
         """(minima, variables): the centres of all the local minima, lowest first."""
         order, (drain, *_) = _flooded(self.energy)
-        return _centres(self.edges, order[drain[order] == order])
+        return self.centres(order[drain[order] == order])
+
+    def centres(self, cells: Indices) -> Doubles:
+        """(cells, variables): the centres of the bins with these flat indices."""
+        return _centres(self.edges, cells)
 
     def basin(self, place: Place) -> Basin:
         """The basin of that name, or the one that a point lies in or else nearest to."""
@@ -135,7 +139,7 @@ class FreeEnergy:
             names = listed([basin.name for basin in self.basins])
             raise SelectionError(f"There is no basin {place!r}. This surface has {names}.")
         cells = np.flatnonzero(self.regions >= 0)
-        apart = np.linalg.norm(_centres(self.edges, cells) - self._point(place), axis=1)
+        apart = np.linalg.norm(self.centres(cells) - self._point(place), axis=1)
         return self.basins[self.regions.flat[cells[apart.argmin()]]]
 
     def cell(self, place: Place) -> int:
@@ -168,7 +172,7 @@ class FreeEnergy:
         while len(out) > 1 and len(back) > 1 and out[-2] == back[-2]:
             del out[-1], back[-1]
         cells = np.array(out + back[-2::-1], np.int64)
-        return EnergyPath(cells, _centres(self.edges, cells), self.energy.flat[cells])
+        return EnergyPath(cells, self.centres(cells), self.energy.flat[cells])
 
     def _point(self, place: Any) -> Doubles:
         try:

@@ -1,0 +1,251 @@
+"""The free energy surface, and the path across it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.folding import FoldingResult
+from mdwidgets.analysis.folding.landscape import Landscape
+from mdwidgets.analysis.folding.surface import Basin, EnergyPath
+from mdwidgets.plots.colors import BLUE, CYCLE, INK, ORANGE, ColorScale, category
+from mdwidgets.plots.folding.shared import DARK, LIGHT, rows_of, typical_first
+from mdwidgets.plots.links import Click, Link, Span
+from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Text
+
+ENERGY = "Free energy (kcal/mol)"
+BASIN_REACH = 12
+"""A click within this many pixels of a basin's marker picks the basin."""
+
+_SIDES = {"original": ("Original", BLUE), "reweighted": ("Reweighted", ORANGE)}
+
+
+def free_energy(result: FoldingResult) -> Content:
+    """The surface with the path's profile, or with the reweighted surface if there is one."""
+    sides = landscapes(result)
+    highest = max(np.nanmax(side.surface.energy) for side in sides.values())
+    top = max(0.5, *(np.ceil(2 * _telling_height(side)) / 2 for side in sides.values()))
+    scale = ColorScale("kcal/mol", 0.0, top)
+    plots = [
+        _curve(result, name, max(highest, 0.5))
+        if len(result.axes) == 1
+        else _surface(result, name, scale)
+        for name in sides
+    ]
+    caption = "Click anywhere to see frames, and on two basins in turn for the path between them."
+    plots[0] = replace(plots[0], caption=caption)
+    if len(plots) == 1 and result.path is not None and len(result.axes) == 2:
+        return [replace(plots[0], share=1.3), _profile(result)]
+    return plots
+
+
+def path(result: FoldingResult) -> Content:
+    """The profile of the path, beside the segments that change along it."""
+    if all(side.path is None for side in landscapes(result).values()):
+        return Note(
+            "No sampled path joins {} and {}. Try fewer bins.".format(*result.landscape.ends)
+            if result.landscape.ends
+            else "The surface has one basin, so there is no path. Try other segments or axes."
+        )
+    profile = replace(_profile(result), caption="Click the path to see frames from there.")
+    return profile if result.path is None else [profile, _progress(result, result.path)]
+
+
+def landscapes(result: FoldingResult) -> dict[str, Landscape]:
+    """The result's landscapes, by the names of their plots."""
+    sides = {"original": result.landscape, "reweighted": result.reweighted}
+    return {name: side for name, side in sides.items() if side is not None}
+
+
+def basin_at(landscape: Landscape, click: Click) -> Basin | None:
+    """The basin whose marker was clicked, if any."""
+    basins = landscape.surface.basins
+    x, y = np.transpose([(*basin.position, basin.energy)[:2] for basin in basins])
+    (u, v), (u0, v0) = click.to_screen(x, y), click.to_screen(click.x, click.y)
+    apart = np.hypot(u - u0, v - v0)
+    return basins[apart.argmin()] if apart.min() <= BASIN_REACH else None
+
+
+def _telling_height(landscape: Landscape) -> float:
+    """The energy below which lie the path and 98% of the weight. Stray frames get one colour."""
+    surface, sampled = landscape.surface, np.isfinite(landscape.surface.energy)
+    most = np.quantile(
+        surface.energy[sampled], 0.98, weights=surface.probability[sampled], method="inverted_cdf"
+    )
+    return max(most, 0 if landscape.path is None else landscape.path.energy.max())
+
+
+def _surface(result: FoldingResult, name: str, scale: ColorScale) -> Plot:
+    landscape = landscapes(result)[name]
+    surface = landscape.surface
+    across, up = ((float(edges[0]), float(edges[-1])) for edges in surface.edges)
+    marks: list[Mark] = [Heatmap(surface.energy.T, across, up, scale)]
+    if (route := landscape.path) is not None:
+        x, y = route.points.T
+        marks += [Line(x, y, DARK, width=3.5, opacity=0.5), Line(x, y, LIGHT, width=1.8)]
+        marks.append(Points(x[[route.saddle]], y[[route.saddle]], ORANGE, marker="diamond", size=8))
+    x, y = np.transpose([basin.position for basin in surface.basins])
+    # A basin against an edge has its marker drawn just inside, where it can be read.
+    x, y = (
+        np.clip(v, a + 0.035 * (b - a), b - 0.035 * (b - a)) for v, (a, b) in ((x, across), (y, up))
+    )
+    marks.append(Points(x, y, LIGHT, size=15))
+    marks.append(Text(x, y, [basin.name for basin in surface.basins], DARK, "middle"))
+    return Plot(
+        _variable_axis(result, 0),
+        _variable_axis(result, 1),
+        marks,
+        name=name,
+        title=_title(result, name),
+        link=_surface_link(result, name),
+    )
+
+
+def _curve(result: FoldingResult, name: str, highest: float) -> Plot:
+    landscape, color = landscapes(result)[name], _SIDES[name][1]
+    surface, edges = landscape.surface, landscape.surface.edges[0]
+    centres = (edges[:-1] + edges[1:]) / 2
+    x, y = np.transpose([(basin.position[0], basin.energy) for basin in surface.basins])
+    marks: list[Mark] = [
+        Line(centres, surface.energy, color),
+        Points(centres, surface.energy, color, size=4),
+    ]
+    if (route := landscape.path) is not None:
+        marks.append(Line(route.points[:, 0], route.energy, color, width=5, opacity=0.4))
+    marks.append(Points(x, y, INK, size=8))
+    marks.append(Text(x, y, [basin.name for basin in surface.basins], INK, "middle", (0, 14)))
+    return Plot(
+        replace(_variable_axis(result, 0), limits=(edges[0], edges[-1])),
+        Axis(ENERGY, (-0.05 * highest, 1.05 * highest)),
+        marks,
+        name=name,
+        title=_title(result, name),
+        link=_surface_link(result, name),
+    )
+
+
+def _title(result: FoldingResult, name: str) -> str:
+    return "Free energy" if result.reweighted is None else _SIDES[name][0]
+
+
+def _variable_axis(result: FoldingResult, dimension: int) -> Axis:
+    word = "Helicity" if result.settings["reference"] == "helix" else "Match"
+    return Axis(f"{word} of residues {result.segments[result.axes[dimension]].name}")
+
+
+def _surface_link(result: FoldingResult, name: str) -> Link:
+    landscape = landscapes(result)[name]
+    surface, series = landscape.surface, [result.variables[axis] for axis in result.axes]
+
+    def pick(click: Click) -> Any:
+        if (basin := basin_at(landscape, click)) is not None:
+            return _frames_in(result, name, basin.position)
+        points, flat = (
+            surface.centres(np.flatnonzero(np.isfinite(surface.energy))),
+            len(series) == 1,
+        )
+        nearest = click.nearest(
+            points[:, 0], np.full(len(points), click.y) if flat else points[:, 1]
+        )
+        return _frames_in(result, name, points[nearest])
+
+    def brush(*spans: Span) -> Any:
+        inside = [
+            (own >= low) & (own <= high) for own, (low, high) in zip(series, spans, strict=False)
+        ]
+        return np.flatnonzero(np.all(inside, axis=0)) * result.settings["stride"]
+
+    def locate(frames: Any) -> Any:
+        x, *y = (own[rows_of(result, frames)] for own in series)
+        return x, y[0] if y else None
+
+    return Link(pick, brush, locate)
+
+
+def _frames_in(result: FoldingResult, name: str, point: Any) -> Any:
+    return typical_first(result, result.frames_at(point, reweighted=name == "reweighted"))
+
+
+def _profile(result: FoldingResult) -> Plot:
+    paths = {name: side.path for name, side in landscapes(result).items() if side.path is not None}
+    marks: list[Mark] = []
+    for name, route in paths.items():
+        label, color = _SIDES[name]
+        x, y = route.distance, route.energy
+        marks.append(Line(x, y, color, "" if result.reweighted is None else label, width=2.2))
+        marks.append(
+            Points(
+                x[[route.saddle]],
+                y[[route.saddle]],
+                ORANGE if len(paths) == 1 else color,
+                marker="diamond",
+                size=8,
+            )
+        )
+        surface = landscapes(result)[name].surface
+        passed = {b.name: route.cells == surface.cell(b.name) for b in surface.basins}
+        steps = {letter: int(at.argmax()) for letter, at in passed.items() if at.any()}
+        at = list(steps.values())
+        marks += [
+            Points(x[at], y[at], color),
+            Text(x[at], y[at], list(steps), color, "middle", (0, -12)),
+        ]
+    low = min(route.energy.min() for route in paths.values())
+    high = max(route.energy.max() for route in paths.values())
+    room = 0.12 * (high - low) or 0.1
+    barriers = " and ".join(f"{route.barrier:.2f}" for route in paths.values())
+    return Plot(
+        Axis("Distance along the path"),
+        Axis(ENERGY, (low - room, high + room / 2)),
+        marks,
+        name="profile",
+        title=f"Barrier {barriers} kcal/mol" if len(paths) == 1 else "",
+        link=_path_link(
+            result, {name: (route, route.energy[None]) for name, route in paths.items()}
+        ),
+    )
+
+
+def _progress(result: FoldingResult, route: EnergyPath) -> Plot:
+    progress = np.asarray(result.landscape.progress)
+    change = np.abs(progress[:, -1] - progress[:, 0])
+    shown = sorted(np.argsort(-change, kind="stable")[: len(CYCLE)].tolist())
+    marks = [
+        Line(route.distance, progress[k], category(place), result.segments[k].name)
+        for place, k in enumerate(shown)
+    ]
+    return Plot(
+        Axis("Distance along the path"),
+        Axis("Mean segment variable", (0, 1.02)),
+        marks,
+        name="progress",
+        title="Residues",
+        link=_path_link(result, {"original": (route, progress[shown])}),
+    )
+
+
+def _path_link(result: FoldingResult, curves: dict[str, tuple[EnergyPath, Any]]) -> Link:
+    """For each side, its path and the (lines, steps) heights drawn against its distance."""
+    places = [
+        (name, point, x, y)
+        for name, (route, lines) in curves.items()
+        for line in lines
+        for point, x, y in zip(route.points, route.distance, line, strict=True)
+    ]
+    names, points, xs, ys = zip(*places, strict=True)
+    name, (route, _) = next(iter(curves.items()))
+    surface = landscapes(result)[name].surface
+    distances = dict(zip(route.cells.tolist(), route.distance, strict=True))
+
+    def pick(click: Click) -> Any:
+        at = click.nearest(xs, ys) or 0
+        return _frames_in(result, names[at], points[at])
+
+    def locate(frames: Any) -> Any:
+        cells = {
+            surface.cell(p)
+            for p in result.variables[:, rows_of(result, frames)][list(result.axes)].T
+        }
+        return [distances[cell] for cell in cells if cell in distances], None
+
+    return Link(pick, None, locate)

@@ -1,0 +1,210 @@
+"""What folds, in what order, over which barrier?"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import traitlets
+
+from mdwidgets.analysis.folding import FoldingResult, folding_degree
+from mdwidgets.analysis.folding.backbone import find_backbone
+from mdwidgets.analysis.folding.energy import check_weights
+from mdwidgets.analysis.folding.settings import check_setting, same_degrees
+from mdwidgets.analysis.folding.surface import Basin
+from mdwidgets.errors import InputError, SelectionError, check_int
+from mdwidgets.plots.folding import PANELS, angles, energy
+from mdwidgets.plots.folding.shared import DEGREE, rows_of, typical_first
+from mdwidgets.plots.links import Click
+from mdwidgets.plots.spec import Panels, Plot
+from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.widgets.base import AnalysisWidget
+from mdwidgets.widgets.folding.controls import Controls
+from mdwidgets.widgets.scene import Decoration
+from mdwidgets.widgets.traits import InvalidSetting, Setting
+
+HELP = """
+<p><b>Folding degree.</b> One number for each residue, from its backbone dihedrals: about 2.7 in a
+strand and 7.3 in a helix or turn. It colours the 3D view and the <b>Residues</b> map.</p>
+<p><b>Segments.</b> A segment's variable is 1 where its residues' degrees match the reference, and
+falls as they stray: a residue that is one <b>tolerance</b> away scores a half. The first segments
+are the helices, strands and loops of the reference structure, which <b>More</b> lets you change.
+Type others as <code>2-9, B:12-15</code>, or clear the box to get the proposal back.</p>
+<p><b>Free energy.</b> Dark is often visited, and blank was never visited. Letters mark the basins,
+from least to most formed. The <b>path</b> joins two of them over the lowest saddle (◆). Its
+barrier belongs to these two variables and this tolerance: it is no rate, and a basin may mix
+structures that differ elsewhere. Click a basin and look.</p>
+<p><b>Ramachandran, Helicity, DSSP.</b> What the degree can and cannot tell apart. It depends on
+cosines alone, so left-handed and right-handed turns look the same.</p>
+"""
+
+
+def _setting(default: Any, help: str) -> Setting:
+    return Setting(default, check_setting, help=help)
+
+
+def _weights(name: str, value: Any) -> Any:
+    weights = check_weights(value, len(value) if hasattr(value, "__len__") else 1)
+    weights.flags.writeable = False
+    return weights
+
+
+def _residue(name: str, value: Any) -> int | str:
+    return value if isinstance(value, str) else check_int(name, value, -(10**9))
+
+
+class FoldingDegreeWidget(AnalysisWidget):
+    """Folding degrees, segment variables and their free energy, linked to frames in 3D.
+
+    Every argument of `folding_degree` is a trait of the same name. New `segments` clear `axes`,
+    and new segments, axes or references clear `ends`.
+
+    Attributes
+    ----------
+    weights
+        One for each frame, or None. The reweighted free energy is shown beside the original.
+    residue
+        The number or label of the residue on the Ramachandran map. None takes the liveliest.
+    """
+
+    tolerance = _setting(None, "How far a residue's degree may stray before it scores a half")
+    reference = _setting("per_residue", "What each residue's degree is compared with")
+    segments = _setting(None, "Residue ranges such as 2-9, B:12-15. Clear it for a proposal")
+    structure = _setting(
+        None, "A frame number or a structure file. Clear it to let the method choose"
+    )
+    method = _setting(
+        "block", "Each residue's own four dihedrals, or the matrix of the whole chain"
+    )
+    exponents = _setting((2.0, 4.0), "m and n in the score (1 − zᵐ) / (1 − zⁿ)")
+    axes = _setting(None, "The segments that span the free energy surface")
+    stride = _setting(1, "Use every so many frames")
+    temperature = _setting(300.0, "The simulation's temperature, which scales the free energy")
+    bins = _setting(None, "Bins along each axis of the surface")
+    smoothing = _setting(1.0, "How far the histogram is blurred, in bins")
+    ends = _setting(None, "The two basins that the path joins")
+    dssp_frames = _setting(None, "How many frames are given to DSSP")
+    weights = Setting(None, _weights, help="Frame weights for a second, reweighted surface")
+    residue = Setting(None, _residue, recompute=False, help="Whose angles are on the map")
+
+    _result_type = FoldingResult
+    _name = "folding"
+    _help = HELP
+
+    _saved: FoldingResult | None = None
+    _picked: Basin | None = None
+
+    def play_path(self) -> None:
+        """Play the path in the 3D view, as one real frame from each of its steps."""
+        self._play(self._shown().path_frames())
+
+    def _settings_of(self, result: FoldingResult) -> dict[str, Any]:
+        self._saved = result
+        return super()._settings_of(result)
+
+    def _controls(self) -> tuple[list[Any], list[Any]]:
+        self._own = Controls(self)
+        self.observe(self._forget_places, ["segments", "axes", "reference", "structure"])
+        self.observe(lambda _: self.result and self._own.show_residue(self.result), "residue")
+        return self._own.main, self._own.more
+
+    def _forget_places(self, change: Any) -> None:
+        self.ends = None
+        if change.name == "segments":
+            self.axes = None
+
+    def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> FoldingResult:
+        for known in (self.result, self._saved):
+            if known is not None and same_degrees(known.settings, settings):
+                return known.revise(**settings, progress=progress)
+        return folding_degree(self._required_trajectory(), **settings, progress=progress)
+
+    def _result_arrived(self, result: FoldingResult) -> None:
+        self._picked = None
+        self._own.follow(result)
+
+    def _panels(self) -> Panels:
+        return {**PANELS, "Ramachandran": lambda r: angles.ramachandran(r, self._column(r))}
+
+    def _column(self, result: FoldingResult) -> int:
+        columns = _columns_named(result, self.residue)
+        return int(columns[0]) if len(columns) == 1 else angles.liveliest(result)
+
+    def _first_frames(self, result: FoldingResult) -> Sequence[int]:
+        if result.structure.frame is not None:
+            return [result.structure.frame]
+        return typical_first(result, result.frames_at(result.surface.basins[-1].position))[
+            :1
+        ].tolist()
+
+    def _decorate(self, result: FoldingResult, frames: list[int], hint: str = "") -> Decoration:
+        values = partial(self._degrees_of, result)
+        names = [_whereabouts(result, frames[0])]
+        return Decoration(names, residue_values=values, scale=DEGREE, ghosts=True, note=hint)
+
+    def _degrees_of(self, result: FoldingResult, frame: int) -> Any:
+        row, skipped = divmod(frame, result.settings["stride"])
+        if not skipped:
+            return result.values[row]
+        traj = self._required_trajectory()
+        backbone = find_backbone(traj)
+        xyz = traj.coordinates(backbone.atoms, [frame])
+        return backbone.degrees(xyz, result.settings["method"], [frame])[0][0]
+
+    def _clicked(self, plot: Plot, click: Click) -> None:
+        result = self.result
+        landscape = energy.landscapes(result).get(plot.name)
+        basin = landscape and energy.basin_at(landscape, click)
+        super()._clicked(plot, click)
+        if plot.name == "map":
+            column = int(np.clip(round(click.y), 0, len(result.labels) - 1))
+            if np.isfinite(result.values[0, column]):
+                self.residue = str(result.labels[column])
+        elif basin and self._picked not in (None, basin):
+            start, self._picked = self._picked, None
+            self.ends = (start.position, basin.position)  # type: ignore[union-attr]
+        elif basin and len(landscape.surface.basins) > 1:  # type: ignore[union-attr]
+            self._picked, frames = basin, self.selected_frames
+            self._select(frames, self._decorate(result, frames, "Now click the path's other end."))
+
+    @traitlets.validate("segments", "axes", "residue", "weights")
+    def _check_against_the_data(self, proposal: Any) -> Any:
+        """Refuse at once what is known not to fit, so that the trait keeps its last good value."""
+        name, value, result = proposal["trait"].name, proposal["value"], self.result or self._saved
+        try:
+            if value is not None and name == "weights":
+                known = self.trajectory
+                check_weights(
+                    value, len(known) if known else result.inputs["trajectory"]["n_frames"]
+                )
+            elif value is not None and result is not None:
+                if name != "residue":
+                    result.degrees.numbering.parse(value)
+                elif len(_columns_named(result, value)) != 1:
+                    example = result.labels[angles.liveliest(result)]
+                    raise SelectionError(
+                        f"residue must name one residue that has a degree, such as '{example}', "
+                        f"not {value!r}."
+                    )
+        except InputError as error:
+            raise InvalidSetting(str(error)) from None
+        return value
+
+
+def _columns_named(result: FoldingResult, residue: int | str | None) -> Any:
+    names = result.labels if isinstance(residue, str) else result.residues
+    return np.flatnonzero((names == residue) & np.isfinite(result.values[0]))
+
+
+def _whereabouts(result: FoldingResult, frame: int) -> str:
+    """A frame's place on the surface, in a word or two."""
+    if frame == result.structure.frame:
+        return "Reference"
+    if frame % result.settings["stride"]:
+        return ""
+    surface, path = result.surface, result.path
+    cell = surface.cell(result.variables[list(result.axes), rows_of(result, frame)])
+    if path is not None and cell == path.cells[path.saddle]:
+        return "Saddle"
+    region = surface.regions.flat[cell]
+    return f"Basin {surface.basins[region].name}" if region >= 0 else ""
