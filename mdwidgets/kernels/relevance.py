@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
-from mdwidgets.kernels.linkage import CENTROID, COMPLETE, SINGLE, WARD, row_starts
+from mdwidgets.kernels.linkage_forest import CENTROID, COMPLETE, SINGLE, WARD, row_starts
 from mdwidgets.kernels.rmsd import Flag, Ints
 from mdwidgets.kernels.simd import inlined, kernel
 from mdwidgets.kernels.superpose import Doubles, Floats

@@ -19,6 +19,11 @@ def build(matrix, linkage):
     return tree.build_tree(matrix, n, linkage, lambda fraction, label: None)
 
 
+def pairs(n):
+    """Points that all pair up before any two pairs merge, which takes the most memory."""
+    return pdist((np.arange(n) // 2 * 10 + np.arange(n) % 2)[:, None]).astype(np.float32)
+
+
 def matrices():
     rng = np.random.default_rng(1)
     for n in (3, 4, 9, 60, 150):
@@ -26,13 +31,12 @@ def matrices():
         yield pdist(rng.integers(4, size=(n, 2))).astype(np.float32)  # ties and duplicates
         yield rng.integers(1, 4, n * (n - 1) // 2).astype(np.float32)
     yield np.zeros(45, np.float32)
-    # Pairs that all merge before any two of them do: the most rows that a tree can take.
-    yield pdist((np.arange(64) // 2 * 10 + np.arange(64) % 2)[:, None]).astype(np.float32)
+    yield pairs(64)
 
 
 @pytest.mark.parametrize("linkage", LINKAGES)
 def test_trees_are_scipys_even_with_ties(linkage, chignolin):
-    for matrix in (*matrices(), mdw.rmsd_matrix(chignolin, stride=8)):
+    for matrix in (*matrices(), pairs(901), mdw.rmsd_matrix(chignolin, stride=8)):
         before = matrix.copy()
         ours, theirs = build(matrix, linkage), hierarchy.linkage(matrix, linkage)
         np.testing.assert_array_equal(ours[:, [0, 1, 3]], theirs[:, [0, 1, 3]])
@@ -65,10 +69,9 @@ def test_cluster_distances_are_those_of_the_recursion(linkage, chignolin):
 
 
 def test_a_tree_that_outgrows_its_memory_says_so(monkeypatch):
-    line = np.arange(2400) // 2 * 10 + np.arange(2400) % 2
     monkeypatch.setattr(tree, "memory_budget", lambda: 2**22)
     with pytest.raises(TooLargeError, match="stride"):
-        build(pdist(line[:, None]).astype(np.float32), "centroid")
+        build(pairs(2800), "centroid")
 
 
 @pytest.mark.parametrize(

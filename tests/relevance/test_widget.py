@@ -141,7 +141,7 @@ def test_a_click_on_a_cluster_shows_its_medoid_and_members(widget):
     widget.show_cluster(0)
     check(0)
     click(widget, "Tree", 3, 0.5)
-    branches = result.partition(24)
+    branches = result.partition(20)
     branch = branches.medoids.tolist().index(widget.selected_frames[0])
     check(branch, branches)
     assert widget._panel.shown[0].plot.x.ticks[3] == str(branches.sizes[branch])

@@ -21,6 +21,7 @@ from mdwidgets.errors import SelectionError, SettingError, check_choice
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
+from mdwidgets.kernels.linkage_forest import MOST_POOLED
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, n_threads
@@ -173,8 +174,8 @@ def _trace(sample: Sample, linkages: list[str], report: Progress) -> list[Curve]
     if linkages:
         sample.matrix(report.span(0, 0.2))
     report, count = report.span(0.2, 1, "Comparing linkages"), len(linkages)
-    # Side by side only if every tree could take the most that any can, 4·M² bytes.
-    if min(n_threads(), count) * 4 * len(sample) ** 2 < memory_budget():
+    # Side by side only if every tree could take the most that any can.
+    if min(n_threads(), count) * 8 * MOST_POOLED * len(sample) ** 2 < memory_budget():
         return map_tasks(lambda name: curve_of(sample, name, Progress()), linkages, report)
     return [
         curve_of(sample, name, report.span(number / count, (number + 1) / count))

@@ -23,10 +23,10 @@ _QUICK_FRAMES = 5000
 _QUICK_ATOM_PAIRS = 1e10
 _COORDINATE_COPIES = 4  # centred, superposed, the clusters' means, and a temporary
 
-# Float64 rows of merged clusters that are in use at once, for each frame, as seen in peptide
-# simulations. A tree may take more if there is room.
-_POOL_ROWS = {"single": 0.0, "ward": 0.22}
-_USUAL_POOL_ROWS = 0.15
+# Bytes for each pair of frames: 4 for the matrix, and what a tree usually adds. At worst that is
+# 4.5, which it takes if there is room.
+_PAIR_BYTES = {"single": 4.0, "ward": 7.5}
+_USUAL_PAIR_BYTES = 6.5
 
 
 def quick_stride(n_frames: int, atoms: int) -> int:
@@ -102,11 +102,11 @@ class Sample:
 
     def require_memory(self, linkages: Collection[str]) -> None:
         """Refuse, before any frame is read, a matrix and tree that would not fit."""
-        rows = max(_POOL_ROWS.get(linkage, _USUAL_POOL_ROWS) for linkage in linkages)
+        size = max(_PAIR_BYTES.get(linkage, _USUAL_PAIR_BYTES) for linkage in linkages)
         self.stage(
             "fits",  # asked once, since a cached matrix would count against itself
             lambda: require_matrix_memory(
-                len(self.traj), self.stride, _COORDINATE_COPIES * len(self.atoms), 4 + 16 * rows
+                len(self.traj), self.stride, _COORDINATE_COPIES * len(self.atoms), size
             ),
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mdwidgets.errors import TooLargeError
 from mdwidgets.kernels import linkage as kernels
+from mdwidgets.kernels.linkage_forest import CENTROID, MEDIAN, MOST_POOLED, SINGLE
 from mdwidgets.kernels.relevance import medoids
 from mdwidgets.kernels.rmsd import Ints
 from mdwidgets.kernels.superpose import Doubles, Floats
@@ -26,16 +27,15 @@ IN_ANGSTROM = LINKAGES[:4]
 def build_tree(matrix: Floats, n: int, linkage: str, progress: ProgressCallback) -> Doubles:
     """SciPy's linkage matrix (n − 1, 4) for a condensed matrix, which is not copied."""
     method = LINKAGES.index(linkage)
-    width = (n + 7) // 16 * 16 + 8  # an odd number of cache lines spreads a column over the cache
-    rows = 0 if method == kernels.SINGLE else n // 2
-    if 8 * width * rows > 2**24:
-        rows = min(rows, memory_budget() // (8 * width))
+    room = 0 if method == SINGLE else int(MOST_POOLED * (n + 32) ** 2)
+    if 8 * room > 2**24:
+        room = min(room, memory_budget() // 8)
 
     def build(done: Ints) -> Doubles:
-        pool = np.empty((rows, width))  # only the rows that get used take up memory
-        if method == kernels.SINGLE:
+        pool = np.empty(room)  # only the part that gets used takes up memory
+        if method == SINGLE:
             merges = kernels.spanning_tree(matrix, n, pool, done, stop_flag())
-        elif method in (kernels.CENTROID, kernels.MEDIAN):
+        elif method in (CENTROID, MEDIAN):
             merges = kernels.closest_pairs(matrix, n, method, pool, done, stop_flag())
         else:
             merges = kernels.neighbour_chain(matrix, n, method, pool, done, stop_flag())
@@ -45,7 +45,7 @@ def build_tree(matrix: Floats, n: int, linkage: str, progress: ProgressCallback)
                 f"The {linkage}-linkage tree of these {n:,} frames needs more memory than is "
                 "free. Double the stride."
             )
-        if method not in (kernels.CENTROID, kernels.MEDIAN):
+        if method not in (CENTROID, MEDIAN):
             merges = merges[np.argsort(merges[:, 2], kind="stable")]
         return kernels.label_merges(merges)
 

@@ -1,6 +1,9 @@
 """Is a partition physical? The covariance split and the diffusion maps, beside random labels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,40 +96,64 @@ def validate_tree(
             report.span(0, 0.05),
         )[0],
     )
-    frame_map = sample.stage(
-        ("frame map", quantile),
-        lambda: map_frames(matrix, frames, quantile, report.span(0.05, 0.5)),
-    )
+
+    def frame_map(progress: Progress) -> DiffusionMap:
+        return sample.stage(
+            ("frame map", quantile), lambda: map_frames(matrix, frames, quantile, progress)
+        )
+
+    def cluster_map(k: int) -> tuple[DiffusionMap, Ints]:
+        def compute() -> tuple[DiffusionMap, Ints]:
+            labels = cut_tree(curve.tree, k, weights)[0]
+            if not 2 <= k <= min(n - 1, MOST_POINTS):
+                return no_map(k), labels
+            distances = cluster_distances(matrix, curve.tree, curve.linkage, labels)
+            return embed(distances, k, quantile), labels
+
+        return sample.stage(("cluster map", curve.linkage, k, quantile), compute)
+
+    def random_draw(k: int) -> _Draw:
+        return sample.stage(
+            ("random labels", k, quantile), lambda: _draw(xyz, k, quantile if k in series else None)
+        )
+
     series = np.unique(np.geomspace(3, min(n, _SERIES_END), _SERIES).round().astype(np.int64))
-    random = sample.stage(
-        ("random labels", quantile),
-        lambda: _random_labels(xyz, series, frame_map, quantile, report.span(0.5, 0.65)),
-    )
-
-    def cluster_map(k: int) -> tuple[DiffusionMap, Doubles]:
-        labels = cut_tree(curve.tree, k, weights)[0]
-        if k == n:
-            found = replace(frame_map, coordinates=frame_map.coordinates[np.argsort(labels)])
-        elif 2 <= k <= MOST_POINTS:
-            found = embed(cluster_distances(matrix, curve.tree, curve.linkage, labels), k, quantile)
-        else:
-            found = no_map(k)
-        return _compared(found, labels, frame_map)
-
     tested = np.union1d(series, [curve.best_n_clusters, chosen, n])
-    maps = map_tasks(
-        lambda k: sample.stage(("cluster map", curve.linkage, k, quantile), lambda: cluster_map(k)),
-        tested[::-1].tolist(),  # the slowest first
-        report.span(0.65, 1),
-    )[::-1]
+    # The covariance split of random labels is cheap, so it goes on to K = M.
+    drawn = np.union1d(series, np.geomspace(series[-1], n, 5).round().astype(np.int64))
+    # A large map of the frames is spread over the threads. A small one runs beside the others.
+    large = frame_map(report.span(0.05, 0.6)) if n > MOST_POINTS else None
+    tasks: list[Callable[[], Any]] = [
+        *(partial(cluster_map, k) for k in tested.tolist()),
+        *(partial(random_draw, k) for k in drawn.tolist()),
+    ]
+    # The others go in thirds, since only a few tasks may finish ahead of the first.
+    groups = [[lambda: large or frame_map(Progress())], *(tasks[at::3] for at in range(3))]
+    [of_frames], *thirds = map_tasks(
+        lambda group: [task() for task in group], groups, report.span(0.6 if large else 0.05, 1)
+    )
+    found = [thirds[at % 3][at // 3] for at in range(len(tasks))]
+    maps, draws = found[: len(tested)], found[len(tested) :]
+    singletons = maps[-1][1]
+    maps[-1] = (
+        replace(of_frames, coordinates=of_frames.coordinates[singletons.argsort()]),
+        singletons,
+    )
+    compared = [_compared(*pair, of_frames) for pair in maps]
+    between = np.array([draw.between for draw in draws])
     return Validation(
         within=within,
         between=within[0] - within,
-        frame_map=frame_map,
+        frame_map=of_frames,
         n_clusters=tested,
-        cluster_maps=tuple(pair[0] for pair in maps),
-        correlation=np.array([pair[1] for pair in maps]),
-        random=random,
+        cluster_maps=tuple(pair[0] for pair in compared),
+        correlation=np.array([pair[1] for pair in compared]),
+        random=RandomLabels(
+            n_clusters=drawn,
+            within=np.maximum(within[0] - between, 0),
+            between=between,
+            correlation=np.array([_compared(d.map, d.labels, of_frames)[1] for d in draws]),
+        ),
     )
 
 
@@ -142,39 +169,26 @@ def _superposed(frames: Centred) -> Floats:
     return xyz
 
 
-def _random_labels(
-    xyz: Floats, series: Ints, frame_map: DiffusionMap, quantile: float, report: Progress
-) -> RandomLabels:
+class _Draw(NamedTuple):
+    labels: Ints
+    between: float
+    map: DiffusionMap
+
+
+def _draw(xyz: Floats, k: int, quantile: float | None) -> _Draw:
+    """Give each frame one of `k` labels at random. With a `quantile`, embed the centroids."""
     from scipy.sparse import csr_array
 
     n = len(xyz)
-    mean = xyz.mean(axis=0, dtype=np.float64).astype(np.float32)
-    offsets = (xyz - mean).reshape(n, -1)
-
-    def spread(points: Floats, counts: Ints) -> float:
-        return float((np.einsum("ij,ij->i", points, points) * counts).sum() / n)
-
-    def measure(k: int) -> tuple[float, Doubles]:
-        labels = np.unique(np.random.default_rng(k).integers(k, size=n), return_inverse=True)[1]
-        sizes = np.bincount(labels)
-        members = csr_array((np.ones(n, np.float32), (labels, np.arange(n))))
-        means = members @ offsets / sizes[:, None].astype(np.float32)
-        found = no_map(len(sizes))
-        if k in series:
-            centroids = Centred.of(means.reshape(len(sizes), -1, 3) + mean)
-            found = embed(condensed(centroids), len(sizes), quantile)
-        return spread(means, sizes), _compared(found, labels, frame_map)[1]
-
-    # The covariance split is cheap, so it goes on to K = M.
-    tested = np.union1d(series, np.geomspace(series[-1], n, 5).round().astype(np.int64))
-    measured = map_tasks(measure, tested[::-1].tolist(), report)[::-1]
-    between = np.array([pair[0] for pair in measured])
-    return RandomLabels(
-        n_clusters=tested,
-        within=np.maximum(spread(offsets, np.ones(n, np.int64)) - between, 0),
-        between=between,
-        correlation=np.array([pair[1] for pair in measured]),
-    )
+    labels = np.unique(np.random.default_rng(k).integers(k, size=n), return_inverse=True)[1]
+    sizes = np.bincount(labels)
+    averaging = csr_array(((1 / sizes[labels]).astype(np.float32), (labels, np.arange(n))))
+    means = averaging @ xyz.reshape(n, -1)
+    found = no_map(len(sizes))
+    if quantile is not None:
+        found = embed(condensed(Centred.of(means.reshape(len(sizes), -1, 3))), len(sizes), quantile)
+    means -= (np.einsum("i,ij->j", sizes, means) / n).astype(np.float32)
+    return _Draw(labels, float((np.einsum("ij,ij->i", means, means) * sizes).sum() / n), found)
 
 
 def _compared(

@@ -4,8 +4,14 @@ import numpy as np
 
 from mdwidgets.analysis.relevance import RelevanceResult
 from mdwidgets.plots import colors
-from mdwidgets.plots.relevance.clusters import FLAT, UNCHECKED, cluster_link, cluster_points
-from mdwidgets.plots.spec import Axis, Content, Line, Mark, Plot, Points, Rule
+from mdwidgets.plots.relevance.clusters import (
+    FLAT,
+    UNCHECKED,
+    cluster_link,
+    cluster_points,
+    nearest_embedded,
+)
+from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Rule
 
 
 def checks(result: RelevanceResult) -> Content:
@@ -14,7 +20,7 @@ def checks(result: RelevanceResult) -> Content:
         return UNCHECKED
     n, random, percent = len(result.frames), found.random, 100 / (found.total or np.nan)
     across = Axis("Number of clusters K", (1, n), log=True)
-    chosen = Rule(x=result.chosen_n_clusters, color=colors.INK)
+    chosen = Rule(x=result.chosen_n_clusters, color=colors.INK, dashed=False)
     k = np.unique(np.geomspace(1, n, 300).round().astype(int))
     split: list[Mark] = [
         Line(random.n_clusters, percent * random.between, colors.GREY, "random"),
@@ -41,8 +47,8 @@ def checks(result: RelevanceResult) -> Content:
             Axis("Positional variance (%)", (-3, 103)),
             split,
             name="against K",
-            caption="Good clusters keep the variance between them, and the frames' diffusion "
-            "coordinates. Click to set K.",
+            caption="Good clusters have most of the variance between them, and a high |r|. "
+            "Click to set K, the vertical line.",
         ),
         Plot(
             across,
@@ -57,11 +63,9 @@ def coordinates(result: RelevanceResult) -> Content:
     """Each frame's cluster's diffusion coordinates against its own."""
     if (found := result.validation) is None:
         return UNCHECKED
-    embedded = np.flatnonzero(np.isfinite(found.correlation[:, 0]))
-    if not len(embedded):
+    if (nearest := nearest_embedded(result)) is None:
         return FLAT
-    at = embedded[np.abs(np.log(found.n_clusters[embedded] / result.chosen_n_clusters)).argmin()]
-    partition = result.partition(found.n_clusters[at])
+    at, partition = nearest
     caption = f"K = {partition.n_clusters:,}" + ", the nearest that was embedded" * (
         partition.n_clusters != result.chosen_n_clusters
     )
@@ -70,7 +74,7 @@ def coordinates(result: RelevanceResult) -> Content:
         x = found.frame_map.coordinates[:, axis]
         y = found.cluster_maps[at].coordinates[partition.labels, axis]
         if np.isnan(r := found.correlation[at, axis]):
-            shown.append(FLAT)
+            shown.append(Note("Too few distinct clusters for this coordinate."))
             continue
         shown.append(
             Plot(

@@ -18,7 +18,7 @@ FLAT = Note("There are too few distinct structures for a diffusion map.")
 
 _COLORED = len(colors.CYCLE)
 _MEMBERS = 6
-_LEAVES = 24
+_LEAVES = 20
 _CLICK = "Click a cluster to see its medoid and some members."
 
 
@@ -57,6 +57,15 @@ def cluster_points(
     return marks
 
 
+def nearest_embedded(result: RelevanceResult) -> tuple[int, Partition] | None:
+    """The place in the validation of the embedded K nearest the chosen one, and its partition."""
+    found = result.validation
+    if found is None or not len(usable := np.flatnonzero(np.isfinite(found.correlation[:, 0]))):
+        return None
+    at = usable[np.abs(np.log(found.n_clusters[usable] / result.chosen_n_clusters)).argmin()]
+    return int(at), result.partition(found.n_clusters[at])
+
+
 def diffusion_map(result: RelevanceResult) -> Content:
     """The frames' first two diffusion coordinates, coloured by cluster."""
     if result.validation is None:
@@ -65,12 +74,20 @@ def diffusion_map(result: RelevanceResult) -> Content:
     if np.isnan(x).all():
         return FLAT
     partition, y = result.partition(), np.nan_to_num(y)
+    marks, scale = cluster_points(partition, x, y, legend=True), None
+    if partition.n_clusters > _LEAVES and (found := nearest_embedded(result)):
+        # Too many clusters to tell apart, so each is shaded by its place on the clusters' map.
+        labels, places = found[1].labels, result.validation.cluster_maps[found[0]].coordinates[:, 0]
+        scale = colors.ColorScale(f"coordinate 1 among {len(places):,}", -1, 1, "viridis")
+        shades = np.round(31.5 * (places[labels] + 1)).astype(int)
+        marks = [Points(x, y, scale.hex(np.linspace(-1, 1, 64)), index=shades, size=4, opacity=0.8)]
     return Plot(
         Axis("Diffusion coordinate 1"),
         Axis("Diffusion coordinate 2"),
-        cluster_points(partition, x, y, legend=True),
+        marks,
         name="map",
         title="Cluster",
+        scale=scale,
         caption=f"Each dot is a frame. {_CLICK}",
         link=cluster_link(partition, x, y),
     )
@@ -149,7 +166,7 @@ def dendrogram(result: RelevanceResult) -> Plot:
         Line(join(x for x, _ in lines), join(y for _, y in lines), color, width=1.5)
         for color, lines in strokes.items()
     ]
-    if 1 < k < n:
+    if 1 < k <= count and k < n:
         cut = float(tree[n - k - 1 : n - k + 1, 2].mean())
         marks.append(Rule(y=cut, color=colors.RED, label=f"cut into {k:,} at {cut:.3g} Å"))
     sizes, spots = leaves.sizes, np.argsort(order)
@@ -163,7 +180,7 @@ def dendrogram(result: RelevanceResult) -> Plot:
         Axis(f"{linkage_name(result.linkage).capitalize()} distance (Å)", (0, None)),
         marks,
         name="tree",
-        title=f"The top {count} branches",
+        title=f"The top {count} branches" + f"; the cut into {k:,} lies below them" * (k > count),
         caption="Click a branch to see its medoid and some members.",
         link=Link(
             pick=lambda click: showcase(leaves, order[int(np.clip(round(click.x), 0, count - 1))]),
@@ -182,7 +199,9 @@ def sizes(result: RelevanceResult) -> Plot:
     marks: list[Mark] = []
     for partition, name, color in shown[chosen.n_clusters == zipf.n_clusters :]:
         exponent = partition.size_exponent
-        fit = "" if np.isnan(exponent) else f": exponent {exponent:.2f}"
+        fit = (
+            "" if np.isnan(exponent) or partition.n_clusters < 20 else f": exponent {exponent:.2f}"
+        )
         label = f"{name}, K = {partition.n_clusters:,}{fit}"
         marks.append(Points(*_binned(partition.sizes), color, label, size=8))
     ends = np.array([1.0, max(zipf.sizes.max(), 2)])

@@ -76,8 +76,8 @@ def ranked_linkages(result: CurvesResult) -> list[str]:
 
 def ranking(result: CurvesResult) -> Content:
     """MSR against that of random labels: by linkage, and with several selections by mobility."""
-    names = ranked_linkages(result)
-    selections = list(dict.fromkeys(selection_name(c.select) for c in result.curves))
+    names, by_motion = ranked_linkages(result), sorted(result.curves, key=lambda c: c.mean_rmsd)
+    selections = list(dict.fromkeys(selection_name(c.select) for c in by_motion))
     gain = 100 * np.asarray(result.ranking()["relative_msr"])
     low, high = (
         100 * (bound.msr / result.random_msr - 1)

@@ -25,8 +25,8 @@ class Controls:
         frames = len(owner.trajectory or ())
         whole: dict[str, Any] = {"log": True, "integer": True}
         widest = max(2, frames // FEWEST_FRAMES)
-        self._stride = controls.slider(owner, "stride", "Stride", 1, widest, **whole, width=190)
-        self._clusters = controls.slider(owner, "n_clusters", "Clusters", 1, 2, **whole, width=250)
+        self._stride = controls.slider(owner, "stride", "Stride", 1, widest, **whole, width=165)
+        self._clusters = controls.slider(owner, "n_clusters", "Clusters", 1, 2, **whole, width=215)
         self._cutoff = controls.text(
             owner, "cutoff", "Cut-off (Å)", parse=_length, show=_length_text, width=150
         )
@@ -53,8 +53,11 @@ class Controls:
     def follow(self, result: RelevanceResult) -> None:
         """Show the stride and the number of clusters that are in use."""
         self._stride.binding.show(result.stride)
+        # In this order the end never cuts off the value, which would count as the user's move.
+        end = math.log10(len(result.frames))
+        self._clusters.max = max(self._clusters.max, end)
         self._clusters.binding.show(result.chosen_n_clusters)
-        self._clusters.max = max(self._clusters.min, math.log10(len(result.frames)))
+        self._clusters.max = end
 
     def _allow_cutoff(self, _: Any = None) -> None:
         self._cutoff.disabled = self._owner.linkage not in IN_ANGSTROM
