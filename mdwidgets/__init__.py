@@ -12,8 +12,14 @@ from mdwidgets.errors import AnalysisWarning, Cancelled, InputError
 
 if TYPE_CHECKING:
     from mdwidgets import examples
-    from mdwidgets.analysis.biceps import Ensemble, biceps, biceps_score, rank_models
-    from mdwidgets.analysis.folding import folding_degree
+    from mdwidgets.analysis.biceps import (
+        Ensemble,
+        biceps,
+        biceps_score,
+        rank_models,
+        score_convergence,
+    )
+    from mdwidgets.analysis.folding import folding_degree, free_energy
     from mdwidgets.analysis.good_turing import good_turing
     from mdwidgets.analysis.reduction import reduce_trajectory, tm_scores
     from mdwidgets.analysis.relevance import compare_linkages, resolution_relevance
@@ -41,6 +47,7 @@ _HOMES = {
     "biceps_score": "analysis.biceps",
     "compare_linkages": "analysis.relevance",
     "folding_degree": "analysis.folding",
+    "free_energy": "analysis.folding",
     "good_turing": "analysis.good_turing",
     "load": "io",
     "load_result": "analysis.result",
@@ -48,6 +55,7 @@ _HOMES = {
     "reduce_trajectory": "analysis.reduction",
     "resolution_relevance": "analysis.relevance",
     "rmsd_matrix": "analysis.rmsd",
+    "score_convergence": "analysis.biceps",
     "tm_scores": "analysis.reduction",
     "use_threads": "runtime.resources",
 }
@@ -70,6 +78,7 @@ __all__ = [
     "compare_linkages",
     "examples",
     "folding_degree",
+    "free_energy",
     "good_turing",
     "load",
     "load_result",
@@ -77,6 +86,7 @@ __all__ = [
     "reduce_trajectory",
     "resolution_relevance",
     "rmsd_matrix",
+    "score_convergence",
     "tm_scores",
     "use_threads",
 ]

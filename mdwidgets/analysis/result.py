@@ -113,8 +113,8 @@ def load_result(path: PathLike) -> Any:
     """
     content = read_saved(path)
     if not isinstance(content, Result):
-        kind = "Ensemble" if type(content).__name__ == "Ensemble" else "Explorer"
-        raise FileError(f"{path} was saved by an {kind}. Open it with mdw.{kind}.open().")
+        opener = "Ensemble.open" if type(content).__name__ == "Ensemble" else "Explorer.load"
+        raise FileError(f"{path} holds no single result. Open it with mdw.{opener}().")
     return content
 
 
@@ -124,6 +124,8 @@ def read_saved(path: PathLike) -> Any:
     def import_method(record_name: str) -> None:
         if (package := record_name.partition(".")[0]) in METHODS:
             import_module(f"mdwidgets.analysis.{package}")
+        elif package == "explorer":
+            import_module("mdwidgets.analysis.session")
 
     return read_archive(path, import_method)
 

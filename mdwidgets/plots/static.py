@@ -67,7 +67,7 @@ def render(content: Content, kind: str = "png", dpi: int = 200) -> bytes:
         row = figure.subplots(1, len(shown), squeeze=False, width_ratios=shares)[0]
         for axes, part in zip(row, shown, strict=True):
             if isinstance(part, Plot):
-                _draw_plot(axes, part, columns=3 if len(shown) == 1 else 2)
+                _draw_plot(axes, part, columns=4 if len(shown) == 1 else 2)
             else:
                 _draw_words(axes, part)
         figure.savefig(file := io.BytesIO(), format=kind, dpi=dpi)

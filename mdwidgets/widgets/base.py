@@ -13,7 +13,7 @@ import traitlets
 
 from mdwidgets.analysis.result import Result, load_result
 from mdwidgets.errors import Cancelled, FileError, InputError, SelectionError, SettingError, quiet
-from mdwidgets.io import Trajectory, as_trajectory, matches
+from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike, write_text
 from mdwidgets.io.csv_out import Table, write_csv
 from mdwidgets.plots.html import escape
@@ -27,7 +27,7 @@ from mdwidgets.widgets.parts import close_all, styled, stylesheet
 from mdwidgets.widgets.scene import Decoration, SceneMaker
 from mdwidgets.widgets.shell import Shell
 from mdwidgets.widgets.status import Status
-from mdwidgets.widgets.traits import InvalidSetting, frame_list
+from mdwidgets.widgets.traits import Frames, InvalidSetting, frame_list
 from mdwidgets.widgets.worker import Job, Worker
 
 MOST_EXPORTED_FRAMES = 2_000
@@ -56,8 +56,9 @@ class AnalysisWidget(widgets.VBox):
     """
 
     result = traitlets.Any(read_only=True)
-    selected_frames = traitlets.Any([])
+    selected_frames = Frames()
     panel = traitlets.Unicode()
+    _stale = traitlets.Bool(False)
 
     _result_type: ClassVar[Any]
     _name: ClassVar[str]
@@ -66,6 +67,8 @@ class AnalysisWidget(widgets.VBox):
     """The HTML of "How to read this"."""
 
     _ready = False
+    _folders: tuple[Path, ...] = ()
+    """Where else a saved result's trajectory may be: results often travel with their files."""
 
     def __init__(
         self, traj: Any, *, trajectory: Any = None, _host: Host | None = None, **settings: Any
@@ -77,6 +80,7 @@ class AnalysisWidget(widgets.VBox):
                 f"It has {', '.join(sorted(known))}."
             )
         if isinstance(traj, str | os.PathLike) and Path(traj).suffix.lower() == ".npz":
+            self._folders = (Path(traj).parent,)
             traj = self._read(traj)
         self.trajectory: Trajectory | None = None
         self._missing = ""
@@ -178,6 +182,10 @@ class AnalysisWidget(widgets.VBox):
         """The traits' values that belong with a result."""
         return {k: v for k, v in result.settings.items() if k in self.trait_names(setting=True)}
 
+    def _state(self) -> dict[str, Any]:
+        """Constructor arguments that restore the widget, given its result. They must be saveable."""
+        return {name: getattr(self, name) for name in (*self.trait_names(setting=True), "panel")}
+
     def _result_arrived(self, result: Any) -> None:
         """Bring the controls up to date with a new result, before it is drawn."""
 
@@ -219,7 +227,7 @@ class AnalysisWidget(widgets.VBox):
         with self._host.lock:
             if self._ready:
                 self._worker.submit(partial(self._run, self._settings()))
-                self._shell.set_stale(True)
+                self._stale = True
                 self._status.start()
 
     def _redraw(self, _: Any = None) -> None:
@@ -264,20 +272,15 @@ class AnalysisWidget(widgets.VBox):
                 f"{type(self).__name__} cannot show a result of {result.function}(). "
                 "Open it with that method's widget."
             )
-        if trajectory is not None:
-            self.trajectory = as_trajectory(trajectory)
-            if not matches(result.inputs.get("trajectory") or {}, self.trajectory):
-                raise FileError(
-                    f"{self.trajectory.name} is not the trajectory that this result came from. "
-                    "Load the same files in the same way, or leave trajectory= out."
-                )
-        elif result.source is not None or result.inputs.get("trajectory"):
+        described = result.inputs.get("trajectory")
+        if described and trajectory is not None:
+            given = as_trajectory(trajectory)
+            self.trajectory = given if matches(described, given) else reopen(described, given)
+        elif described or result.source is not None:
             try:
-                self.trajectory = result.open_trajectory()
+                self.trajectory = result.source or reopen(described, folders=self._folders)
             except InputError as error:
-                self._missing = (
-                    f"{error} To see frames and change settings, pass it as trajectory=."
-                )
+                self._missing = f"{error} Frames and new settings need it, as trajectory=."
 
     def _start(self, saved: Result | None, settings: dict[str, Any], host: Host | None) -> None:
         frames, panel = settings.pop("selected_frames", None), settings.pop("panel", None)
@@ -309,6 +312,7 @@ class AnalysisWidget(widgets.VBox):
         self.observe(self._recompute, self.trait_names(recompute=True))
         self.observe(self._restyle, self.trait_names(recompute=False))
         self.observe(self._redraw, "panel")
+        self.observe(lambda change: self._shell.set_stale(change.new), "_stale")
         self.observe(self._show_selection, "selected_frames")
         if saved is None:
             self._redraw()
@@ -370,7 +374,7 @@ class AnalysisWidget(widgets.VBox):
             previous, self._trait_values["result"] = self.result, result
             self._result_arrived(result)
             self._draw()
-            self._shell.set_stale(False)
+            self._stale = False
             self._status.warn([*filter(None, [self._missing]), *result.warnings])
             self._look = ([], None)
             if self._untouched and self.trajectory is not None:

@@ -88,39 +88,38 @@ def slider(
     """
     options = {"description": label, "layout": {"width": f"{width}px"}}
     high = max(high, low + (1 if integer else 0))
-    notch = step or (0.01 if log else 1 if integer else (high - low) / 100)
+    notch = step or (1 if integer else (high - low) / 100)
+    # The browser would snap any value to its steps and send that back, so steps are taken here.
     if log:
         ends = {"min": math.log10(low), "max": math.log10(high)}
-        control = widgets.FloatLogSlider(low, **ends, step=notch, **options)
+        control = widgets.FloatLogSlider(low, **ends, step=None, **options)
+    elif integer:
+        control = widgets.IntSlider(low, min=low, max=high, **options)
     else:
-        kind = widgets.IntSlider if integer else widgets.FloatSlider
-        control = kind(low, min=low, max=high, step=notch, **options)
+        control = widgets.FloatSlider(low, min=low, max=high, step=None, **options)
     control.readout_format = "d" if integer else readout
     written: deque[float] = deque(maxlen=16)
 
     def write(value: Any) -> None:
-        if value is None or (log and value <= 0):
-            return
-        place = math.log10(value) if log else value
-        written.append(value)
-        with control.hold_sync():
+        if value is not None and (value > 0 or not log):
+            place = math.log10(value) if log else value
+            written.append(value)
             control.min, control.max = min(control.min, place), max(control.max, place)
-            # The browser snaps a value to its steps and sends that back, so put a step there.
-            reach = place - control.min
-            if isinstance(control, widgets.IntSlider):
-                control.step = 1 if reach % notch else notch
-            elif reach > 0:
-                control.step = reach / max(1, round(reach / notch))
             control.value = value
 
     def tidy(value: float) -> float:
-        return round(value) if integer else float(f"{value:.{3 if log else 10}g}")
+        if integer:
+            return round(value)
+        if value == float(f"{value:.6g}"):  # typed, not dragged
+            return value
+        return float(
+            f"{value:.3g}" if log else f"{low + round((value - low) / notch) * notch:.10g}"
+        )
 
     def read(value: float) -> Any:
-        if any(0 < abs(value - own) <= 1e-4 * (abs(own) if log else notch) for own in written):
-            return ECHO
-        dragged = not log and not integer and _is_whole((value - control.min) / control.step)
-        return tidy(low + round((value - low) / notch) * notch if dragged else value)
+        # It still sends back what it was given, with its own rounding error.
+        echo = any(0 < abs(value - own) <= 1e-6 * (abs(own) or notch) for own in written)
+        return ECHO if echo else tidy(value)
 
     control.binding = Binding(owner, name, control, read, write)
     control.tidy = tidy
@@ -192,7 +191,3 @@ def button(owner: Any, label: str, tooltip: str, action: Callable[[], object]) -
 
     control.on_click(clicked)
     return control
-
-
-def _is_whole(value: float) -> bool:
-    return abs(value - round(value)) < 1e-3

@@ -22,6 +22,7 @@ from mdwidgets.widgets.parts import close_all, styled
 Drawing = tuple[type, dict[str, Any]]
 
 _MOST_MARKED = 200
+_ON_MAPS = "#ff3d6e"  # text colour would vanish at one end of a colour scale
 _LINE: dict[str, Any] = {"fill": "none", "close_path": False, "line_style": "solid"}
 
 
@@ -97,6 +98,8 @@ class FigureView:
         if link and link.locate and len(frames):
             x, y = link.locate(frames[:: 1 + len(frames) // _MOST_MARKED])
         at = np.atleast_1d(self._x.position(x))
+        on_map = self.plot is not None and any(isinstance(m, Heatmap) for m in self.plot.marks)
+        self._rings.colors = self._rules.colors = [_ON_MAPS if on_map else INK]
         if y is None:
             at = at if len(at) <= 12 else np.array([at.min(), at.max()])
             ends = np.tile([self._y.low, self._y.high, np.nan], len(at))

@@ -48,6 +48,14 @@ class Setting(TraitType[Any, Any]):
             super().set(owner, value)
 
 
+class Frames(TraitType[Any, Any]):
+    """A list of frames, checked by its owner. Unlike ``traitlets.Any``, it checks None too."""
+
+    def make_dynamic_default(self) -> list[int]:
+        """No frames."""
+        return []
+
+
 def whole(low: int = 1, high: int | None = None) -> Callable[[str, Any], int]:
     """A check for a whole number."""
     return partial(check_int, low=low, high=high)

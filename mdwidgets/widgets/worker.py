@@ -57,6 +57,11 @@ class Worker:
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until the newest job has ended, and raise what it raised."""
+        if (error := self.join(timeout)) is not None:
+            raise error
+
+    def join(self, timeout: float | None = None) -> Exception | None:
+        """Block until the newest job has ended, and return what it raised."""
         with self._changed:
             thread = self._thread
             if thread is threading.current_thread():
@@ -66,8 +71,13 @@ class Worker:
             error = self._newest.error if self._newest else None
         if thread is not None:
             thread.join()
-        if error is not None:
-            raise error
+        return error
+
+    def forget(self) -> None:
+        """Drop a finished job, so that its error is not raised a second time."""
+        with self._changed:
+            if not self.busy:
+                self._newest = None
 
     def close(self) -> None:
         """Cancel, and give the thread a moment to end. One that is compiling ends later."""

@@ -72,12 +72,12 @@ class GoodTuringWidget(AnalysisWidget):
         self, traj: Any, stride: int | None = None, *, overlays: Any = None, **settings: Any
     ) -> None:
         self._others = _named(overlays)  # the first computation starts before the trait is set
-        self._pending: dict[str, GoodTuringResult] = {}
+        self._pending = {k: v for k, v in self._others.items() if isinstance(v, GoodTuringResult)}
         self._compared: dict[str, GoodTuringResult] = {}
         super().__init__(traj, **settings, **({} if stride is None else {"stride": stride}))
         self.overlays = self._others
         self.observe(self._compare_again, "overlays")
-        if self._others and not self._worker.busy:
+        if len(self._pending) < len(self._others) and not self._worker.busy:
             self._compare_again()
 
     def _controls(self) -> tuple[list[Any], list[Any]]:
@@ -138,6 +138,9 @@ class GoodTuringWidget(AnalysisWidget):
             compared[name] = other
         self._pending = compared
         return result
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"overlays": self._compared}
 
     def _result_arrived(self, result: GoodTuringResult) -> None:
         self._compared = self._pending
