@@ -1,11 +1,11 @@
 """The real NMR measurements of chignolin, which are downloaded rather than bundled."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mdwidgets.analysis.biceps.inputs.origin import signed
 from mdwidgets.errors import FileError
+from mdwidgets.io import disk_cache
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.biceps_folder import read_biceps_measurements
 
@@ -46,16 +46,11 @@ def chignolin_nmr(
     """
     import pandas
 
-    store = Path(_cache() / "chignolin-nmr" if folder is None else folder).expanduser()
+    default = disk_cache.folder().with_name("chignolin-nmr")
+    store = default if folder is None else Path(folder).expanduser()
     rows = [row for name in CHECKSUMS for row in read_biceps_measurements(_fetch(name, store, url))]
     table = pandas.DataFrame([row for row in rows if shifts or row["type"] != "cs"])
     return signed(table, f"mdw.examples.chignolin_nmr({'' if shifts else 'shifts=False'})")
-
-
-def _cache() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("MDWIDGETS_CACHE") or user_cache_path("mdwidgets"))
 
 
 def _fetch(name: str, store: Path, url: str) -> Path:

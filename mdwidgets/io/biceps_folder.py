@@ -73,7 +73,7 @@ def read_biceps_folder(folder: Path, progress: Progress) -> BicepsFolder:
     if not found:
         raise FileError(f"{folder} has no distances (0.noe), couplings (0.J) or shifts (0.cs_H).")
     count = 1 + max(max(files) for files in found.values())
-    measurements, blocks, read = [], [], []
+    measurements, blocks, read = [], [], list[Path]()
     for suffix in (suffix for suffix in TYPES if suffix in found):
         files = found[suffix]
         if len(files) < count:

@@ -9,6 +9,7 @@ import io
 import pickle
 import pickletools
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,12 @@ ALLOWED = frozenset(
         "pandas.StringDtype",
         "pandas.arrays.StringArray",
         "pandas._libs.arrays.__pyx_unpickle_NDArrayBacked",
+        # Text columns of pandas 3 where PyArrow is installed.
+        "builtins.bytearray",
+        "pandas.arrays.ArrowStringArray",
+        "pyarrow.lib._restore_array",
+        "pyarrow.lib.py_buffer",
+        "pyarrow.lib.type_for_alias",
     }
 )
 
@@ -106,7 +113,7 @@ def _columns(frame: Any) -> dict[str, NDArray[Any]]:
         layout = manager.state[3]["0.14.1"]
         blocks, axes = [(b["values"], b["mgr_locs"]) for b in layout["blocks"]], layout["axes"]
     names = _array(axes[0].args[1]["data"])
-    columns = {}
+    columns: dict[str, NDArray[Any]] = {}
     for values, places in blocks:
         own = names[slice(*places.args) if places.name == "slice" else _array(places)]
         columns.update(zip(map(str, own), np.atleast_2d(_array(values)), strict=True))
@@ -118,6 +125,8 @@ def _columns(frame: Any) -> dict[str, NDArray[Any]]:
 def _array(call: Any) -> NDArray[Any]:
     if call.name == "__pyx_unpickle_NDArrayBacked":
         return _array(call.state[1])
+    if call.name == "ArrowStringArray":
+        return _arrow_text(*call.state["_pa_array"].args[0][:5])
     if call.name == "_frombuffer":
         data, dtype, shape, order = call.args[:4]
     else:
@@ -129,3 +138,14 @@ def _array(call: Any) -> NDArray[Any]:
     if not re.fullmatch(r"[<>|=][biuf][1248]", byte_order + code):
         raise ValueError("a column holds neither numbers nor text")
     return np.frombuffer(data, byte_order + code).reshape(shape, order=order)
+
+
+def _arrow_text(kind: Any, length: int, nulls: int, skipped: int, buffers: Any) -> NDArray[Any]:
+    """Arrow keeps text as one run of UTF-8, and the places at which to cut it."""
+    held = (buffer.args[0] for buffer in buffers[1:])
+    places, text = (data.args[0] if isinstance(data, _Call) else data for data in held)
+    width = {"string": "<i4", "large_string": "<i8"}[kind.args[0]]
+    cuts = np.frombuffer(places, width)[skipped : skipped + length + 1].tolist()
+    if cuts != sorted(cuts):
+        raise ValueError("its text is out of order")
+    return np.array([text[start:stop].decode() for start, stop in pairwise(cuts)], object)

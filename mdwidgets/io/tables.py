@@ -186,8 +186,10 @@ def split_unit(name: str) -> tuple[str, str]:
 def _from_memory(source: Any, what: str) -> TextTable:
     if hasattr(source, "columns") and hasattr(source, "index"):
         columns = [(name, source.iloc[:, at]) for at, name in enumerate(source.columns)]
-        if source.index.name is not None or source.index.dtype.kind not in "iu":
-            columns.insert(0, (source.index.name, source.index))
+        index = source.index
+        in_order = index.dtype.kind in "iu" and list(index) == list(range(len(index)))
+        if index.name is not None or (index.is_unique and not in_order):
+            columns.insert(0, (index.name, index))
     elif isinstance(source, Mapping):
         columns = list(source.items())
     elif isinstance(source, Sequence) and source and all(isinstance(r, Mapping) for r in source):
@@ -227,7 +229,8 @@ def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
     if not body:
         raise DataError(f"{source} has no rows of values. Put them below the column names.")
     widths = [len(row.cells) for row in body]
-    if names and min(widths) == max(widths) == len(names) + 1 and _has_row_names(body):
+    one_short = names and min(widths) == max(widths) == len(names) + 1
+    if one_short and sheet.separator != "," and _is_counting([row.cells[0] for row in body]):
         names = ["", *names]  # as R writes tables
     table = TextTable(source, names or [""] * max(widths), body, None, sheet.separator, notes)
     for row, width in enumerate(widths):
@@ -262,9 +265,11 @@ def _best_header(rows: list[Row], recognise: Recogniser) -> tuple[int, int]:
         found = sum(bool(recognise(cell)) for cell in cells if cell and not is_number(cell))
         # A title may hold one such word, and a row of values its own name.
         lone = found == 1 and (len(cells) == 1 < typical or any(map(is_number, cells)))
-        return 0 if lone and not _is_counting(cells[1:]) else found
+        numbered = len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells[1:]))
+        return 0 if lone and not (numbered and row is first_wide) else found
 
     typical = len(rows[len(rows) // 2].cells) if rows else 0
+    first_wide = next((row for row in rows if len(row.cells) >= typical), None)
     counts = [count(row) for row in rows[:_TOP_ROWS]] or [0]
     return max(counts), counts.index(max(counts))
 
@@ -277,7 +282,10 @@ def _first_numbers(rows: list[Row]) -> int:
     for place, row in enumerate(rows):
         held = [row.cells[at] for at in numeric if at < len(row.cells)]
         values = sum(is_number(cell) or (cell != "" and is_missing(cell)) for cell in held)
-        if not _is_comment(row) and 2 * values > len(numeric):
+        # A row with fractions holds values, however many of its cells are mistyped.
+        fractions = any(is_number(cell) and not cell.isdecimal() for cell in held)
+        whole = len(held) == len(numeric) and fractions
+        if not _is_comment(row) and (whole or 2 * values > len(numeric)):
             return place
     return -1
 
@@ -311,13 +319,9 @@ def _is_counting(cells: list[str]) -> bool:
     return len(cells) > 1 and cells in counts
 
 
-def _has_row_names(body: list[Row]) -> bool:
-    return _is_counting([row.cells[0] for row in body])
-
-
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
-    return first[:1] == "#" and not re.fullmatch(r"#(\d+|[A-Z/0]+[!?]|N/A)", first)
+    return first[:1] == "#" and not re.fullmatch(r"#(\d+( .*)?|[A-Z/0]+[!?]|N/A)", first)
 
 
 def _uncommented(row: Row) -> list[str]:
@@ -335,5 +339,5 @@ def _is_footer(row: Row, above: Row, width: int) -> bool:
     if key(cells[0]) in _TOTALS:
         return True
     prose = len(re.findall(r"[^\W\d]{3,}(?:[ :.,]|$)", " ".join(cells)))
-    remark = len(cells) <= max(1, width // 2) and not any(map(is_number, cells))
+    remark = len(cells) <= width // 2 and not any(map(is_number, cells))
     return remark and prose >= (1 if row.line > above.line + 1 else 2)

@@ -153,7 +153,7 @@ def _split(lines: list[str], separator: str) -> list[Row]:
     # A comment is no place for a quote to open.
     lines = [line.replace('"', "") if line.lstrip().startswith("#") else line for line in lines]
     if separator == " ":
-        lines = [re.sub("^# ", "#", " ".join(line.split())) for line in lines]
+        lines = [re.sub("^# ", "##", " ".join(line.split())) for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows = []
     for cells in reader:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mdwidgets.analysis.biceps.inputs import checks
 from mdwidgets.analysis.biceps.inputs.kinds import UNITS, kind_of
-from mdwidgets.analysis.result import _paths, freeze
+from mdwidgets.analysis.result import freeze, paths_in
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
 from mdwidgets.io.wording import counted, listed
@@ -364,7 +364,7 @@ class Ensemble:
 
     def input_files(self) -> list[str]:
         """The files that were read, which no output may replace."""
-        return _paths(self.inputs)
+        return paths_in(self.inputs)
 
     def save(self, path: PathLike) -> None:
         """Write everything but the coordinates to one versioned ``.npz`` file, for `open`."""

@@ -29,7 +29,7 @@ def numbers(name: str, values: Any, ndim: int = 1) -> Floats:
                 raise DataError(f"{name} holds complex numbers. Give real ones.")
             values = np.real(values)
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.array(values, np.float64, order="C")
     except DataError:
         raise
@@ -167,7 +167,7 @@ def macrostate_numbers(
     values = texts("macrostates", macrostates, count, "state")
     if names is None or not len(names):
         return categories(one_spelling(values))
-    names = texts("macrostate_names", names, len(names), "macrostate")
+    names = texts("macrostate_names", list(names), len(names), "macrostate")
     if len(set(names)) < len(names):
         raise DataError(f"macrostate_names repeats a name: {listed(names)}.")
     numbered = np.asarray(macrostates).dtype.kind in "iuf"
@@ -192,10 +192,12 @@ def unit_doubts(
         short = np.flatnonzero(is_distance & (values < SHORTEST_DISTANCE))
         if short.size:
             others = f", and {short.size - 1:,} more are as short" if short.size > 1 else ""
+            cause = "That looks like nanometres, but distances must be in Å: multiply by 10."
+            if values[short[0]] <= 0:
+                cause = "A distance is above zero: check the value and its type."
             doubts.append(
                 f"The {what} distance in {row_name(int(short[0]), labels)} is "
-                f"{values[short[0]]:.3g}{others}. That looks like nanometres, but distances "
-                "must be in Å: multiply by 10."
+                f"{values[short[0]]:.3g}{others}. {cause}"
             )
     return doubts
 

@@ -40,7 +40,8 @@ class States:
 def clustering_code(clustering: Any, traj: "Trajectory") -> Any:
     """The clustering as an argument for generated code."""
     if isinstance(clustering, RelevanceResult):
-        code = call(clustering.function, Code(traj.python_code()), **clustering.settings)
+        settings = {name: Code(repr(value)) for name, value in clustering.settings.items()}
+        code = call(clustering.function, Code(traj.python_code()), **settings)
         return Code(code) if code else clustering
     return clustering
 
@@ -81,10 +82,11 @@ def make_states(
 
     if macrostates is not None:
         groups = states.read_macrostates(macrostates, origin)
+    chosen = None
     if groups and groups.names is None and len(names) != len(groups.values) == len(traj):
         chosen = _majority(groups.values, members, len(names))
-    else:
-        chosen = groups.arranged(names, True) if groups else None
+    elif groups:
+        chosen = groups.arranged(names, True)
     return States(members, names, shares, chosen, medoids)
 
 
@@ -248,7 +250,11 @@ def _own_prior(prior: states.PerState, names: list[str], totals: Floats, origin:
 
 def _majority(per_frame: Any, members: Members, n_states: int) -> list[Any]:
     """For each state, the macrostate that holds most of its frames' weight."""
-    codes, names = checks.macrostate_numbers(per_frame, None, len(per_frame))
+    values = np.asarray(per_frame)
+    distinct, codes = np.unique(
+        values.astype(str) if values.dtype.hasobject else values, False, True
+    )
+    names = list(map(checks.text, distinct))
     cells = members.states.astype(np.int64) * len(names) + codes[members.frames]
     votes = np.bincount(cells, members.weights, n_states * len(names)).reshape(n_states, -1)
     return [names[winner] for winner in votes.argmax(axis=1)]

@@ -51,8 +51,8 @@ def open_path(path: Any, table: Any, progress: ProgressCallback | None) -> Ensem
         return _from_saved(file)
     if file.suffix.lower() == ".npz" or any(name.endswith(".npy") for name in members):
         return _from_arrays(file, table)
-    sources = (file, None) if table is None else (table, file)
-    return tables.from_tables(*sources, None, None, None)
+    measured, predicted = (file, None) if table is None else (table, file)
+    return tables.from_tables(measured, predicted, None, None, None)
 
 
 def from_biceps_folder(

@@ -11,6 +11,7 @@ from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.inputs import checks, states
 from mdwidgets.analysis.biceps.inputs.checks import Floats
 from mdwidgets.analysis.biceps.inputs.measurements import (
+    COLUMNS,
     Measurements,
     complete_errors,
     read_measurements,
@@ -121,14 +122,16 @@ def _read_predictions(source: Any, measured: Measurements, origin: Origin) -> Pr
     recognise = recogniser(measured.labels, *states.STATE, *states.PRIOR, *states.MACROSTATE)
     table = origin.table(read_table(source, "predictions", recognise, SHEETS))
     # Row numbers stand in for absent labels, and say nothing of which column is which.
-    labelled = measured.labels != list(map(str, range(len(measured.labels))))
+    labelled = [row for row, label in enumerate(measured.labels) if label != str(row)]
     across = states.match_labels(table.names, measured.labels)
-    down = states.match_labels(table.texts(0), measured.labels) if labelled else []
-    if sum(at is not None for at in down) > sum(at is not None for at in across):
-        return _by_column(table, _complete(down, measured, table, "row"))
-    if labelled and any(at is not None for at in across):
+    matched = sum(across[row] is not None for row in labelled)
+    if not table.is_numeric(0) or key(table.names[0]) in COLUMNS["label"]:
+        down = states.match_labels(table.texts(0), measured.labels)
+        if sum(down[row] is not None for row in labelled) > matched:
+            return _by_column(table, _complete(down, measured, table, "row"))
+    if matched:
         return _by_row(table, _complete(across, measured, table, "column"), origin)
-    return _by_row(table, _columns_in_order(table, measured, labelled, origin), origin)
+    return _by_row(table, _columns_in_order(table, measured, bool(labelled), origin), origin)
 
 
 def _complete(
@@ -147,7 +150,7 @@ def _columns_in_order(
     table: TextTable, measured: Measurements, labelled: bool, origin: Origin
 ) -> list[int]:
     wanted = len(measured.labels)
-    others = {table.find(states.PRIOR), table.find(states.MACROSTATE)}
+    others = {states.find_prior(table), table.find(states.MACROSTATE)}
     if any(table.names) or len(table.names) != wanted:
         others.add(states.name_column(table, ()))
     columns = [at for at in range(len(table.names)) if at not in others]
@@ -165,7 +168,7 @@ def _columns_in_order(
 
 
 def _by_row(table: TextTable, columns: list[int], origin: Origin) -> Predictions:
-    prior = table.find(states.PRIOR)
+    prior = states.find_prior(table)
     used = {*columns, prior, table.find(states.MACROSTATE), states.name_column(table, columns)}
     if unused := [repr(name) for at, name in enumerate(table.names) if at not in used]:
         origin.notes.append(f"{table.source}: no measurement matches {listed(unused)}.")

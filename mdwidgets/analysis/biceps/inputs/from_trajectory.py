@@ -80,10 +80,10 @@ def from_trajectory(
     supplied = (
         own.means(states, measured, report.span(0.3, 0.35, "Averaging")) if own.columns else {}
     )
-    digest = hashlib.blake2b(members.frames)
-    digest.update(members.states)
+    digest = hashlib.blake2b(members.frames.data)
+    digest.update(members.states.data)
     key, geometry = (traj.identity, digest.hexdigest(), count), plan.geometry(tuple(karplus))
-    means = np.empty((count, 0))
+    means: forward.Floats = np.empty((count, 0))
     if len(geometry):
         span = report.span(0.35, 0.95, "Predicting observables")
         means = stage(

@@ -16,8 +16,11 @@ from mdwidgets.io.tables_files import existing_file
 _LONGEST_LITERAL = 50
 
 
-class Code(str):
+@dataclass(frozen=True)
+class Code:
     """An expression that goes into generated code as it stands."""
+
+    text: str
 
 
 @dataclass
@@ -100,7 +103,7 @@ def file_argument(source: Any) -> Any:
 
 def _literal(value: Any) -> str | None:
     if isinstance(value, Code):
-        return str(value)
+        return value.text
     if isinstance(value, np.ndarray | np.generic) and value.size <= _LONGEST_LITERAL:
         value = value.tolist()
     if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):

@@ -80,8 +80,8 @@ class SiteFinder:
         named = [residue for residue in found if not name or _is_called(residue, name)]
         named = [residue for residue in named if residue.index in self.places] or named
         if len(named) > 1:
-            labels = listed([self.label(residue) for residue in named])
-            raise SelectionError(f"{site.place} could be {labels}. Add a column 'chain'.")
+            several = listed([self.label(residue) for residue in named])
+            raise SelectionError(f"{site.place} could be {several}. Add a column 'chain'.")
         if not named:
             held = listed([self.label(residue) for residue in found])
             labels = self.traj.residues.label

@@ -61,7 +61,11 @@ def read_prior(source: Any, origin: Origin) -> tuple[PerState, PerState | None]:
         given = _in_memory("prior", source, origin)
         return PerState(checks.numbers("prior", given.values), given.names, "prior"), None
     table = origin.table(read_table(source, "prior", _is_heading, PRIOR))
-    column = table.find(PRIOR)
+    column = find_prior(table)
+    if column is None and len(table) == 1 and all(map(table.is_numeric, range(len(table.names)))):
+        row = np.concatenate([table.numbers(at) for at in range(len(table.names))])
+        named = len(row) > 1 and all(table.names)
+        return PerState(row, table.names if named else None, table.source), None
     if column is None:
         column = _value_column(table, "prior")
         if any(word in key(table.names[column]) for word in ("energ", "joule", "kcal", "kjmol")):
@@ -79,6 +83,12 @@ def read_macrostates(source: Any, origin: Origin) -> PerState:
     table = origin.table(read_table(source, "macrostates", _is_heading, MACROSTATE))
     column = table.find(MACROSTATE)
     return _texts(table, _value_column(table, "macrostate") if column is None else column)
+
+
+def find_prior(table: TextTable) -> int | None:
+    """The column of populations. One called prior wins, since others may be posterior ones."""
+    column = table.find(("prior",))
+    return table.find(PRIOR) if column is None else column
 
 
 def prior_column(table: TextTable, column: int) -> PerState:
