@@ -8,7 +8,7 @@ import pytest
 
 import mdwidgets as mdw
 from mdwidgets.analysis.biceps import score_convergence
-from mdwidgets.errors import SettingError
+from mdwidgets.errors import FileError, SettingError
 from mdwidgets.plots.biceps import panels
 from mdwidgets.plots.static import render
 from tests.biceps.exact import small
@@ -135,7 +135,7 @@ def test_a_result_outlives_its_trajectory(opened, chignolin, tmp_path):
     assert "trajectory=" in w._status.notices.value
     moved = mdw.load(tmp_path / "moved.xtc", top=tmp_path / "top.pdb")
     assert opened(tmp_path / "saved.npz", trajectory=moved).selected_frames
-    with pytest.raises(mdw.InputError, match="not the trajectory"):
+    with pytest.raises(FileError):
         mdw.BicepsWidget(tmp_path / "saved.npz", trajectory=chignolin)
 
 

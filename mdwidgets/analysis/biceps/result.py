@@ -184,15 +184,16 @@ class BicepsResult(Result):
         most = int(np.argmax(table["posterior"] - table["prior"]))
         name, before, after = (table[column][most] for column in (kind, "prior", "posterior"))
         subject = name if name.lower().startswith(kind) else f"{kind} {name}"
+        if name.isalpha() and name.islower() and len(name) > 2:
+            subject = f"the {name} {kind}"
         text = f"The data move {subject} from {before:.0%} to {after:.0%}"
         if after - before < 0.01:
             text = f"The data raise no {kind} by as much as 1%"
+        fit = ""
         if self.reduced_chi2 is not None:
-            text += (
-                f", and reduced χ² from {self.prior_reduced_chi2:.2f} to {self.reduced_chi2:.2f}"
-            )
+            fit = f" Reduced χ² goes from {self.prior_reduced_chi2:.2f} to {self.reduced_chi2:.2f}."
         score = with_error(self.score.total, self.score.error)
-        return f"{text}. D_KL is {self.kl_divergence:.2f} nats and the score is {score}."
+        return f"{text}.{fit} D_KL is {self.kl_divergence:.2f} nats, and the score is {score}."
 
     def table(self) -> Table:
         """A row for each state."""

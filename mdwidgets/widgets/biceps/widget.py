@@ -22,7 +22,7 @@ from mdwidgets.analysis.biceps.ranking import comparable_jobs
 from mdwidgets.analysis.biceps.sampling import is_sampled
 from mdwidgets.analysis.result import load_result
 from mdwidgets.errors import DataError, FileError, InputError, SettingError, check_int
-from mdwidgets.io import Trajectory, as_trajectory, matches
+from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.csv_out import Table
 from mdwidgets.plots import biceps as plots
@@ -126,15 +126,17 @@ class BicepsWidget(AnalysisWidget):
             self._adopt(plots.posterior_of(result).ensemble)
         else:
             super()._adopt_result(result, None)
-        for moved in map(as_trajectory, [] if trajectory is None else [trajectory]):
+        if trajectory is not None:
+            given, refusal = as_trajectory(trajectory), FileError("This result has no trajectory.")
             for name, ensemble in self._models.items():
-                if matches(ensemble.inputs.get("trajectory") or {}, moved):
-                    self._opened[name] = moved
+                if described := ensemble.inputs.get("trajectory"):
+                    try:
+                        same = matches(described, given)
+                        self._opened[name] = given if same else reopen(described, given)
+                    except FileError as error:  # it may be another model's
+                        refusal = error
             if not self._opened:
-                raise FileError(
-                    f"{moved.name} is not the trajectory that this result came from. Load the "
-                    "same files in the same way, or leave trajectory= out."
-                )
+                raise refusal
 
     def _start(self, saved: Any, settings: dict[str, Any], host: Any) -> None:
         self.model = settings.pop("model", None) or next(iter(self._models), None)
@@ -157,8 +159,9 @@ class BicepsWidget(AnalysisWidget):
     def _open_trajectory(self) -> None:
         name, self._missing = self._chosen, ""
         if name not in self._opened and self._models and self._ensemble.frames is not None:
+            held, described = self._ensemble.trajectory, self._ensemble.inputs["trajectory"]
             try:
-                self._opened[name] = self._ensemble.open_trajectory()
+                self._opened[name] = held or reopen(described, folders=self._folders)
             except InputError as error:
                 self._missing = f"{error} To see frames, pass it as trajectory=."
         self.trajectory = self._opened.get(name)
