@@ -133,10 +133,10 @@ def _nearest(row: Doubles, columns: Indices, best: float, at: int) -> tuple[floa
         if (a < best) | (b < best) | (c < best) | (d < best):
             for m in range(k, k + 4):
                 if row[columns[m]] < best:
-                    best, at = row[columns[m]], np.int64(columns[m])
+                    best, at = row[columns[m]], int(columns[m])
     for m in range(whole, len(columns)):
         if row[columns[m]] < best:
-            best, at = row[columns[m]], np.int64(columns[m])
+            best, at = row[columns[m]], int(columns[m])
     return best, at
 
 

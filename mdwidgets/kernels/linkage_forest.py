@@ -36,9 +36,9 @@ class Forest(NamedTuple):
     start: Ints  # where the frame's row of the matrix would start
     size: Doubles
     slot: Ints  # a merged cluster's row of the pool
-    spare: Ints  # a stack of the free rows, above the first `count[GROUPS]` entries
+    spare: Ints  # a stack of the free rows, above the first `tally[GROUPS]` entries
     lists: Indices  # sorted columns: of every cluster, the single frames, the merged clusters
-    count: Ints  # the lists' lengths, the rows' width, and how many rows were ever used
+    tally: Ints  # the lists' lengths, the rows' width, and how many rows were ever used
     shelves: Doubles
     shelved: Ints
 
@@ -55,16 +55,16 @@ def row_starts(n: int) -> Ints:
 @kernel
 def plant(matrix: Floats, n: int, pool: Doubles) -> Forest:
     """A cluster for each frame. `pool` is flat, and is touched only as far as it is needed."""
-    lists, count = np.empty((3, n), np.uint32), np.zeros(5, np.int64)
+    lists, tally = np.empty((3, n), np.uint32), np.zeros(5, np.int64)
     frame, column, spare = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
     size, slot, shelved = np.empty(n), np.empty(n, np.int64), np.empty(SHELVES, np.int64)
     for i in range(n):
         lists[LIVE, i] = lists[SINGLES, i] = frame[i] = column[i] = spare[i] = i
         size[i] = 1
-    count[LIVE], count[SINGLES], count[_WIDTH], shelved[:] = n, n, _padded(n), -1
+    tally[LIVE], tally[SINGLES], tally[_WIDTH], shelved[:] = n, n, _padded(n), -1
     starts, shelves = row_starts(n), np.empty((SHELVES, n))
     return Forest(
-        matrix, pool, frame, column, starts, size, slot, spare, lists, count, shelves, shelved
+        matrix, pool, frame, column, starts, size, slot, spare, lists, tally, shelves, shelved
     )
 
 
@@ -77,7 +77,7 @@ def _padded(columns: int) -> int:
 @inlined
 def listed(f: Forest, kind: int) -> Indices:
     """The columns of the `LIVE` clusters, the `SINGLES` or the `GROUPS`."""
-    return f.lists[kind, : f.count[kind]]
+    return f.lists[kind, : f.tally[kind]]
 
 
 @kernel
@@ -97,17 +97,17 @@ def remove(f: Forest, kind: int, x: int) -> None:
     tail = columns[place(columns, x) :]
     for k in range(len(tail) - 1):
         tail[k] = tail[k + 1]
-    f.count[kind] -= 1
+    f.tally[kind] -= 1
 
 
 @kernel
 def tidy(f: Forest, stop: Flag) -> None:
     """Close the gaps between the columns if there are many. That voids all columns and rows."""
-    live, old = listed(f, LIVE), f.count[_WIDTH]
+    live, old = listed(f, LIVE), f.tally[_WIDTH]
     width, pool = _padded(len(live)), f.pool
     if width > _FULLNESS * old:
         return
-    used = np.zeros(f.count[_SLOTS], np.int64)
+    used = np.zeros(f.tally[_SLOTS], np.int64)
     for i in listed(f, GROUPS):
         used[f.slot[i]] = 1
     for slot in range(len(used)):
@@ -115,18 +115,18 @@ def tidy(f: Forest, stop: Flag) -> None:
             source, target = pool[slot * old :], pool[slot * width :]
             for k in range(len(live)):
                 target[k] = source[live[k]]
-    f.count[SINGLES], f.count[GROUPS], f.count[_WIDTH], f.shelved[:] = 0, 0, width, -1
+    f.tally[SINGLES], f.tally[GROUPS], f.tally[_WIDTH], f.shelved[:] = 0, 0, width, -1
     for k in range(len(live)):
         i, kind = live[k], GROUPS if f.size[live[k]] > 1 else SINGLES
         f.frame[k], f.start[k], f.size[k], f.slot[k] = f.frame[i], f.start[i], f.size[i], f.slot[i]
-        live[k] = f.column[f.frame[k]] = f.lists[kind, f.count[kind]] = k
-        f.count[kind] += 1
+        live[k] = f.column[f.frame[k]] = f.lists[kind, f.tally[kind]] = k
+        f.tally[kind] += 1
 
 
 @kernel
 def distances(f: Forest, x: int, shelf: int, whole: bool) -> Doubles:
     """From `x` to the other clusters, by column: to all of them, or else to the later ones."""
-    pool, slot, width = f.pool, f.slot, f.count[_WIDTH]
+    pool, slot, width = f.pool, f.slot, f.tally[_WIDTH]
     if f.size[x] > 1:
         return pool[slot[x] * width :]
     row, matrix, start, frame = f.shelves[shelf], f.matrix, f.start, f.frame
@@ -149,9 +149,9 @@ def distances(f: Forest, x: int, shelf: int, whole: bool) -> Doubles:
 def distance(f: Forest, x: int, y: int) -> float:
     """Between two clusters, x < y."""
     if f.size[x] > 1:
-        return f.pool[f.slot[x] * f.count[_WIDTH] + y]
+        return f.pool[f.slot[x] * f.tally[_WIDTH] + y]
     if f.size[y] > 1:
-        return f.pool[f.slot[y] * f.count[_WIDTH] + x]
+        return f.pool[f.slot[y] * f.tally[_WIDTH] + x]
     return f.matrix[f.start[x] + f.frame[y]]
 
 
@@ -177,17 +177,17 @@ def _updated(method: int, a: float, b: float, ab: float, na: float, nb: float, n
 @kernel
 def merge(f: Forest, method: int, x: int, y: int, from_x: Doubles, from_y: Doubles) -> bool:
     """Merge `x` into the later cluster `y`, given their `distances`. False if the pool is full."""
-    size, pool, slot, width = f.size, f.pool, f.slot, f.count[_WIDTH]
+    size, pool, slot, width = f.size, f.pool, f.slot, f.tally[_WIDTH]
     nx, ny, height = size[x], size[y], from_x[y]
     for part in (x, y):
         remove(f, np.int64(GROUPS if size[part] > 1 else SINGLES), part)
         if size[part] > 1:
-            f.spare[f.count[GROUPS]] = slot[part]
+            f.spare[f.tally[GROUPS]] = slot[part]
     remove(f, np.int64(LIVE), x)
-    at = f.count[GROUPS]
+    at = f.tally[GROUPS]
     slot[y], size[x], size[y] = f.spare[at], 0, nx + ny
-    f.count[_SLOTS] = max(f.count[_SLOTS], slot[y] + 1)
-    if f.count[_SLOTS] * width > len(pool):
+    f.tally[_SLOTS] = max(f.tally[_SLOTS], slot[y] + 1)
+    if f.tally[_SLOTS] * width > len(pool):
         return False
     row = pool[slot[y] * width :]
     for i in listed(f, LIVE):
@@ -200,5 +200,5 @@ def merge(f: Forest, method: int, x: int, y: int, from_x: Doubles, from_y: Doubl
         groups[at] = groups[at - 1]
         at -= 1
     groups[at] = y
-    f.count[GROUPS] += 1
+    f.tally[GROUPS] += 1
     return True

@@ -89,3 +89,11 @@ def test_two_separate_states_are_a_map_but_many_are_not(groups, disconnected):
     points = rng.normal(size=(240, 3)) + 100 * (np.arange(240) % groups)[:, None]
     found = diffusion.embed(pdist(points).astype(np.float32), 240, 0.05)
     assert found.disconnected == disconnected
+
+
+@pytest.mark.parametrize("quantile", [1e-4, 0.1, 0.5, 1.0])
+def test_the_width_of_a_large_map_is_the_exact_quantile(quantile):
+    values = 1 + np.random.default_rng(0).random(700_000, np.float32) ** 2
+    for distances in (values, values.round(1)):
+        expected = np.quantile(distances.astype(float), quantile)
+        assert diffusion._width(distances, quantile) == pytest.approx(expected, rel=2e-7)

@@ -167,6 +167,20 @@ def test_a_saved_result_is_explored_without_its_trajectory(opened, tmp_path, mon
         widget.wait()
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"compare_selections": ["ca", "cb"]}, {"cutoff": 1.5, "select": [4, 11, 32, 44, 58]}],
+)
+def test_a_saved_state_reopens_without_recomputing(opened, chignolin, settings, monkeypatch):
+    first = opened(chignolin[::80], **settings)
+    trees = counted(monkeypatch, curve, "build_tree")
+    again = opened(first.result, **first._state())
+    assert again.result is first.result
+    again.n_clusters = 4
+    assert again.partition.n_clusters == 4
+    assert not trees
+
+
 def test_a_ranking_opens_too(opened, chignolin):
     ranking = mdw.compare_linkages(chignolin, stride=80)
     widget = opened(ranking, panel="Ranking")

@@ -99,7 +99,7 @@ def _poisson_table() -> tuple[Doubles, Doubles, Doubles]:
     """ln n, L′(n) and L(n)/n, where L(n) = E[m ln m] for a Poisson count m of mean n."""
     from scipy.special import gammaln, xlogy
 
-    log_n = np.arange(-20, 25, 0.02)
+    log_n = np.arange(-20, 25, 0.02).astype(np.float64)
     n = np.exp(log_n)
     slope, excess = log_n + 1 - 1 / (12 * n * n), log_n + (0.5 + 1 / (12 * n)) / n
     small, m = n < 50, np.arange(150.0)

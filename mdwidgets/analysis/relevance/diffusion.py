@@ -88,6 +88,7 @@ def cluster_distances(matrix: Floats, tree: Doubles, linkage: str, labels: Ints)
     """The linkage's own distances between the clusters of a cut of its tree, condensed."""
     sizes = np.bincount(labels)
     _require_matrices(2, len(sizes))
+    shares: Doubles
     if linkage in ("single", "complete"):
         shares = np.ones(len(labels))
     elif linkage in ("weighted", "median"):
@@ -103,8 +104,7 @@ def cluster_distances(matrix: Floats, tree: Doubles, linkage: str, labels: Ints)
 def _modes(distances: Floats, n: int, quantile: float) -> tuple[Doubles, Doubles, float]:
     """Two eigenvalues and right eigenvectors of the row-normalised kernel, and its width."""
     _require_matrices(1, n)
-    kernel = distances.copy()
-    width = _width(kernel, quantile)
+    kernel, width = np.empty_like(distances), _width(distances, quantile)
     if not width:
         return np.zeros(2), np.zeros((n, 2)), 0.0
     for start in range(0, len(kernel), _BLOCK):
@@ -145,20 +145,30 @@ def _leading_pair(kernel: Floats, root: Doubles) -> tuple[Doubles, Doubles]:
 
 
 def _width(distances: Floats, quantile: float) -> float:
-    """A quantile of the distances, which it reorders. If that is 0, of those that are not."""
-    for _ in range(2):
-        if not len(distances):
-            break
-        place = quantile * (len(distances) - 1)
-        at = int(place)
+    """A quantile of the distances. If that is 0, of those that are not; 0 if all are."""
+    width = _quantile(distances, quantile)
+    if width < IDENTICAL:
+        width = _quantile(distances[distances >= IDENTICAL], quantile)
+    return width
+
+
+def _quantile(values: Floats, quantile: float) -> float:
+    """NumPy's quantile. A sample brackets it, which spares one long copy and partial sort."""
+    if len(values) <= _BLOCK:
+        return float(np.quantile(values, quantile)) if len(values) else 0.0
+    sample = values[np.random.default_rng(0).integers(len(values), size=2**16)]
+    low, high = np.quantile(sample, np.clip([quantile - 0.01, quantile + 0.01], 0, 1))
+    place, near = quantile * (len(values) - 1), []
+    for start in range(0, len(values), _BLOCK):
         checkpoint()
-        distances.partition(at)
-        low = float(distances[at])
-        width = low + (place - at) * (float(distances[at + (place > at) :].min()) - low)
-        if width >= IDENTICAL:
-            return width
-        distances = distances[distances >= IDENTICAL]
-    return 0.0
+        block = values[start : start + _BLOCK]
+        above = block >= np.float32(low)
+        place -= len(block) - np.count_nonzero(above)
+        near.append(block[above & (block <= np.float32(high))])
+    inside = np.concatenate(near)
+    if 0 <= place < len(inside) - 1:
+        return float(np.quantile(inside, place / (len(inside) - 1)))
+    return float(np.quantile(values, quantile))
 
 
 def _gaussian(squares: Floats, width: float) -> None:

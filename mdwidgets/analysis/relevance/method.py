@@ -83,8 +83,11 @@ def resolution_relevance(
     quantile = check_float("width_quantile", width_quantile, 0, 1)
     compared = check_linkages("compare", compare)
     linkages = list(dict.fromkeys([linkage, *compared]))
-    others = as_list("compare_selections", compare_selections)
-    samples = distinct([sample, *(Sample.of(traj, s, sample.stride, client) for s in others)])
+    others = [
+        Sample.of(traj, each, sample.stride, client)
+        for each in as_list("compare_selections", compare_selections)
+    ]
+    samples = distinct([sample, *others])
     weights = sample.weights
     for each in samples:
         each.require_memory(linkages)
@@ -114,12 +117,12 @@ def resolution_relevance(
         validation=validation,
         settings={
             "linkage": linkage,
-            "stride": sample.stride,
+            "stride": None if stride is None else sample.stride,
             "select": sample.select,
             "n_clusters": n_clusters,
             "cutoff": cutoff,
             "compare": compared,
-            "compare_selections": [each.select for each in samples[1:]],
+            "compare_selections": [each.select for each in others],
             "validate": bool(validate),
             "width_quantile": quantile,
         },

@@ -128,7 +128,10 @@ def validate_tree(
         *(partial(random_draw, k) for k in drawn.tolist()),
     ]
     # The others go in thirds, since only a few tasks may finish ahead of the first.
-    groups = [[lambda: large or frame_map(Progress())], *(tasks[at::3] for at in range(3))]
+    groups: list[Any] = [
+        [lambda: large or frame_map(Progress())],
+        *(tasks[at::3] for at in range(3)),
+    ]
     [of_frames], *thirds = map_tasks(
         lambda group: [task() for task in group], groups, report.span(0.6 if large else 0.05, 1)
     )
@@ -139,7 +142,7 @@ def validate_tree(
         replace(of_frames, coordinates=of_frames.coordinates[singletons.argsort()]),
         singletons,
     )
-    compared = [_compared(*pair, of_frames) for pair in maps]
+    compared = [_compared(found, labels, of_frames) for found, labels in maps]
     between = np.array([draw.between for draw in draws])
     return Validation(
         within=within,

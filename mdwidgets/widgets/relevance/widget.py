@@ -95,7 +95,9 @@ class RelevanceWidget(AnalysisWidget):
     """Whether that result was computed here, so that the cache holds its stages."""
 
     def __init__(self, traj: Any, linkage: str | None = None, **settings: Any) -> None:
-        super().__init__(traj, **settings, **({} if linkage is None else {"linkage": linkage}))
+        if linkage is not None:
+            settings["linkage"] = linkage
+        super().__init__(traj, **settings)
 
     @property
     def partition(self) -> Partition:
@@ -118,18 +120,18 @@ class RelevanceWidget(AnalysisWidget):
         before, last = self._last or ({}, None)
         if rest == before and isinstance(last, RelevanceResult):
             yield cut_again(last, *(settings[name] for name in _CUT))
-            if not self._computed:  # one more diffusion map is not worth redoing a saved result
+            if not (self._computed and self._matrix_is_kept()):  # too much for one more map
                 return
             steps: list[dict[str, Any]] = [{}]
         else:
             # The main curve, then the ranking, then the checks. Each reuses the one before.
-            alone = {"compare": (), "compare_selections": ()}
+            alone: dict[str, Any] = {"compare": (), "compare_selections": ()}
             ranked = self._computed and all(
                 rest[name] == before[name] for name in ("select", "stride", *alone)
             )
             steps = [{**alone, "validate": False}, {"validate": False}, {}][ranked:]
-            if 2 * self._frames_clustered() ** 2 > self._host.cache.budget / 2:
-                steps = [{}]  # the matrix would not stay in the cache between them
+            if not self._matrix_is_kept():
+                steps = [{}]
         for done, step in enumerate(steps):
             result = resolution_relevance(
                 self._required_trajectory(),
@@ -139,6 +141,10 @@ class RelevanceWidget(AnalysisWidget):
             if not step:
                 self._last, self._computed = (rest, result), True
             yield result
+
+    def _matrix_is_kept(self) -> bool:
+        """Whether the cache has room for the RMSD matrix, and as much again for the rest."""
+        return 4 * self._frames_clustered() ** 2 <= self._host.cache.budget
 
     def _frames_clustered(self) -> int:
         traj = self._required_trajectory()
