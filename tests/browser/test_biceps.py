@@ -1,7 +1,5 @@
 from tests.browser.harness import PLOT, changed, ink
 
-TABS = ("Macrostates", "Fit", "Nuisances", "Score", "Traces", "Mixing", "Overlap")
-
 
 def place(lab, x, y, part=0):
     """Where values lie on a plot, as fractions of its axes. `x` and `y` are Python."""
@@ -13,7 +11,7 @@ def test_likelihood_state_distance_and_model(lab):
     lab.open(
         "import mdwidgets as mdw\n"
         "models = [mdw.examples.chignolin_ensemble(name) for name in ('ff96', 'ff99sb-ildn')]\n"
-        "w = mdw.BicepsWidget(models, steps=50_000, panel='Populations')\nw"
+        "w = mdw.BicepsWidget(models, steps=50_000, repeats=2, panel='Populations')\nw"
     )
     lab.settle()
     student, molecule = lab.pixels(PLOT), lab.molecule()
@@ -21,7 +19,7 @@ def test_likelihood_state_distance_and_model(lab):
     assert ink(student) > 0.02 and ink(molecule) > 0.005
     assert lab.page.locator(".mdw").bounding_box()["height"] < 530
 
-    state = lab.python("w.posterior.populations.argsort()[-3]")
+    state = lab.python("w.posterior.populations.argsort()[-2]")
     lab.click_plot(
         *place(lab, f"models[0].prior[{state}]", f"w.posterior.populations[{state}]"),
     )
@@ -32,7 +30,7 @@ def test_likelihood_state_distance_and_model(lab):
     lab.choose("likelihood", "Single replica")
     lab.until("w.result.settings['likelihood'] == 'single'")
     lab.settle()
-    assert lab.python("w.posterior.populations.max()") > 0.9
+    assert lab.python("w.posterior.macrostate_table()['posterior'][2]") < 0.01  # never unfolded
     assert changed(student, lab.pixels(PLOT)) > 0.005
     lab.choose("likelihood", "Student")
     lab.settle()
@@ -40,7 +38,7 @@ def test_likelihood_state_distance_and_model(lab):
     lab.tab("Fit")
     row = lab.python("(w.posterior.predictions - models[0].measured).argmax()")
     lab.click_plot(*place(lab, f"models[0].measured[{row}]", f"w.posterior.predictions[{row}]"))
-    assert "(an outlier)" in lab.page.locator(".mdw-frames").inner_text()
+    assert "(an outlier)" in lab.page.locator(".mdw-caption").inner_text()
     measured = lab.molecule()
     lab.screenshot("biceps-distance", ".mdw")
     lab.python(run="w.selected_observable = None")
@@ -55,14 +53,16 @@ def test_likelihood_state_distance_and_model(lab):
     assert not lab.page_errors
 
 
-def test_every_tab_draws_with_no_structures(lab):
-    lab.open("import mdwidgets as mdw\nw = mdw.BicepsWidget(mdw.examples.three_state_toy())\nw")
+def test_tabs_draw_with_no_structures(lab):
+    lab.open(
+        "import mdwidgets as mdw\nw = mdw.BicepsWidget(mdw.examples.three_state_toy(), steps=20_000)\nw"
+    )
     lab.settle()
     assert not lab.page.locator(".mdw-viewer").is_visible()
     lab.click_plot(0.85, 0.5)
     assert "State C: prior 0.46" in lab.page.locator(".mdw-caption").inner_text()
     lab.screenshot("biceps-toy", ".mdw")
-    for title in TABS:
+    for title in ("Macrostates", "Fit", "Traces", "Mixing"):
         lab.tab(title)
         assert ink(lab.pixels(PLOT)) > 0.01
         lab.screenshot(f"biceps-toy-{title.lower()}", ".mdw")

@@ -79,19 +79,19 @@ class Trace:
         Returns
         -------
         divergence
-            (repeats,) the halves' Jensen-Shannon divergence in nats; NaN under 4 samples.
+            (repeats,) the halves' Jensen-Shannon divergence in nats; NaN under 12 samples.
         threshold
             (repeats,) the 95th percentile over 100 random splits. More than this is drift.
         """
         stop = round(fraction * self.samples.shape[1])
         thinned = self.samples[:, : stop : round(1 + 2 * self.correlation_time)]
         half, rng = thinned.shape[1] // 2, np.random.default_rng(0)
-        values = np.full((2, len(thinned)), np.nan)
-        for repeat, series in enumerate(thinned[:, : 2 * half] if half > 1 else ()):
+        values, count = np.full((2, len(thinned)), np.nan), min(_BINS, half // 3)
+        for repeat, series in enumerate(thinned[:, : 2 * half] if half >= 6 else ()):
             # Bins of equal count suit any scale and any tail.
-            edges = np.quantile(series, np.arange(1, _BINS) / _BINS)
+            edges = np.quantile(series, np.arange(1, count) / count)
             bins = np.searchsorted(edges, series)
-            pooled, first = (np.bincount(part, minlength=_BINS) for part in (bins, bins[:half]))
+            pooled, first = (np.bincount(part, minlength=count) for part in (bins, bins[:half]))
             firsts = np.vstack([first, rng.multivariate_hypergeometric(pooled, half, _SPLITS)])
             both = _entropy(pooled) - (_entropy(firsts) + _entropy(pooled - firsts)) / 2
             values[:, repeat] = both[0], np.quantile(both[1:], 0.95)
@@ -173,7 +173,8 @@ def doubts(diagnostics: Diagnostics, population_error: float, score_error: float
         signs.append(f"a population is uncertain by {population_error:.2f}")
     if score_error > 0.3:
         signs.append(f"the score is uncertain by {score_error:.1f}")
-    found = [f"Sampling is poor: {'; '.join(signs)}. Use more steps."] if signs else []
+    remedy = "The error bars may be too small. Use more steps."
+    found = [f"Sampling is poor: {'; '.join(signs)}. {remedy}"] if signs else []
     overlap = diagnostics.neighbour_overlap
     if overlap[worst := int(overlap.argmin())] < LEAST_OVERLAP:
         found.append(

@@ -40,11 +40,12 @@ def traces(result: BicepsResult, rung: int | None = None) -> Content:
     mean, spread = (f(kept, axis=(0, 2))[:, None] for f in (np.mean, np.std))
     blocks = np.array_split((checks.energies.mean(axis=0) - mean) / (spread + 1e-3), 20, axis=1)
     scale = ColorScale("u − mean (SD)", -2, 2, "RdBu_r")
+    low, high = np.quantile(kept[:, rung], [0, 0.995]).tolist()  # the burn-in starts far above
     across = Axis("Steps (thousands)")
     return [
         Plot(
             across,
-            Axis("Energy u (nats)"),
+            Axis("Energy u (nats)", (low - 0.05 * (high - low), high + 0.4 * (high - low) + 1e-3)),
             marks,
             title=f"Rung {rung}: ξ = {xi:.2g}, λ = {lam:.2g}" + f", μ = {mu:.2g}" * bool(mu),
             caption="The repeats should be level and mingle after the burn-in.",
@@ -76,6 +77,7 @@ def mixing(result: BicepsResult) -> Content:
     reach = round(6 * max(trace.correlation_time for trace in shown)) + 6
     decays: list[Mark] = [Rule(y=0, dashed=False)]
     tests: list[Mark] = [Rule(y=1, color=RED, label="95% of random splits")]
+    highest = 1.2
     for number, trace in enumerate(shown):
         curve = trace.autocorrelation[:reach]
         lags = np.arange(len(curve)) * checks.steps[0]
@@ -83,6 +85,8 @@ def mixing(result: BicepsResult) -> Content:
         sums = np.array([trace.jsd(fraction) for fraction in FRACTIONS]).sum(axis=2)
         ratios = sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.nan)
         tests.append(Line(100 * FRACTIONS, ratios, category(number)))
+        tests.append(Points(100 * FRACTIONS, ratios, category(number), size=4))
+        highest = float(np.fmax.reduce(ratios, initial=highest))
     return [
         Plot(
             Axis("Lag (steps)"),
@@ -91,8 +95,8 @@ def mixing(result: BicepsResult) -> Content:
             caption=f"The energy has {checks.energy.effective_samples:,.0f} independent samples.",
         ),
         Plot(
-            Axis("Share of the run (%)", (0, 100)),
-            Axis("JSD of its halves / threshold", (0, None)),
+            Axis("Share of the run (%)", (0, 104)),
+            Axis("JSD of its halves / threshold", (0, 1.1 * highest)),
             tests,
             caption="A JSD that stays above the threshold means drift.",
         ),
@@ -107,7 +111,7 @@ def overlap(result: BicepsResult) -> Content:
     top, uniform = landmarks(checks.ladder)
     seen = np.where(checks.overlap > 0.002, checks.overlap, np.nan)
     return [
-        Plot(rung, rung, [Heatmap(seen, edges, edges, ColorScale("Overlap", 0, 0.5))]),
+        Plot(rung, rung, [Heatmap(seen, edges, edges, ColorScale("Overlap", 0, 0.3))]),
         Plot(
             rung,
             Axis("Overlap with the next rung", (0, None)),
@@ -136,7 +140,7 @@ def _densities(result: BicepsResult, own: list[Trace]) -> Plot:
                 np.exp(np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]),
                 np.r_[0, counts / counts.max(), 0],
                 category(ensemble.type_names.index(trace.of)),
-                f"{short(trace.of)} {trace.median:.3g} {unit}",
+                f"{short(trace.of)}: {trace.median:#.3g} {unit}",
             )
         )
     return Plot(

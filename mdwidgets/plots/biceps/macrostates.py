@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
 from mdwidgets.io.csv_out import Table
-from mdwidgets.plots.biceps.parts import segments, short
+from mdwidgets.plots.biceps.parts import segments, short, spelled
 from mdwidgets.plots.biceps.populations import MOST_BARS, bars
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Sheet, Text
@@ -30,11 +30,11 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
                 for value, error in zip(table["posterior"], table["error"], strict=True)
             ],
         },
-        share=0.85,
     )
     if len(names) != 3:
         return [Plot(*bars(table, kind)), sheet] if len(names) <= MOST_BARS else sheet
 
+    corners = [short(spelled(kind, name)) for name in names]
     thirds = np.repeat(np.arange(3), 4)
     levels = np.tile(np.arange(1, 5) / 5, 3)[:, None]
     starts, ends = (
@@ -43,9 +43,9 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
     marks: list[Mark] = [
         segments(*starts.T, *ends.T, GREY, 0.3),
         Line(*_CORNERS[[0, 1, 2, 0]].T, INK, width=1),
-        Text([0.5], [_CORNERS[0, 1] + 0.06], [short(names[0])], align="middle"),
-        Text([-0.05], [-0.07], [short(names[1])]),
-        Text([1.05], [-0.07], [short(names[2])], align="end"),
+        Text([0.5], [_CORNERS[0, 1] + 0.06], [corners[0]], align="middle"),
+        Text([-0.05], [-0.07], [corners[1]]),
+        Text([1.05], [-0.07], [corners[2]], align="end"),
     ]
     tables = [_table(other)[1] for other in others if other is not result]
     alike = [each for each in tables if each and sorted(each.get(kind, ())) == sorted(names)]
@@ -66,7 +66,7 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
         segments(*before, *after, INK),
         Points(*before, GREY, "Prior", size=10),
         Points(*after, BLUE, "Posterior", size=10),
-        Points(*uniform, ORANGE, "From a uniform prior", size=9, marker="diamond"),
+        Points(*uniform, ORANGE, "From a uniform prior", size=13, marker="diamond", hollow=True),
     ]
     caption = f"A corner is 100% of one {kind}, and grid lines are 20% apart."
     caption += " Small points are the other models." * bool(alike)

@@ -37,6 +37,11 @@ def ring(x: float, y: float) -> Points:
     return Points([x], [y], INK, size=13, hollow=True)
 
 
+def spelled(kind: str, name: str) -> str:
+    """A name that stands alone: "folded" does, and "0" becomes "macrostate 0"."""
+    return f"{kind} {name}" if name.isdigit() else name
+
+
 def short(text: str, most: int = 18) -> str:
     """A name cut to fit, keeping both its ends."""
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"

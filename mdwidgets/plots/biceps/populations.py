@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult, Ensemble
 from mdwidgets.io.csv_out import Table
-from mdwidgets.plots.biceps.parts import Chooser, ring, segments, short
+from mdwidgets.plots.biceps.parts import Chooser, ring, segments, short, spelled
 from mdwidgets.plots.colors import BLUE, CYCLE, GREY, INK, ORANGE, category
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points
@@ -57,13 +57,20 @@ def bars(table: Table, kind: str) -> tuple[Axis, Axis, list[Mark]]:
     )
 
 
+def state_name(ensemble: Ensemble, state: int) -> str:
+    """Such as "State 4 (folded)"."""
+    name = ensemble.state_names[state]
+    if ensemble.macrostates is not None:
+        group = ensemble.macrostate_names[ensemble.macrostates[state]]
+        name += f" ({spelled('macrostate', group)})" * (group != name)
+    return name if name.lower().startswith("state") else f"State {name}"
+
+
 def state_text(result: BicepsResult, state: int) -> str:
     """A state's name and populations, in a line."""
-    ensemble, name = result.ensemble, result.ensemble.state_names[state]
-    if ensemble.macrostates is not None:
-        name += f" ({ensemble.macrostate_names[ensemble.macrostates[state]]})"
+    ensemble = result.ensemble
     return (
-        f"{'' if name.lower().startswith('state') else 'State '}{name}: prior "
+        f"{state_name(ensemble, state)}: prior "
         f"{ensemble.prior[state]:.3g}, posterior {result.populations[state]:.3g} ± "
         f"{result.population_errors[state]:.1g} (spread {result.population_spreads[state]:.2f})."
     )
@@ -101,7 +108,8 @@ def _scatter(
     else:
         for group, name in enumerate(ensemble.macrostate_names):
             own = ensemble.macrostates == group
-            marks.append(Points(x[own], y[own], category(group), short(name), opacity=0.75))
+            key = short(spelled("macrostate", name)) if caption else ""
+            marks.append(Points(x[own], y[own], category(group), key, opacity=0.75))
     marks += [] if state is None else [ring(x[state], y[state])]
     ticks = {1e-5: "≤10⁻⁵", 1e-4: "10⁻⁴", 1e-3: "10⁻³", 0.01: "0.01", 0.1: "0.1", 1.0: "1"}
     return Plot(

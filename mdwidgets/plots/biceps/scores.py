@@ -47,9 +47,9 @@ def ranking(result: Ranking, model: str | None = None) -> Content:
         Axis("Score above the best (nats a replica)"),
         Axis("Rank", (len(names) - 0.4, -0.6), integer=True, ticks={k: str(k + 1) for k in at}),
         [
-            Bars(at, relative, colors, horizontal=True, width=0.6),
+            Bars(at, relative, colors, horizontal=True, width=min(0.6, 0.12 * len(names))),
             segments(relative - errors, at, relative + errors, at, INK),
-            Points(relative, at, colors, size=7),
+            Points([0], [0], colors[0], size=8),
         ],
         name="model",
         caption="Lower is better. Click a bar to follow that model in the other tabs.",

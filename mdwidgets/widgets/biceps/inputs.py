@@ -38,7 +38,7 @@ def build(owner: Any, models: Sequence[str], types: Sequence[str]) -> tuple[list
     subsets: dict[str, Any] = {"All": None} | {f"Only {name}": (name,) for name in types}
     if 2 < len(types) <= 8:
         subsets |= {f"All but {name}": tuple(t for t in types if t != name) for name in types}
-    replicas = controls.slider(owner, "replicas", "Replicas", 1, 32, integer=True, width=190)
+    replicas = controls.slider(owner, "replicas", "Replicas", 1, 32, integer=True, width=170)
     normalised = controls.checkbox(owner, "normalised", "Normalised")
     main = [
         controls.dropdown(owner, "likelihood", "Likelihood", LIKELIHOOD_NAMES),
@@ -49,6 +49,7 @@ def build(owner: Any, models: Sequence[str], types: Sequence[str]) -> tuple[list
         main.append(controls.dropdown(owner, "types", "Data", subsets))
     if len(models) > 1:
         main.append(controls.dropdown(owner, "model", "Model", {name: name for name in models}))
+        main[-1].layout.max_width = "190px"
     sigma = controls.text(owner, "sigma", "Fixed σ", parse=_read_sigma, show=_show_sigma, width=180)
     sigma.placeholder = "inferred"
     more = [

@@ -26,9 +26,8 @@ from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.csv_out import Table
 from mdwidgets.plots import biceps as plots
-from mdwidgets.plots.biceps.fit import observable_text
 from mdwidgets.plots.biceps.parts import Chooser
-from mdwidgets.plots.biceps.populations import state_frames, state_text, states_of
+from mdwidgets.plots.biceps.populations import state_frames, state_name, states_of
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -245,16 +244,15 @@ class BicepsWidget(AnalysisWidget):
         return self._frames_of(int(self.posterior.populations.argmax()))
 
     def _decorate(self, result: Any, frames: list[int]) -> Decoration:
-        posterior, state, row = self.posterior, self.selected_state, self._shown_row()
-        ensemble = posterior.ensemble
+        ensemble, state, row = self._ensemble, self.selected_state, self.selected_observable
         central = ensemble.medoids is not None and frames[0] in ensemble.medoids
         pairs = [] if row is None or ensemble.atoms is None else [ensemble.atoms[row]]
-        note = "" if state is None else state_text(posterior, state).partition(" ± ")[0]
+        note = "" if state is None else state_name(ensemble, state)
         return Decoration(
             names=["medoid"] * central,
             ghosts=state is not None,
             distances=[(atoms[0], atoms[1]) for atoms in pairs if len(atoms) == 2],
-            note=note if row is None else observable_text(posterior, row),
+            note=note if row is None else f"{note} · {ensemble.labels[row]}".lstrip(" ·"),
         )
 
     def _clicked(self, plot: Plot, click: Click) -> None:
