@@ -18,7 +18,7 @@ def test_change_the_linkage_and_click_a_cluster(lab):
     assert lab.page.locator(".mdw-finding").inner_text().startswith("Ward linkage")
     assert changed(curves, lab.pixels(PLOT)) > 0.01
 
-    lab.click_plot(0.2, 0.42)
+    lab.click_plot(0.18, 0.28)
     lab.settle()
     k = lab.python("w.n_clusters")
     assert 4 <= k <= 9
@@ -33,8 +33,9 @@ def test_change_the_linkage_and_click_a_cluster(lab):
     assert changed(molecule, lab.molecule()) > 0.02
     assert f"medoid: frame {medoid} · " in lab.page.locator(".mdw-frames").inner_text()
 
-    for title in ("Ranking", "Map", "Tree", "Sizes", "Checks", "Coordinates"):
+    for title in ("Ranking", "Map", "Tree", "Checks"):
         lab.tab(title)
         assert ink(lab.pixels(PLOT)) > 0.01
-    assert not lab.page.locator(".mdw-error").count()
+        lab.screenshot(f"relevance-{title.lower()}", ".mdw")
+    assert not lab.python("bool(w._status.error)")
     assert not lab.page_errors

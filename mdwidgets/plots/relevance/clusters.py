@@ -78,7 +78,9 @@ def diffusion_map(result: RelevanceResult) -> Content:
     if partition.n_clusters > _LEAVES and (found := nearest_embedded(result)):
         # Too many clusters to tell apart, so each is shaded by its place on the clusters' map.
         labels, places = found[1].labels, result.validation.cluster_maps[found[0]].coordinates[:, 0]
-        scale = colors.ColorScale(f"coordinate 1 among {len(places):,}", -1, 1, "viridis")
+        scale = colors.ColorScale(
+            f"Coordinate 1 of its cluster (K = {len(places):,})", -1, 1, "viridis"
+        )
         shades = np.round(31.5 * (places[labels] + 1)).astype(int)
         marks = [Points(x, y, scale.hex(np.linspace(-1, 1, 64)), index=shades, size=4, opacity=0.8)]
     return Plot(
@@ -86,7 +88,7 @@ def diffusion_map(result: RelevanceResult) -> Content:
         Axis("Diffusion coordinate 2"),
         marks,
         name="map",
-        title="Cluster",
+        title="" if scale else "Cluster",
         scale=scale,
         caption=f"Each dot is a frame. {_CLICK}",
         link=cluster_link(partition, x, y),
@@ -199,14 +201,12 @@ def sizes(result: RelevanceResult) -> Plot:
     marks: list[Mark] = []
     for partition, name, color in shown[chosen.n_clusters == zipf.n_clusters :]:
         exponent = partition.size_exponent
-        fit = (
-            "" if np.isnan(exponent) or partition.n_clusters < 20 else f": exponent {exponent:.2f}"
-        )
+        fit = "" if np.isnan(exponent) or partition.n_clusters < 20 else f": α = {exponent:.2f}"
         label = f"{name}, K = {partition.n_clusters:,}{fit}"
         marks.append(Points(*_binned(partition.sizes), color, label, size=8))
     ends = np.array([1.0, max(zipf.sizes.max(), 2)])
     law = zipf.n_clusters / (np.arange(1, ends[1] + 1) ** -2).sum() / ends**2
-    marks.insert(0, Line(ends, law, colors.INK, "Zipf's law: exponent 2", width=1.2, dashed=True))
+    marks.insert(0, Line(ends, law, colors.INK, "Zipf's law: α = 2", width=1.2, dashed=True))
     own = chosen.sizes
 
     def pick(click: Click) -> list[int]:
@@ -217,7 +217,7 @@ def sizes(result: RelevanceResult) -> Plot:
         Axis("Clusters of each size", log=True),
         marks,
         name="sizes",
-        caption="Averaged over bins that widen with k. Click to see a cluster of that size.",
+        caption="Counts fall as k to the power −α. Bins widen with k. Click to see a cluster of that size.",
         link=Link(pick=pick),
     )
 

@@ -181,7 +181,7 @@ class RelevanceWidget(AnalysisWidget):
     def _saved_settings(self, result: RelevanceResult) -> dict[str, Any]:
         traits = self.traits()
         return {
-            name: traits[name].validate(self, value)
+            name: None if value is None else traits[name].validate(self, value)
             for name, value in _apart_from_cut(self._settings_of(result)).items()
         }
 
