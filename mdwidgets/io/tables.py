@@ -2,8 +2,7 @@
 
 import os
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
@@ -13,8 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.errors import DataError
+from mdwidgets.io import tables_layout as layout
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables_files import Row, Sheet, clean, existing_file, read_sheets, tidy
+from mdwidgets.io.tables_layout import Recogniser, key
 from mdwidgets.io.tables_numbers import (
     doubtful_mark,
     is_missing,
@@ -23,14 +24,9 @@ from mdwidgets.io.tables_numbers import (
     parse_number,
 )
 from mdwidgets.io.wording import listed
+from mdwidgets.runtime.progress import ProgressCallback
 
-Recogniser = Callable[[str], object]
-"""Tells whether a cell is one of the column names that a reader expects."""
-
-_TOP_ROWS = 100
 _UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|,| in |_) ?(Å|nm|Hz|ppm))", re.I)
-_UNIT_CELL = re.compile(r"[(\[]\D+[)\]]|Å|angstroms?|nm|Hz|ppm|ps|ns|%|units?|[-–]", re.I)
-_TOTALS = frozenset({"total", "totals", "sum", "grandtotal", "mean", "average"})
 
 
 @dataclass(eq=False)
@@ -70,7 +66,7 @@ class TextTable:
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of a column's first cells that hold anything are numbers."""
-        return _mostly_numbers(self.rows[:_TOP_ROWS], column)
+        return layout.mostly_numbers(self.rows[: layout.TOP_ROWS], column)
 
     def numbers(self, column: int, *, optional: bool = False) -> NDArray[np.float64]:
         """A column's numbers. A missing one is NaN if `optional`, and otherwise an error."""
@@ -97,7 +93,8 @@ class TextTable:
 
     @cached_property
     def _has_commas(self) -> bool:
-        return any("," in cell and is_number(cell) for _, cells in self.rows for cell in cells)
+        rows = (cells for _, cells in self.rows if "," in "".join(cells))
+        return any("," in cell and is_number(cell) for cells in rows for cell in cells)
 
     @cached_property
     def _marks(self) -> tuple[set[str], set[str]]:
@@ -130,7 +127,11 @@ class TextTable:
 
 
 def read_table(
-    source: Any, what: str, recognise: Recogniser, sheets: Collection[str] = ()
+    source: Any,
+    what: str,
+    recognise: Recogniser,
+    sheets: Collection[str] = (),
+    progress: ProgressCallback | None = None,
 ) -> TextTable:
     """Read a CSV, TSV, text or Excel file, a DataFrame, a dict of columns or a list of dicts.
 
@@ -148,11 +149,11 @@ def read_table(
     if not is_path(source):
         return _from_memory(source, what)
     file = existing_file(source)
-    found = [sheet for sheet in read_sheets(file) if sheet.rows]
+    found = [sheet for sheet in read_sheets(file, progress) if sheet.rows]
     if not found:
         raise DataError(f"{file.name} is empty. Give a table that holds the {what}.")
     named = [sheet for sheet in found if key(sheet.title) in sheets]
-    sheet = max(named or found, key=lambda each: _best_header(each.rows, recognise)[0])
+    sheet = max(named or found, key=lambda each: layout.best_header(each.rows, recognise)[0])
     name = f"{file.name}, sheet {sheet.title!r}" if len(found) > 1 else file.name
     table = _lay_out(sheet, name, recognise)
     table.path = str(file)
@@ -170,11 +171,6 @@ def sheet_keys(path: PathLike) -> set[str]:
 def is_path(source: Any) -> bool:
     """Whether `source` names a file or folder."""
     return isinstance(source, str | os.PathLike)
-
-
-def key(name: str) -> str:
-    """A name's letters and digits in lower case, by which names are compared."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -209,28 +205,28 @@ def _from_memory(source: Any, what: str) -> TextTable:
 
 
 def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
-    rows = _without_margin([row for row in sheet.rows if not _is_rule(row)])
-    matches, header = _best_header(rows, recognise)
+    rows = layout.without_margin([row for row in sheet.rows if not layout.is_rule(row)])
+    matches, header = layout.best_header(rows, recognise)
     if not matches:
-        header = _header_above_numbers(rows)
-    names = _uncommented(rows[header]) if header >= 0 else []
+        header = layout.header_above_numbers(rows)
+    names = layout.uncommented(rows[header]) if header >= 0 else []
     if header < 0:
-        rows = rows[max(0, _first_numbers(rows)) :]
-    body = [row for row in rows[header + 1 :] if not _is_comment(row) and row.cells != names]
-    if names and body and _are_units(body[0].cells):
+        rows = rows[max(0, layout.first_numbers(rows)) :]
+    body = [row for row in rows[header + 1 :] if not layout.is_comment(row) and row.cells != names]
+    if names and body and layout.are_units(body[0].cells):
         units = [unit.strip("()[]") for unit in body.pop(0).cells]
         names = [
             f"{name} ({unit})" if name and unit and not is_missing(unit) else name
             for name, unit in zip_longest(names, units, fillvalue="")
         ]
     notes = list(sheet.notes)
-    while len(body) > 1 and _is_footer(body[-1], body[-2], len(names) or len(body[0].cells)):
+    while len(body) > 1 and layout.is_footer(body[-1], body[-2], len(names) or len(body[0].cells)):
         notes.append(f"{source}: the closing row {' '.join(body.pop().cells)!r:.60} was skipped.")
     if not body:
         raise DataError(f"{source} has no rows of values. Put them below the column names.")
     widths = [len(row.cells) for row in body]
     one_short = names and min(widths) == max(widths) == len(names) + 1
-    if one_short and sheet.separator != "," and _is_counting([row.cells[0] for row in body]):
+    if one_short and sheet.separator != "," and layout.is_counting([row.cells[0] for row in body]):
         names = ["", *names]  # as R writes tables
     table = TextTable(source, names or [""] * max(widths), body, None, sheet.separator, notes)
     for row, width in enumerate(widths):
@@ -241,103 +237,3 @@ def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
                 "every column, and put quotes around any cell that holds the separator."
             )
     return table
-
-
-def _without_margin(rows: list[Row]) -> list[Row]:
-    """The rows without any empty columns to the left of the table. A title may stand there."""
-    indents = [next(at for at, cell in enumerate(cells) if cell) for _, cells in rows]
-    wide = [at for at, row in zip(indents, rows, strict=True) if len(row.cells) > at + 1]
-    if not (margin := min(wide or indents, default=0)):
-        return rows
-    return [Row(line, cells[margin:]) for line, cells in rows if len(cells) > margin]
-
-
-def _are_units(cells: list[str]) -> bool:
-    """Whether a row under the header only gives the columns' units."""
-    return all(not cell or _UNIT_CELL.fullmatch(cell) for cell in cells)
-
-
-def _best_header(rows: list[Row], recognise: Recogniser) -> tuple[int, int]:
-    """The most recognised names in any of the first rows, and the first row with that many."""
-
-    def count(row: Row) -> int:
-        cells = _uncommented(row)
-        found = sum(bool(recognise(cell)) for cell in cells if cell and not is_number(cell))
-        # A title may hold one such word, and a row of values its own name.
-        lone = found == 1 and (len(cells) == 1 < typical or any(map(is_number, cells)))
-        numbered = len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells[1:]))
-        return 0 if lone and not (numbered and row is first_wide) else found
-
-    typical = len(rows[len(rows) // 2].cells) if rows else 0
-    first_wide = next((row for row in rows if len(row.cells) >= typical), None)
-    counts = [count(row) for row in rows[:_TOP_ROWS]] or [0]
-    return max(counts), counts.index(max(counts))
-
-
-def _first_numbers(rows: list[Row]) -> int:
-    """The first row that has numbers where the table does, or -1."""
-    sample = [row for row in rows[: 3 * _TOP_ROWS] if not _is_comment(row)]
-    columns = range(max((len(row.cells) for row in sample), default=0))
-    numeric = [at for at in columns if _mostly_numbers(sample[len(sample) // 2 :], at)]
-    for place, row in enumerate(rows):
-        held = [row.cells[at] for at in numeric if at < len(row.cells)]
-        values = sum(is_number(cell) or (cell != "" and is_missing(cell)) for cell in held)
-        # A row with fractions holds values, however many of its cells are mistyped.
-        fractions = any(is_number(cell) and not cell.isdecimal() for cell in held)
-        whole = len(held) == len(numeric) and fractions
-        if not _is_comment(row) and (whole or 2 * values > len(numeric)):
-            return place
-    return -1
-
-
-def _header_above_numbers(rows: list[Row]) -> int:
-    """The header's row when no name in it is known, or -1 if there is none."""
-    first = _first_numbers(rows)
-    if first < 0:
-        return -1
-    if first + 1 < len(rows):
-        cells, below = rows[first].cells, rows[first + 1].cells
-        fractions = not all(cell.isdecimal() for cell in below[1:])
-        if (not cells[0] and below[0]) or (fractions and _is_counting(cells)):
-            return first  # pandas numbers unnamed columns
-    above = _uncommented(rows[first - 1]) if first else []
-    width = len(rows[first].cells)
-    if above and _is_comment(rows[first - 1]):
-        return first - 1 if len(above) == width else -1
-    return first - 1 if above and len(above) >= max(width - 1, min(width, 2)) else -1
-
-
-def _mostly_numbers(rows: list[Row], column: int) -> bool:
-    cells = [cells[column] for _, cells in rows if column < len(cells)]
-    cells = [cell for cell in cells if not is_missing(cell)]
-    return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
-
-
-def _is_counting(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
-    counts = ([str(start + n) for n in range(len(cells))] for start in (0, 1))
-    return len(cells) > 1 and cells in counts
-
-
-def _is_comment(row: Row) -> bool:
-    first = row.cells[0]
-    return first[:1] == "#" and not re.fullmatch(r"#(\d+( .*)?|[A-Z/0]+[!?]|N/A)", first)
-
-
-def _uncommented(row: Row) -> list[str]:
-    """A row's cells without the # that ``numpy.savetxt`` puts before a header."""
-    return [row.cells[0].lstrip("# "), *row.cells[1:]] if _is_comment(row) else row.cells
-
-
-def _is_rule(row: Row) -> bool:
-    return all(re.fullmatch(r"([-=:_]{3,}|```\w*)?", cell) for cell in row.cells)
-
-
-def _is_footer(row: Row, above: Row, width: int) -> bool:
-    """Whether a last row is a remark or a total. A row with a mistake in it must not pass."""
-    cells = [cell for cell in row.cells if cell]
-    if key(cells[0]) in _TOTALS:
-        return True
-    prose = len(re.findall(r"[^\W\d]{3,}(?:[ :.,]|$)", " ".join(cells)))
-    remark = len(cells) <= width // 2 and not any(map(is_number, cells))
-    return remark and prose >= (1 if row.line > above.line + 1 else 2)

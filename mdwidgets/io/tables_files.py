@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from mdwidgets.errors import FileError
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables_numbers import is_number
+from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_memory
 
 _BYTE_ORDER_MARKS = {
@@ -27,6 +28,7 @@ _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SAMPLE = 200
+_ROWS_A_REPORT = 256
 _MEMORY_PER_BYTE = 25
 
 
@@ -70,11 +72,11 @@ def read_bytes(file: Path, growth: float, remedy: str) -> bytes:
         ) from None
 
 
-def read_sheets(file: Path) -> list[Sheet]:
+def read_sheets(file: Path, progress: ProgressCallback | None = None) -> list[Sheet]:
     """The visible sheets of a workbook, or a text file as one. The content decides which."""
     data = read_bytes(file, _MEMORY_PER_BYTE, "Save the numbers with numpy.save instead.")
     if not data.startswith((_XLSX, _XLS)):
-        return [_text_sheet(data, file)]
+        return [_text_sheet(data, file, Progress(progress))]
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return _xlsx_sheets(data) if data.startswith(_XLSX) else _xls_sheets(data)
@@ -107,7 +109,7 @@ def tidy(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
     return kept
 
 
-def _text_sheet(data: bytes, file: Path) -> Sheet:
+def _text_sheet(data: bytes, file: Path, progress: Progress) -> Sheet:
     text, notes = _decode(data, file)
     lines = io.StringIO(text.translate(_INVISIBLE), newline=None).readlines()
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*\n', lines[0], re.IGNORECASE)):
@@ -115,7 +117,7 @@ def _text_sheet(data: bytes, file: Path) -> Sheet:
     else:
         separator = _separator(lines)
     try:
-        return Sheet("", _split(lines, separator), separator, notes)
+        return Sheet("", _split(lines, separator, progress), separator, notes)
     except csv.Error as error:
         raise FileError(f"{file} is not a table ({error}). Look for an unclosed quote.") from None
 
@@ -149,18 +151,30 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
         return data.decode("mac-roman"), "Mac Roman"
 
 
-def _split(lines: list[str], separator: str) -> list[Row]:
-    # A comment is no place for a quote to open.
-    lines = [line.replace('"', "") if line.lstrip().startswith("#") else line for line in lines]
-    if separator == " ":
-        lines = [re.sub("^# ", "##", " ".join(line.split())) for line in lines]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows = []
-    for cells in reader:
-        if any(cell.count("\n") > 1 and cell.count(separator) > 2 for cell in cells):
-            raise csv.Error(f"the quoted cell that ends on line {reader.line_num} holds whole rows")
-        rows.append((reader.line_num, cells))
-    return tidy(rows)
+def _split(lines: list[str], separator: str, progress: Progress | None = None) -> list[Row]:
+    def prepared(line: str) -> str:
+        if line.lstrip().startswith("#"):
+            line = line.replace('"', "")  # a comment is no place for a quote to open
+        return re.sub("^# ", "##", " ".join(line.split())) if separator == " " else line
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        reader, last = (
+            csv.reader(map(prepared, lines), delimiter=separator, skipinitialspace=True),
+            0,
+        )
+        for cells in reader:
+            if reader.line_num > last + 1 and any(_holds_rows(cell, separator) for cell in cells):
+                raise csv.Error(f"a quoted cell on line {last + 1} holds whole rows")
+            last = reader.line_num
+            if progress and last % _ROWS_A_REPORT == 0:
+                progress(last / len(lines))
+            yield last, cells
+
+    return tidy(rows())
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    return "\n" in cell and any(map(is_number, re.split(f"[\n{re.escape(separator)}]", cell)[1:-1]))
 
 
 def _separator(lines: list[str]) -> str:

@@ -187,6 +187,17 @@ def test_groups_units_and_usual_errors(tmp_path):
         assert read(tmp_path, measured, "2,2\n3,3\n").measured.tolist() == [3, 4]
 
 
+def test_an_unclosed_quote_does_not_swallow_rows(tmp_path):
+    with pytest.raises(FileError, match="quoted cell on line 2"):
+        read(tmp_path, MEASURED.replace("turn", '"turn').replace("end", 'end"'))
+
+
+def test_bounds_are_not_mistaken_for_states(tmp_path):
+    (path,) = write(tmp_path, noes="value (Honda),lower,upper\n3,2,4\n4,3,5\n")
+    with pytest.raises(DataError, match="no predictions"):
+        mdw.Ensemble.open(path)
+
+
 def test_three_decimals_after_a_comma_are_never_guessed_silently(tmp_path):
     assert read(tmp_path, prior="state;prior\na;1,000\nb;3,000").prior[0] == 0.25
     with pytest.warns(mdw.AnalysisWarning, match="line 2: the comma in 1,500"):

@@ -251,9 +251,9 @@ def _own_prior(prior: states.PerState, names: list[str], totals: Floats, origin:
 def _majority(per_frame: Any, members: Members, n_states: int) -> list[Any]:
     """For each state, the macrostate that holds most of its frames' weight."""
     values = np.asarray(per_frame)
-    distinct, codes = np.unique(
-        values.astype(str) if values.dtype.hasobject else values, False, True
-    )
+    if values.dtype.hasobject:
+        values = np.array(list(map(checks.text, values)))
+    distinct, codes = np.unique(values, return_inverse=True)
     names = list(map(checks.text, distinct))
     cells = members.states.astype(np.int64) * len(names) + codes[members.frames]
     votes = np.bincount(cells, members.weights, n_states * len(names)).reshape(n_states, -1)

@@ -1,5 +1,6 @@
 """An ensemble from tables of measurements, predictions and populations."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,6 +30,8 @@ from mdwidgets.io.tables import TextTable, key, read_table, sheet_keys, split_un
 from mdwidgets.io.wording import counted, listed
 
 SHEETS = ("predictions", "predicted")
+
+_NO_STATE = re.compile("|".join(["", *states.COUNTER, "(lower|upper|atomindex).*", "min|max"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,8 +204,7 @@ def _by_column(table: TextTable, rows: list[int]) -> Predictions:
 def _beside_measurements(measured: Measurements, origin: Origin) -> Predictions:
     """Predictions in the measurements' own table, as a column for each state."""
     table = measured.table
-    counters = ("", *states.COUNTER)
-    spare = [at for at in measured.spare_columns if key(table.names[at]) not in counters]
+    spare = [at for at in measured.spare_columns if not _NO_STATE.fullmatch(key(table.names[at]))]
     called_state = [at for at in spare if key(table.names[at]).startswith(states.STATE)]
     columns = called_state or [at for at in spare if table.is_numeric(at)]
     if len(columns) < 2:

@@ -54,7 +54,8 @@ def from_trajectory(
     origin.table(measured.table)
     own = PerFrame({})
     if options["per_frame"] is not None:
-        own = read_per_frame(options["per_frame"], measured, len(traj), origin)
+        span = report.span(0, 0.1, "Reading predictions")
+        own = read_per_frame(options["per_frame"], measured, len(traj), origin, span)
     finder = SiteFinder(traj, [site for row in measured.sites for site in row], offset, stereo)
     plan = make_plan(measured, finder, own.columns, power)
     notes, doubts = finder.remarks()
@@ -68,7 +69,7 @@ def from_trajectory(
         options["macrostates"],
         origin,
         assign=options["assign"],
-        progress=report.span(0, 0.3, "Assigning frames"),
+        progress=report.span(0.1, 0.3, "Assigning frames"),
         client=client,
     )
     count, members = len(states.names), states.members

@@ -107,7 +107,7 @@ def read_measurements(source: Any) -> Measurements:
     table = read_table(source, "measurements", _is_heading, SHEETS)
     found = {role: table.find(keys) for role, keys in COLUMNS.items()}
     found["value"] = value_column = _value_column(table, found["value"])
-    heading, heading_unit = split_unit(table.names[value_column])
+    heading, heading_unit = split_unit(table.names[value_column])[0], _unit(table, value_column)
 
     def texts(role: str) -> list[str]:
         column = found[role]
@@ -130,7 +130,7 @@ def read_measurements(source: Any) -> Measurements:
     types = _types(table, texts("type"), kinds.kind_of(table.names[value_column]) or heading, sites)
     values, errors = table.numbers(value_column), positive("error")
     scales = _scales(table, types, [unit or heading_unit for unit in texts("unit")])
-    if found["error"] is not None and (unit := split_unit(table.names[found["error"]])[1]):
+    if found["error"] is not None and (unit := _unit(table, found["error"])):
         errors *= _scales(table, types, [unit] * len(table))
     else:
         errors *= scales
@@ -263,11 +263,17 @@ def _types(
     return list(one_spelling([*kinds.UNITS, *given])[len(kinds.UNITS) :])
 
 
+def _unit(table: TextTable, column: int) -> str:
+    """The unit of length in a heading such as ``value (nm or Hz)``, if it has one."""
+    words = re.findall(r"\w+", split_unit(table.names[column])[1])
+    return next((word for word in words if key(word).removesuffix("s") in _TO_ANGSTROM), "")
+
+
 def _scales(table: TextTable, types: list[str], units: list[str]) -> Floats:
     """The factor that brings each distance to Å."""
     scales = np.ones(len(table))
     for row, (name, unit) in enumerate(zip(types, units, strict=True)):
-        if kinds.kind_of(name) == kinds.NOE and not re.search("hz|ppm", unit[1:].casefold()):
+        if kinds.kind_of(name) == kinds.NOE:
             if (scale := _TO_ANGSTROM.get(key(unit).removesuffix("s"))) is None:
                 raise DataError(f"{table.where(row)}: a distance must be in Å or nm, not {unit!r}.")
             scales[row] = scale

@@ -60,10 +60,12 @@ class PerFrame:
         return dict(zip(self.columns, means.T, strict=True))
 
 
-def read_per_frame(source: Any, measured: Measurements, n_frames: int, origin: Origin) -> PerFrame:
+def read_per_frame(
+    source: Any, measured: Measurements, n_frames: int, origin: Origin, progress: Progress
+) -> PerFrame:
     """Pair the user's columns with the measurements: by label, or else in order."""
     needed = needs_predictor(measured)
-    name, headings, column = _open(source, measured, origin)
+    name, headings, column = _open(source, measured, origin, progress.span(0, 0.7))
     frame = next((at for at, heading in enumerate(headings) if key(heading) in _FRAME), None)
     places = match_labels(headings, measured.labels)
     found = {row: at for row, at in enumerate(places) if at is not None}
@@ -81,7 +83,10 @@ def read_per_frame(source: Any, measured: Measurements, n_frames: int, origin: O
         found = dict(zip(rows, values, strict=True))
     elif unused := [repr(headings[at]) for at in values if at not in found.values()]:
         origin.notes.append(f"{name}: no measurement matches {listed(unused)}.")
-    columns = {row: column(at) for row, at in found.items()}
+    columns: dict[int, Any] = {}
+    for row, at in found.items():
+        progress(0.7 + 0.3 * len(columns) / len(found))
+        columns[row] = column(at)
     frames = None if frame is None else frame_numbers(column(frame), n_frames, name, origin)
     for row, own in columns.items():
         if len(own) != (n_frames if frames is None else len(frames)):
@@ -98,7 +103,7 @@ def _are_unnamed(headings: list[str], columns: list[int]) -> bool:
 
 
 def _open(
-    source: Any, measured: Measurements, origin: Origin
+    source: Any, measured: Measurements, origin: Origin, progress: Progress
 ) -> tuple[str, list[str], Callable[[int], Any]]:
     """The source's name, its headings, and a function that gives a column's numbers."""
     if not is_table(source):
@@ -112,7 +117,9 @@ def _open(
         return "per_frame", [""] * grid.shape[1], lambda at: grid[:, at]
     if is_path(source):
         recognise = recogniser(measured.labels, *_FRAME)
-        table = origin.table(read_table(source, "per-frame values", recognise, ("perframe",)))
+        table = origin.table(
+            read_table(source, "per-frame values", recognise, ("perframe",), progress)
+        )
         return table.source, table.names, table.numbers
     if not isinstance(source, Mapping) and key(str(source.index.name)) in _FRAME:
         source = source.reset_index()
