@@ -146,7 +146,7 @@ def freeze(value: Any) -> None:
         freeze([getattr(value, f.name) for f in dataclasses.fields(value) if not f.metadata])
     elif isinstance(value, Mapping):
         freeze(list(value.values()))
-    elif isinstance(value, tuple | list):
+    elif isinstance(value, tuple | list) and not _is_numbers(value):
         for item in value:
             freeze(item)
 
@@ -156,9 +156,11 @@ def paths_in(node: Any) -> list[str]:
     if isinstance(node, Mapping):
         own = [node["path"]] if isinstance(node.get("path"), str) else []
         return own + paths_in(list(node.values()))
-    if isinstance(node, tuple | list):
+    if isinstance(node, tuple | list) and not _is_numbers(node):
         return [path for item in node for path in paths_in(item)]
     return []
 
 
-_paths = paths_in
+def _is_numbers(items: Any) -> bool:
+    """Spots a long list of frames or weights, which is not worth walking through."""
+    return len(items) > 100 and isinstance(items[0], int | float)

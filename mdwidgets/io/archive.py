@@ -100,6 +100,8 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list):
+        if set(map(type, value)) <= {int}:  # such as a million frame numbers
+            return value
         return [_encode(item, arrays) for item in value]
     if isinstance(value, tuple):
         return {"tuple": [_encode(item, arrays) for item in value]}

@@ -71,7 +71,13 @@ class AnalysisWidget(widgets.VBox):
     """Where else a saved result's trajectory may be: results often travel with their files."""
 
     def __init__(
-        self, traj: Any, *, trajectory: Any = None, _host: Host | None = None, **settings: Any
+        self,
+        traj: Any,
+        *,
+        trajectory: Any = None,
+        _host: Host | None = None,
+        _current: bool = False,
+        **settings: Any,
     ) -> None:
         known = {*self.trait_names(setting=True), "selected_frames", "panel", "layout"}
         if unknown := settings.keys() - known:
@@ -84,6 +90,7 @@ class AnalysisWidget(widgets.VBox):
             traj = self._read(traj)
         self.trajectory: Trajectory | None = None
         self._missing = ""
+        self._current = _current  # the settings given are known to be those of the result given
         saved = traj if isinstance(traj, Result) else None
         if saved is None:
             self._adopt(traj)
@@ -183,7 +190,7 @@ class AnalysisWidget(widgets.VBox):
         return {k: v for k, v in result.settings.items() if k in self.trait_names(setting=True)}
 
     def _state(self) -> dict[str, Any]:
-        """Constructor arguments that restore the widget, given its result. They must be saveable."""
+        """Saveable constructor arguments that restore the widget, given its result."""
         return {name: getattr(self, name) for name in (*self.trait_names(setting=True), "panel")}
 
     def _result_arrived(self, result: Any) -> None:
@@ -318,6 +325,8 @@ class AnalysisWidget(widgets.VBox):
             self._redraw()
         else:
             self._publish(saved)
+        if self._current:
+            return
         if saved is None or not all(
             np.array_equal(value, saved_settings[name])
             if isinstance(value, np.ndarray)
@@ -325,6 +334,11 @@ class AnalysisWidget(widgets.VBox):
             for name, value in self._settings().items()
         ):
             self._recompute()
+
+    @property
+    def _complete(self) -> bool:
+        """Whether the result is the final one for the present settings."""
+        return not (self._stale or self._worker.busy or self._worker.join())
 
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.trait_names(recompute=True)}

@@ -33,7 +33,7 @@ if (!this.mdwShow) {
   sizes.observe(this.el);
 
   const byAtom = NGL.ColormakerRegistry.addScheme(function () {
-    this.atomColor = (atom) => atom.structure.mdwColors[atom.index];
+    this.atomColor = (atom) => atom.structure.getStructure().mdwColors[atom.index];
   });
 
   // A page has 16 WebGL contexts, and a removed view would keep its own.

@@ -239,7 +239,7 @@ class Lab:
     def screenshot(self, name, selector=None):
         """Keep a picture in the folder MDWIDGETS_SCREENSHOTS, if that is set."""
         if folder := os.environ.get("MDWIDGETS_SCREENSHOTS"):
-            self.pixels(PLOT)
+            self.pixels(".mdw")
             target = self.page.locator(selector).last if selector else self.page
             target.screenshot(path=Path(folder) / f"{name}.png")
 

@@ -231,7 +231,7 @@ def _doubts(
             f"{1 / independent:.0%} cannot be resolved. Simulate for longer."
         )
     if check is not None and check.gap > LARGE_GAP and independent >= ENOUGH_FRAMES:
-        advice = "No longer stride cures it: the halves visit different structures."
+        advice = "A longer stride does not help: the halves visit different structures."
         yield (
             f"The first half {'under' if check.optimistic else 'over'}estimates the second half's "
             f"novelty by up to {check.gap:.2f} in probability. "

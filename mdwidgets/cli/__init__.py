@@ -1,0 +1,60 @@
+"""The ``mdwidgets`` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from mdwidgets._version import __version__
+from mdwidgets.errors import Cancelled, InputError
+
+COMMANDS = {
+    "lab": ("lab", "start JupyterLab on the tour, or on your own trajectory"),
+    "doctor": ("doctor", "check the installation and compile the kernels"),
+    "good-turing": ("batch", "have I simulated long enough?"),
+    "folding-degree": ("batch", "what folds, and in what order?"),
+    "resolution-relevance": ("batch", "how should I cluster it?"),
+    "reduce-trajectory": ("batch", "which frames tell the story?"),
+    "biceps": ("batch", "does it agree with experiment?"),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input, 1 for another failure and 130 if stopped."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        name = words[0].replace("_", "-") if words else ""
+        if name not in COMMANDS:
+            _overview().parse_args(words or ["--help"])
+        # Only the chosen command is imported, which keeps the others' libraries out of its way.
+        module, summary = COMMANDS[name]
+        parser = Parser(f"mdwidgets {name}", description=summary.capitalize(), allow_abbrev=False)
+        return int(import_module(f"mdwidgets.cli.{module}").run(name, parser, words[1:]))
+    except InputError as error:
+        return _fail(f"error: {error}", 2)
+    except MemoryError:
+        return _fail("error: out of memory. Use a longer stride or fewer atoms.", 1)
+    except (KeyboardInterrupt, Cancelled):
+        return _fail("stopped", 130)
+
+
+def _overview() -> Parser:
+    parser = Parser("mdwidgets", description="Five questions about a protein trajectory.")
+    parser.add_argument("--version", action="version", version=f"mdwidgets {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (_, summary) in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+def _fail(message: str, status: int) -> int:
+    print("mdwidgets:", " ".join(message.split()), file=sys.stderr)
+    return status

@@ -1,0 +1,5 @@
+"""All five widgets as one instrument."""
+
+from mdwidgets.widgets.explorer.widget import Explorer
+
+__all__ = ["Explorer"]

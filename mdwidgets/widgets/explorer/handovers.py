@@ -1,0 +1,111 @@
+"""How one tab feeds another. Each runs as a background task, and ends on the receiving tab."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import mdwidgets
+from mdwidgets.errors import DataError
+from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.widgets.explorer.tabs import TAKE_WEIGHTS, Source
+
+if TYPE_CHECKING:
+    from mdwidgets.widgets.explorer.widget import Explorer
+
+
+def stride(explorer: "Explorer", progress: ProgressCallback) -> str:
+    """Good-Turing's stride becomes the clustering's, on the whole trajectory that it counts in."""
+    chosen = explorer._await("good_turing", progress).result.stride
+    _feed(explorer, "relevance", Source(explorer.trajectory), stride=chosen)
+    return "relevance"
+
+
+def reduced(name: str, explorer: "Explorer", progress: ProgressCallback) -> str:
+    """The reduced trajectory, with its weights, becomes a tab's input."""
+    result = explorer._await("reduction", progress).result
+    _feed(explorer, name, Source(explorer.trajectory, result))
+    return name
+
+
+def original(name: str, explorer: "Explorer", progress: ProgressCallback) -> str:
+    """A tab goes back to all the frames."""
+    _feed(explorer, name, Source(explorer.trajectory))
+    return name
+
+
+def clusters(explorer: "Explorer", progress: ProgressCallback) -> str:
+    """The chosen partition's clusters become BICePs states, and their weights the prior."""
+    explorer._required_trajectory()
+    if (table := explorer._measurement_table()) is None:
+        raise DataError("BICePs needs measurements. Give a table, as measurements=.")
+    partition = explorer._await("relevance", progress).partition
+    source = explorer._source("relevance")
+    ensemble = mdwidgets.Ensemble.from_trajectory(
+        source.trajectory, partition, table, progress=progress
+    )
+    progress(1.0, "")
+    explorer._install("biceps", ensemble, source)
+    return "biceps"
+
+
+def weights(explorer: "Explorer", progress: ProgressCallback) -> str:
+    """BICePs' frame weights give a second free energy surface, beside the original."""
+    if "biceps" not in explorer._widgets:
+        clusters(explorer, progress)
+    own = explorer._await("biceps", progress).posterior.frame_weights
+    shared = explorer._source("biceps").weights_to_whole(own)
+    source = explorer._source("folding")
+    _feed(
+        explorer, "folding", source, weights=source.weights_from_whole(shared), panel="Free energy"
+    )
+    return "folding"
+
+
+def _feed(explorer: "Explorer", name: str, source: Source, **settings: Any) -> None:
+    widget = explorer._widgets.get(name)
+    if widget is None or explorer._source(name).reduction is not source.reduction:
+        explorer._required_trajectory()
+        explorer._install(name, source.trajectory, source, **settings)
+    else:
+        for key, value in settings.items():
+            setattr(widget, key, value)
+
+
+Step = Callable[["Explorer", ProgressCallback], str]
+
+
+@dataclass(frozen=True)
+class Button:
+    """A hand-over as it is offered on the tab `on`."""
+
+    on: str
+    label: str
+    tooltip: str
+    step: Step
+    only_if_reduced: bool = False
+
+
+BUTTONS = (
+    Button("good_turing", "Cluster at this stride →", "Cluster independent frames only", stride),
+    Button(
+        "relevance", "Use clusters as BICePs states →", "Their weights become the prior", clusters
+    ),
+    Button(
+        "reduction",
+        "Folding on these frames →",
+        "Analyse the kept frames, with their weights",
+        partial(reduced, "folding"),
+    ),
+    Button(
+        "reduction",
+        "Cluster these frames →",
+        "Cluster the kept frames, with their weights",
+        partial(reduced, "relevance"),
+    ),
+    Button("biceps", "Reweight the free energy →", "Show it beside the original", weights),
+    *(
+        Button(name, "Back to all frames", "Leave the reduction", partial(original, name), True)
+        for name in TAKE_WEIGHTS
+    ),
+)

@@ -1,0 +1,110 @@
+"""The Explorer's five tabs, and the frames that each of them analyses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import mdwidgets
+from mdwidgets.io import Trajectory
+
+if TYPE_CHECKING:
+    from mdwidgets.analysis.reduction.result import ReductionResult
+
+
+@dataclass(frozen=True)
+class Tab:
+    """`portable` names the settings that still mean the same when the tab's input changes."""
+
+    title: str
+    question: str
+    widget: str
+    portable: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> Any:
+        """The widget's class, imported only when its tab opens."""
+        return getattr(mdwidgets, self.widget)
+
+
+TABS = {
+    "good_turing": Tab("Convergence", "Have I simulated long enough?", "GoodTuringWidget"),
+    "folding": Tab(
+        "Folding",
+        "What folds, and in what order?",
+        "FoldingDegreeWidget",
+        ("tolerance", "reference", "segments", "method", "exponents", "temperature", "panel"),
+    ),
+    "relevance": Tab(
+        "Clusters",
+        "How should I cluster it?",
+        "RelevanceWidget",
+        ("linkage", "select", "compare", "compare_selections", "width_quantile", "panel"),
+    ),
+    "reduction": Tab("Reduction", "Which frames tell the story?", "ReductionWidget"),
+    "biceps": Tab(
+        "Experiment",
+        "Does it agree with experiment?",
+        "BicepsWidget",
+        ("likelihood", "replicas", "seed", "steps", "repeats", "normalised", "sem", "panel"),
+    ),
+}
+
+TAKE_WEIGHTS = ("folding", "relevance")
+"""The tabs that can analyse a reduced trajectory. Good-Turing needs evenly spaced frames."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A tab's input: the Explorer's whole trajectory, or a reduction of it."""
+
+    whole: Trajectory | None
+    reduction: "ReductionResult | None" = None
+
+    @cached_property
+    def trajectory(self) -> Trajectory | None:
+        """What the tab's widget is given."""
+        if self.whole is None or self.reduction is None:
+            return self.whole
+        return self.whole.take(self.reduction.frames, self.reduction.weights)
+
+    @property
+    def remark(self) -> str:
+        """Says so if the input is reduced."""
+        if self.reduction is None:
+            return ""
+        return f"On the {len(self.reduction.frames):,} weighted frames of the reduction."
+
+    def to_whole(self, frames: Sequence[int]) -> list[int]:
+        """The tab's frames, as frames of the whole trajectory."""
+        if self.reduction is None:
+            return list(frames)
+        return self.reduction.frames[np.array(frames, np.int64)].tolist()
+
+    def from_whole(self, frames: Sequence[int]) -> list[int]:
+        """Frames of the whole trajectory, as the tab's frames that stand for them."""
+        if self.reduction is None:
+            return list(frames)
+        return list(dict.fromkeys(self._owners[np.array(frames, np.int64)].tolist()))
+
+    def weights_to_whole(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Share each kept frame's weight among the frames that it stands for."""
+        if self.reduction is None:
+            return weights
+        own = None if self.whole is None else self.whole.weights
+        totals = np.bincount(self._owners, own)
+        return (weights / np.where(totals, totals, 1))[self._owners] * (1 if own is None else own)
+
+    def weights_from_whole(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Give each kept frame the weight of all that it stands for."""
+        if self.reduction is None:
+            return weights
+        return np.bincount(self._owners, weights).astype(float)
+
+    @cached_property
+    def _owners(self) -> NDArray[np.int64]:
+        assert self.reduction is not None
+        return np.searchsorted(self.reduction.frames, self.reduction.representative_of)

@@ -1,0 +1,323 @@
+"""The Explorer: five tabs, one selection, one cache and one 3D view."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import ipywidgets as widgets
+import numpy as np
+
+from mdwidgets import examples
+from mdwidgets.analysis import session as sessions
+from mdwidgets.analysis.result import paths_in
+from mdwidgets.errors import SettingError, check_choice
+from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.io.archive import write_archive
+from mdwidgets.io.atomic import PathLike, check_writable, write_text
+from mdwidgets.plots.html import escape
+from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.widgets import controls, exports
+from mdwidgets.widgets.explorer import handovers
+from mdwidgets.widgets.explorer.chooser import Chooser, measurement_prompt
+from mdwidgets.widgets.explorer.tabbed import Tabbed
+from mdwidgets.widgets.explorer.tabs import TABS, TAKE_WEIGHTS, Source
+from mdwidgets.widgets.parts import set_visible
+
+_SYNTHETIC = "The measurements are synthetic: a teaching example, and no experiment."
+
+
+class Explorer(Tabbed):
+    """All five analyses of one trajectory. A tab computes when it is first opened.
+
+    Parameters
+    ----------
+    traj
+        A trajectory. Without one, the Explorer offers the examples, a file chooser and an upload.
+    measurements
+        A table of NOEs and couplings for BICePs, as for `Ensemble.from_trajectory`. The bundled
+        chignolin runs come with synthetic ones; otherwise the tab asks for a table.
+
+    Attributes
+    ----------
+    tab
+        The open tab: "good_turing", "folding", "relevance", "reduction" or "biceps".
+        ``explorer[name]`` is that tab's widget, with all its traits.
+    selected_frames
+        Frames of `traj`, shared by all tabs, including one that analyses a reduction.
+
+    Examples
+    --------
+    >>> import mdwidgets as mdw
+    >>> explorer = mdw.Explorer(mdw.examples.chignolin())
+    >>> explorer.use_stride()
+    >>> explorer["relevance"].stride == explorer["good_turing"].result.stride
+    True
+    >>> explorer.close()
+    """
+
+    def __init__(
+        self,
+        traj: Any = None,
+        *,
+        measurements: Any = None,
+        tab: str = "good_turing",
+        selected_frames: Any = None,
+    ) -> None:
+        self.trajectory = None if traj is None else as_trajectory(traj)
+        super().__init__()
+        self._measurements, self._description = measurements, dict[str, Any]()
+        self._buttons = {
+            b: controls.button(self, b.label, b.tooltip, partial(self._hand_over, b.step))
+            for b in handovers.BUTTONS
+        }
+        self._remark = widgets.HTML()
+        files = {
+            "Session (NPZ)": partial(self._export, "session.npz", lambda path, _: self._save(path)),
+            "Report (HTML)": partial(self._export, "report.html", self._report),
+        }
+        menu = exports.menu("Save all", files, "Write a new file into the working folder")
+        self._lay_out([self._remark, *self._buttons.values(), menu])
+        try:
+            self.selected_frames = selected_frames
+            self.tab = tab
+        except BaseException:
+            self.close()
+            raise
+        if self.trajectory is None:
+            self._spare.append((chooser := Chooser(self, self._choose)).box)
+            self._chooser = chooser
+            self._page.set_started(False)
+            self._page.show(chooser.box)
+            self._refresh()
+        else:
+            self._begin(self.trajectory)
+
+    def __getitem__(self, name: str) -> Any:
+        """A tab's widget, which starts computing if it had not been opened."""
+        name = check_choice("The tab", name, TABS)
+        if name == "biceps" and name not in self._widgets:
+            if not (self._tasks.busy and self.tab == name):
+                self._submit(partial(handovers.clusters, self))
+            self._tasks.wait()
+        return self._opened(name)
+
+    __iter__ = None
+
+    def use_stride(self) -> None:
+        """Make Good-Turing's stride the clustering's.
+
+        Like the other hand-overs, it waits for the giving tab, then opens the receiving one,
+        which computes in the background.
+        """
+        self._hand_over(handovers.stride, wait=True)
+
+    def use_reduced(self, tab: str = "folding") -> None:
+        """Make the reduced trajectory, with its weights, the input of "folding" or "relevance"."""
+        self._hand_over(partial(handovers.reduced, _taking_weights(tab)), wait=True)
+
+    def use_original(self, tab: str = "folding") -> None:
+        """Undo `use_reduced`."""
+        self._hand_over(partial(handovers.original, _taking_weights(tab)), wait=True)
+
+    def use_clusters(self, measurements: Any = None) -> None:
+        """Make the chosen clusters the states of BICePs, and their weights its prior."""
+        self._hand_over(lambda _, progress: self._measure(measurements, progress), wait=True)
+
+    def use_weights(self) -> None:
+        """Show the folding free energy under BICePs' weights, beside the original."""
+        self._hand_over(handovers.weights, wait=True)
+
+    def save(self, path: PathLike) -> None:
+        """Write the settings, selection and results to one file, once all tabs have finished."""
+        check_writable(path, self._input_files())
+        self._settle()
+        self._save(path)
+
+    def report(self, path: PathLike) -> None:
+        """Write one self-contained HTML page on the tabs that have been computed."""
+        check_writable(path, self._input_files())
+        self._settle()
+        self._report(path, None)
+
+    @classmethod
+    def load(cls, path: PathLike, trajectory: Any = None) -> Self:
+        """Reopen what `save` wrote, without recomputing.
+
+        If the trajectory has moved, pass it as `trajectory`. If it is gone or has changed, the
+        results open without the 3D view, and a warning says why.
+        """
+        saved = sessions.read_session(path, trajectory)
+        explorer = cls()
+        try:
+            explorer._restore(*saved)
+        except BaseException:
+            explorer.close()
+            raise
+        return explorer
+
+    def _begin(self, traj: Trajectory | None, description: Any = None) -> None:
+        self.trajectory = traj
+        self._description = description or (traj and traj.describe())
+        self._page.set_started(True)
+        self._show_tab()
+
+    def _choose(self, opening: Callable[[], Trajectory | Path]) -> None:
+        def task(progress: ProgressCallback) -> None:
+            progress(0.0, "Opening")
+            chosen = opening()
+            progress(1.0, "")
+            if isinstance(chosen, Path):
+                self._restore(*sessions.read_session(chosen, None))
+            else:
+                self._begin(chosen)
+
+        self._submit(task)
+
+    def _first_visit(self, name: str) -> None:
+        if self.trajectory is None:
+            if self._description:
+                self._page.say("This tab was not computed, and the trajectory is not at hand.")
+        elif name != "biceps":
+            self._opened(name)
+        elif self._measurement_table() is None:
+            self._page.show(self._prompt())
+        else:
+            self._page.say(
+                "Clustering the frames, and predicting the measurements for each cluster…"
+            )
+            self._submit(partial(self._measure, None))
+
+    def _prompt(self) -> Any:
+        if not hasattr(self, "_asking"):
+            self._asking = measurement_prompt(
+                self, lambda table: self._hand_over(lambda _, step: self._measure(table, step))
+            )
+            self._spare.append(self._asking)
+        return self._asking
+
+    def _measure(self, table: Any, progress: ProgressCallback) -> str:
+        """The clusters' hand-over with a new table, which is kept only if it works."""
+        before = self._measurements
+        self._measurements = before if table is None else table
+        try:
+            return handovers.clusters(self, progress)
+        except Exception:
+            self._measurements = before
+            if self.tab == "biceps" and "biceps" not in self._widgets:
+                self._page.show(self._prompt())
+            raise
+
+    def _measurement_table(self) -> Any:
+        return examples.chignolin_measurements() if self._synthetic else self._measurements
+
+    @property
+    def _synthetic(self) -> bool:
+        files = self._description.get("files") or [{}]
+        return self._measurements is None and all("example" in file for file in files)
+
+    def _hand_over(self, step: handovers.Step, wait: bool = False) -> None:
+        if step is handovers.clusters and self._measurement_table() is None:
+            self.tab = "biceps"  # which asks for the table
+            return
+        self._submit(lambda progress: setattr(self, "tab", step(self, progress)))
+        if wait:
+            try:
+                self._tasks.wait()
+            finally:
+                self._tasks.forget()
+
+    def _refresh(self, _: Any = None) -> None:
+        super()._refresh()
+        reduced = self._source(self.tab).reduction is not None
+        for offer, button in self._buttons.items():
+            fitting = offer.on == self.tab and (reduced or not offer.only_if_reduced)
+            set_visible(button, fitting and self.trajectory is not None)
+        self._remark.value = escape(self._remarks(self.tab))
+
+    def _remarks(self, name: str) -> str:
+        synthetic = (
+            self._synthetic
+            and name in self._widgets
+            and (name == "biceps" or getattr(self._widgets[name], "weights", None) is not None)
+        )
+        return " ".join(filter(None, [self._source(name).remark, _SYNTHETIC * synthetic]))
+
+    # Keeping and sharing
+
+    def _settle(self) -> None:
+        """Wait for every tab. One that fails is saved as it stands: settings and last result."""
+        self._tasks.join()
+        for widget in list(self._widgets.values()):
+            widget._worker.join()
+
+    def _input_files(self) -> list[str]:
+        results = [widget.result for widget in self._widgets.values() if widget.result is not None]
+        own = paths_in([self._description, sessions.pack_measurements(self._measurements)])
+        return own + [path for result in results for path in result.input_files()]
+
+    def _save(self, path: PathLike) -> None:
+        if not self._description:
+            self._required_trajectory()
+        with self._host.lock:
+            tabs = {
+                name: sessions.SavedTab(
+                    widget._state(), widget.result, self._source(name).reduction, widget._complete
+                )
+                for name, widget in self._widgets.items()
+            }
+            frames = np.array(self.selected_frames, np.int64)
+        table = sessions.pack_measurements(self._measurements)
+        session = sessions.Session(self._description, self.tab, frames, tabs, table)
+        write_archive(path, session, self._input_files())
+
+    def _restore(self, session: sessions.Session, traj: Trajectory | None, missing: str) -> None:
+        with self._host.lock:
+            self.tab, self.trajectory = session.tab, traj
+            self._measurements = sessions.unpack_measurements(session.measurements)
+            self.selected_frames = session.selected_frames
+            for name, saved in session.tabs.items():
+                source = Source(traj, saved.reduction)
+                if saved.result is not None:
+                    known = {"trajectory": source.trajectory, "_current": saved.current}
+                    self._install(name, saved.result, source, **known, **saved.state)
+                elif traj is not None and name != "biceps":
+                    self._install(name, source.trajectory, source, **saved.state)
+            self._status.warn([missing] * bool(missing))
+            self._begin(traj, None if traj else session.trajectory)
+
+    def _report(self, path: PathLike, progress: ProgressCallback | None) -> None:
+        from mdwidgets.plots.report import Section, report_html
+
+        with self._host.lock:
+            sections = [
+                Section(tab.question, w.result, w._panels(), w.python_code(), self._remarks(name))
+                for name, tab in TABS.items()
+                if (w := self._widgets.get(name)) is not None and w.result is not None
+            ]
+        if not sections:
+            raise SettingError("There is nothing to report yet. Open a tab, and let it finish.")
+        about = self._description
+        facts = {
+            "Files": ", ".join(Path(file).name for file in paths_in(about)) or "in memory",
+            "Size": f"{about['n_frames']:,} frames of {about['n_atoms']:,} atoms",
+            "Repaired or assumed": " ".join(self.trajectory.notes if self.trajectory else ()),
+        }
+        facts = {name: text for name, text in facts.items() if text}
+        write_text(path, report_html(about["name"], facts, sections, progress), self._input_files())
+
+    def _export(self, name: str, write: Callable[[Path, ProgressCallback], object]) -> None:
+        def task(progress: ProgressCallback) -> None:
+            write(path := exports.free_name(name), progress)
+            self._message = exports.saved_message(path)
+
+        self._submit(task, self._files)
+
+
+def _taking_weights(tab: str) -> str:
+    if tab == "good_turing":
+        raise SettingError(
+            "Good-Turing needs evenly spaced frames, so it cannot use a reduction. "
+            "Choose 'folding' or 'relevance'."
+        )
+    return check_choice("tab", tab, TAKE_WEIGHTS)
