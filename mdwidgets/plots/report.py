@@ -24,7 +24,8 @@ h2 { margin-top: 2em; border-bottom: 1px solid #ccc; }
 img { max-width: 100%; max-height: 26em; }
 figure { margin: 1em 0; break-inside: avoid; }
 table { border-collapse: collapse; font-size: 13px; margin: 0.6em 0; }
-td, th { padding: 2px 10px; border-bottom: 1px solid #ddd; text-align: left; overflow-wrap: anywhere; }
+td, th { padding: 2px 10px; border-bottom: 1px solid #ddd; text-align: left; }
+td { overflow-wrap: anywhere; }
 pre { padding: 0.7em; background: #f4f4f4; white-space: pre-wrap; overflow-wrap: anywhere; }
 .warning { padding: 3px 10px; border-left: 3px solid #e69f00; background: #fdf5e5; }
 .mdw-chosen { background: #dbebf5; }

@@ -98,7 +98,7 @@ def slider(
     else:
         control = widgets.FloatSlider(low, min=low, max=high, step=None, **options)
     control.readout_format = "d" if integer else readout
-    written: deque[float] = deque(maxlen=16)
+    written: deque[float] = deque([low], maxlen=16)
 
     def write(value: Any) -> None:
         if value is not None and (value > 0 or not log):

@@ -133,7 +133,8 @@ class Lab:
         self.page.goto(f"{self.server.url}/{path}?token={self.server.token}")
         self.page.wait_for_function(
             """() => {
-              const kernel = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel;
+              const session = window.jupyterapp?.shell.currentWidget?.sessionContext?.session;
+              const kernel = session?.kernel;
               return kernel?.connectionStatus === "connected" && kernel.status === "idle";
             }"""
         )

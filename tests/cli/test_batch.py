@@ -66,7 +66,8 @@ def test_a_command_equals_its_function_and_its_widget_opens_it(
         shown = getattr(mdw, widget)(f"{command}.npz")
         assert shown.result.finding == expected.finding
         assert bool(shown._host.viewer.frames) == has_frames
-        for shown.panel in shown._panels():
+        for title in shown._panels():
+            shown.panel = title
             assert not shown._status.error
         shown.close()
         (tmp_path / "run.xtc").unlink(missing_ok=True)

@@ -119,11 +119,12 @@ def test_a_session_reopens_as_it_was_without_computing(full, tmp_path, monkeypat
         mine, theirs = again[name]._state(), full[name]._state()
         assert list(mine.pop("overlays", ())) == list(theirs.pop("overlays", ()))
         np.testing.assert_equal(mine, theirs)
-        for again[name].panel in again[name]._panels():
+        for title in again[name]._panels():
+            again[name].panel = title
             assert not faults(again)
     assert again["relevance"].trajectory.identity == full["relevance"].trajectory.identity
     again.close()
-    with pytest.raises(mdw.InputError, match="Explorer.load"):
+    with pytest.raises(mdw.InputError, match=r"Explorer\.load"):
         mdw.load_result(tmp_path / "s.npz")
 
 

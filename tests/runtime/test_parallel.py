@@ -77,7 +77,7 @@ def test_killing_a_worker_midway_loses_nothing(chignolin, client):
 
 
 def test_something_other_than_a_client_is_refused():
-    with pytest.raises(mdw.InputError, match="distributed.Client"):
+    with pytest.raises(mdw.InputError, match=r"distributed\.Client"):
         map_tasks(abs, [1], client="tcp://127.0.0.1:1")
 
 

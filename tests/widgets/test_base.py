@@ -196,7 +196,8 @@ def test_close_frees_every_widget_and_thread(chignolin, name):
     before, threads = set(alive), set(threading.enumerate())
     made = kind(chignolin[:600])
     made.wait()
-    for made.panel in made._panels():
+    for title in made._panels():
+        made.panel = title
         assert not made._status.error
     made._recompute()
     made.close()
