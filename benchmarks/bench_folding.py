@@ -1,6 +1,7 @@
 """Folding degree against MDTraj's dihedrals and a batched eigensolver, on a synthetic peptide."""
 
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,25 @@ def run() -> Iterator[Row]:
         growth=longer / seconds,
         note="the peak is for a million frames: a 984 MB file, and a 100 MB result",
     )
+
+    yield _tolerance_latency("the chignolin example", mdw.examples.chignolin(), "200 ms")
+    yield _tolerance_latency("100,000 frames of 20 residues", peptide, "interactive")
+    million = mdw.load(peptide).take(np.arange(10**6) % len(peptide))
+    yield _tolerance_latency("a million frames of 20 residues", million, "responsive")
+
+
+def _tolerance_latency(size: str, traj: Any, target: str) -> Row:
+    widget = mdw.FoldingDegreeWidget(traj)
+    widget.wait()
+    times = []
+    for tolerance in np.linspace(0.5, 1.5, 9):
+        start = time.perf_counter()
+        widget.tolerance = tolerance
+        widget.wait()
+        times.append(time.perf_counter() - start)
+    widget.close()
+    note = "median of 9, until the plots and the 3D view are set"
+    return Row(f"Folding widget, new tolerance, {size}", np.median(times), target=target, note=note)
 
 
 def _time(traj: md.Trajectory, **settings: Any) -> float:

@@ -53,8 +53,8 @@ def backbone_degrees(
     path
         The backbone's atoms in bonded order. Dihedral k is that of ``path[k : k + 4]``.
     strands
-        (strands, 2): where each unbroken stretch, of four atoms or more, starts and stops in
-        `path`.
+        (strands, 3): where each unbroken stretch, of four atoms or more, starts and stops in
+        `path`, and how many dihedrals at each end only repeat others, to close a ring.
     phi
         (residues,): which dihedral is each residue's φ, or −1 if it has no degree.
     triples, bonds
@@ -82,8 +82,10 @@ def backbone_degrees(
         for strand in range(len(strands)):
             start, stop = strands[strand, 0], strands[strand, 1] - 3
             _cosines(tile, path, start, stop, cosines)
-            trace += _exp_diagonal(cosines, start, stop, sweep, diagonal)
-            count += stop - start
+            _exp_diagonal(cosines, start, stop, sweep, diagonal)
+            for k in range(start + strands[strand, 2], stop - strands[strand, 2]):
+                trace += load(diagonal, k * LANES)
+                count += 1
         for residue in range(len(phi)):
             k = phi[residue]
             if k >= 0:
@@ -160,8 +162,8 @@ def _backward(own: Any, after: Any) -> Any:
 
 
 @inlined
-def _exp_diagonal(cosines: Floats, start: int, stop: int, sweep: Floats, out: Floats) -> Any:
-    """Write the diagonal of exp(A) for the dihedrals `start` to `stop`, and return its sum."""
+def _exp_diagonal(cosines: Floats, start: int, stop: int, sweep: Floats, out: Floats) -> None:
+    """Write the diagonal of exp(A) for the dihedrals `start` to `stop`."""
     zero = splat(0.0)
     a = b = (zero, zero)
     for k in range(start, stop):
@@ -172,15 +174,12 @@ def _exp_diagonal(cosines: Floats, start: int, stop: int, sweep: Floats, out: Fl
         store(sweep, at + 2 * LANES, b[0])
         store(sweep, at + 3 * LANES, b[1])
     a = b = (zero, zero)
-    trace = zero
     for k in range(stop - 1, start - 1, -1):
         at = 4 * LANES * k
         a = _backward((load(sweep, at), load(sweep, at + LANES)), a)
         b = _backward((load(sweep, at + 2 * LANES), load(sweep, at + 3 * LANES)), b)
         entry = _times(a, RESIDUES[0])[0] + _times(b, RESIDUES[1])[0] + CONSTANT
         store(out, k * LANES, entry)
-        trace += entry
-    return trace
 
 
 @inlined

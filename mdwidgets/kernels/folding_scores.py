@@ -36,6 +36,8 @@ def mean_scores(
 @inlined
 def _score(z: float, m: float, n: float) -> float:
     """The switching function, in a form that neither cancels near z = 1 nor overflows."""
+    if n <= 32 and m == int(m) and n == int(n) and z < 1e9 and abs(z - 1.0) > 1e-6:
+        return (1.0 - z ** int(m)) / (1.0 - z ** int(n))  # several times quicker
     if z == 1.0:
         return m / n
     log = -abs(math.log(z)) if z > 0 else -math.inf

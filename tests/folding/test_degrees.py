@@ -38,7 +38,7 @@ def test_the_rational_function_is_the_exponential_on_the_whole_spectrum():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("frames", "residues"), [(1, 3), (17, 4), (35, 11), (2, 60)])
+@pytest.mark.parametrize(("frames", "residues"), [(1, 3), (17, 5), (35, 11), (2, 60)])
 def test_any_angles_give_what_expm_gives(method, frames, residues):
     phi, psi, omega = np.random.default_rng(residues).uniform(-180, 180, (3, frames, residues))
     r = mdw.folding_degree(build_backbone(phi, psi, omega), method)
@@ -126,6 +126,21 @@ def test_caps_give_the_terminal_residues_a_degree(data, method):
         np.testing.assert_allclose(values, wanted, atol=1e-4)
 
 
+def test_a_cyclic_peptide_has_no_ends():
+    ring, turn = helix_coil(1, 6), np.linspace(0, 2 * np.pi, 18, endpoint=False)
+    path = np.delete(np.arange(24), np.s_[3::4])
+    ring.xyz[0, path] = 0.35 * np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
+    ring.xyz[0, path] += np.random.default_rng(0).normal(0, 0.025, (18, 3))
+    quartets = path[(np.arange(18)[:, None] + np.arange(-1, 3)) % 18]  # φ1, ψ1, ω1, φ2, …
+    beside = np.roll(np.eye(18), 1, axis=0)
+    diagonal = np.diag(
+        expm(np.diag(np.cos(md.compute_dihedrals(ring, quartets)[0])) + beside + beside.T)
+    )
+    r = mdw.folding_degree(ring, "full")
+    np.testing.assert_allclose(r.values[0], diagonal[::3] + diagonal[1::3], atol=1e-4)
+    assert r.global_degree[0] == pytest.approx(diagonal.mean(), abs=1e-4)
+
+
 def test_namd_alpha_follows_its_definition():
     traj = helix_coil(200, 12)
     r, xyz = mdw.folding_degree(traj), 10.0 * traj.xyz.reshape(200, 12, 4, 3).astype(float)
@@ -182,8 +197,8 @@ def test_progress_rises_to_one_and_can_cancel(chignolin):
         mdw.folding_degree(chignolin, progress=cancel)
 
 
-def test_a_table_too_large_is_refused_with_a_stride_that_fits(chignolin, monkeypatch):
-    long = chignolin.take(np.arange(600_000) % 10_000)
+def test_a_table_too_large_is_refused_with_a_stride_that_fits(monkeypatch):
+    long = mdw.load(helix_coil(100, 10)).take(np.arange(600_000) % 100)
     monkeypatch.setattr("mdwidgets.runtime.resources.available_memory", lambda: 25 * 10**6)
     with pytest.raises(TooLargeError, match="stride=3 "):
         mdw.folding_degree(long)

@@ -45,7 +45,7 @@ def test_the_score_is_continuous_at_the_tolerance_and_finite_far_from_it(m, n):
     assert score([5, 9], 5, 1e-300, m, n) == pytest.approx([1, 0])
 
 
-@pytest.mark.parametrize("exponents", [(2, 4), (1.5, 5)])
+@pytest.mark.parametrize("exponents", [(2, 4), (3, 8), (1.5, 5)])
 @pytest.mark.parametrize("tolerance", [None, 0.7])
 @pytest.mark.parametrize("reference", ["helix", "segment mean", "per_residue", "category"])
 def test_every_reference_follows_its_definition(hairpin, reference, tolerance, exponents):

@@ -11,6 +11,8 @@ from mdwidgets.io import Trajectory
 from mdwidgets.io.residues import ResidueTable
 from mdwidgets.kernels.folding import Floats, Indices, backbone_degrees
 
+_RING_OVERLAP = 7  # a dihedral this many places away changes an entry of exp(A) by under 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Backbone:
@@ -89,13 +91,18 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
         first, last = stretch[0], stretch[-1]
         before = _cap(table.previous_c[first], table.previous_ca[first])[::-1]
         after = _cap(table.next_n[last], table.next_ca[last])
-        chain = [*before, *sites[stretch, :3].ravel().tolist(), *after]
+        atoms, repeats = sites[stretch, :3].ravel(), 0
+        if before[-1:] == [atoms[-1]]:  # a cyclic peptide
+            repeats = _RING_OVERLAP
+            before = atoms.take(range(-repeats, 0), mode="wrap").tolist()
+            after = atoms.take(range(repeats + 3), mode="wrap").tolist()
+        chain = [*before, *atoms.tolist(), *after]
         if len(chain) < 4:
             continue
         own = len(before) - 1 + 3 * np.arange(len(stretch))  # φ starts at the C before
         phi[stretch] = np.where((own >= 0) & (own + 5 <= len(chain)), own + len(path), -1)
         defined[stretch] = (own >= 1) & (own + 6 <= len(chain))
-        strands.append((len(path), len(path) + len(chain)))
+        strands.append((len(path), len(path) + len(chain), repeats))
         path += chain
     if not defined.any():
         raise TopologyError(

@@ -66,7 +66,7 @@ class Sample:
 
 def usual_sample_size(residues: int) -> int:
     """Frames enough for smooth distributions. DSSP's cost rises as the square of the length."""
-    return max(2, min(2000, 40_000 // residues, 10**8 // residues**2))
+    return max(2, min(2000, max(100, 20_000 // residues), 10**8 // residues**2))
 
 
 def take_sample(

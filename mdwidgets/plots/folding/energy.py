@@ -9,6 +9,7 @@ from mdwidgets.analysis.folding import FoldingResult
 from mdwidgets.analysis.folding.landscape import Landscape
 from mdwidgets.analysis.folding.surface import Basin, EnergyPath
 from mdwidgets.plots.colors import BLUE, CYCLE, INK, ORANGE, ColorScale, category
+from mdwidgets.plots.folding.history import overview
 from mdwidgets.plots.folding.shared import DARK, LIGHT, rows_of, typical_first
 from mdwidgets.plots.links import Click, Link, Span
 from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Text
@@ -17,6 +18,7 @@ ENERGY = "Free energy (kcal/mol)"
 BASIN_REACH = 12
 """A click within this many pixels of a basin's marker picks the basin."""
 
+_FEW_FRAMES = 500
 _SIDES = {"original": ("Original", BLUE), "reweighted": ("Reweighted", ORANGE)}
 
 
@@ -32,11 +34,14 @@ def free_energy(result: FoldingResult) -> Content:
         else _surface(result, name, scale)
         for name in sides
     ]
-    caption = "Click anywhere to see frames, and on two basins in turn for the path between them."
-    plots[0] = replace(plots[0], caption=caption)
-    if len(plots) == 1 and result.path is not None and len(result.axes) == 2:
-        return [replace(plots[0], share=1.3), _profile(result)]
-    return plots
+    pairs = ", and on two basins in turn for the path between them" * bool(result.landscape.ends)
+    plots[0] = replace(plots[0], caption=f"Click anywhere to see frames{pairs}.")
+    if len(plots) == 2 or len(result.axes) == 1:
+        return plots
+    return [
+        replace(plots[0], share=1.3),
+        overview(result) if result.path is None else _profile(result),
+    ]
 
 
 def path(result: FoldingResult) -> Content:
@@ -67,10 +72,10 @@ def basin_at(landscape: Landscape, click: Click) -> Basin | None:
 
 
 def _telling_height(landscape: Landscape) -> float:
-    """The energy below which lie the path and 98% of the weight. Stray frames get one colour."""
+    """The energy below which lie the path and 99% of the weight. Stray frames get one colour."""
     surface, sampled = landscape.surface, np.isfinite(landscape.surface.energy)
     most = np.quantile(
-        surface.energy[sampled], 0.98, weights=surface.probability[sampled], method="inverted_cdf"
+        surface.energy[sampled], 0.99, weights=surface.probability[sampled], method="inverted_cdf"
     )
     return max(most, 0 if landscape.path is None else landscape.path.energy.max())
 
@@ -80,6 +85,9 @@ def _surface(result: FoldingResult, name: str, scale: ColorScale) -> Plot:
     surface = landscape.surface
     across, up = ((float(edges[0]), float(edges[-1])) for edges in surface.edges)
     marks: list[Mark] = [Heatmap(surface.energy.T, across, up, scale)]
+    if len(result.values) <= _FEW_FRAMES:  # too few for the bins to say much
+        x, y = result.variables[list(result.axes)]
+        marks.append(Points(x, y, LIGHT, size=3.5, opacity=0.8))
     if (route := landscape.path) is not None:
         x, y = route.points.T
         marks += [Line(x, y, DARK, width=3.5, opacity=0.5), Line(x, y, LIGHT, width=1.8)]
@@ -156,7 +164,9 @@ def _surface_link(result: FoldingResult, name: str) -> Link:
         return np.flatnonzero(np.all(inside, axis=0)) * result.settings["stride"]
 
     def locate(frames: Any) -> Any:
-        x, *y = (own[rows_of(result, frames)] for own in series)
+        points = np.transpose([own[rows_of(result, frames)] for own in series])
+        # One mark a bin, or those of a basin would blot out its letter.
+        x, *y = points[np.unique([surface.cell(p) for p in points], return_index=True)[1]].T
         return x, y[0] if y else None
 
     return Link(pick, brush, locate)

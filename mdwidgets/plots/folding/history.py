@@ -1,4 +1,4 @@
-"""The figures against time: residues, segments and helical content."""
+"""The figures of whole series: residues, segments and helical content."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,9 +10,21 @@ from mdwidgets.analysis.folding import FoldingResult
 from mdwidgets.kernels.folding_scores import Floats, summarise_rows
 from mdwidgets.plots.colors import BLUE, GREY, ORANGE, ColorScale, category
 from mdwidgets.plots.folding.shared import DEGREE
-from mdwidgets.plots.links import point_link, time_link
+from mdwidgets.plots.links import Click, Link, closest, point_link, time_link
 from mdwidgets.plots.series import timeline
-from mdwidgets.plots.spec import Axis, Band, Content, Heatmap, Line, Mark, Note, Plot, Points, Rule
+from mdwidgets.plots.spec import (
+    Axis,
+    Band,
+    Bars,
+    Content,
+    Heatmap,
+    Line,
+    Mark,
+    Note,
+    Plot,
+    Points,
+    Rule,
+)
 from mdwidgets.plots.thin import MAP_CELLS
 
 MOST_LANES = 6
@@ -88,6 +100,32 @@ def segments(result: FoldingResult) -> Content:
         [columns.heatmap(summary, ColorScale("Segment variable", 0, 1))],
         caption="1 is a match with the reference. Click to see a frame.",
         link=columns.link,
+    )
+
+
+def overview(result: FoldingResult) -> Plot:
+    """How well each segment usually matches its reference, and how much that varies."""
+    step = 1 + result.variables.size // 10**6
+    variables, weights = result.variables[:, ::step], result.degrees.weights
+    shares = None if weights is None or not weights[::step].any() else weights[::step]
+    low, median, high = np.quantile(
+        variables, [0.05, 0.5, 0.95], axis=1, weights=shares, method="inverted_cdf"
+    )
+    places = np.arange(len(variables))
+
+    def pick(click: Click) -> Any:
+        own = variables[np.abs(places - click.y).argmin()]
+        return closest(own, [click.x]) * step * result.settings["stride"]
+
+    names = _some_ticks([segment.name for segment in result.segments])
+    return Plot(
+        Axis("Segment variable", (0, 1.02)),
+        Axis("Residues", (-0.7, len(places) - 0.3), ticks=names),
+        [
+            Bars(places, high, label="5 to 95%", base=low, horizontal=True, width=0.6, opacity=0.4),
+            Points(median, places, label="Median", size=5),
+        ],
+        link=Link(pick),
     )
 
 
