@@ -170,7 +170,7 @@ def _is_new(work: Workspace, lane: int, known: int) -> bool:
     """Enter the set that a lane found as column `known`, unless it has been seen before."""
     found, sets, table = work.found, work.sets, work.table
     words, mask = found.shape[0], len(table) - 1
-    key = 0
+    key: Any = 0
     for word in range(words):
         key = (key + np.int32(found[word, lane])) * 0x2545F4914F6CDD1D
     slot = (key >> 36) & mask

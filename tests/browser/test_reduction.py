@@ -19,6 +19,7 @@ def test_threshold_click_play_and_save(lab):
     track = lab.page.locator(".mdw-threshold .noUi-base").bounding_box()
     assert abs(histogram["x"] - track["x"]) < 3 and abs(histogram["width"] - track["width"]) < 3
 
+    assert lab.python("w.threshold, w.segment_length, w.keep, w.d0") == [None] * 4
     survivors = lab.python("len(w.result.survivors)")
     lab.drag_slider("threshold", 0.35)
     lab.settle()
@@ -26,9 +27,9 @@ def test_threshold_click_play_and_save(lab):
     assert lab.python("len(w.result.survivors)") < survivors / 2
     assert changed(story, lab.pixels(PLOT)) > 0.01
 
-    lab.click_plot(0.4, 0.3)
+    lab.click_plot(0.76, 0.95)  # the spike where the run meets its reference
     frame, kept = lab.python("w.selected_frames")
-    assert abs(frame - 4000) < 300 and kept == lab.python(f"w.result.representative_of[{frame}]")
+    assert frame == 7761 and kept == lab.python(f"w.result.representative_of[{frame}]")
     assert changed(molecule, lab.molecule()) > 0.02
     assert f"kept: frame {kept} · " in lab.page.locator(".mdw-frames").inner_text()
     lab.screenshot("reduction-click", ".mdw")
@@ -49,4 +50,11 @@ def test_threshold_click_play_and_save(lab):
     lab.click_plot(0.3, 0.5, part=1)
     (frame,) = lab.python("w.selected_frames")
     assert frame in lab.python("w.result.frames")
+    lab.choose("amount", "per segment")
+    lab.settle()
+    assert lab.python("w.threshold, w.d0, w.keep, w.per_segment") == [None, None, None, 5]
+    lab.screenshot("reduction-pca", ".mdw")
+    lab.choose("metric", "TM-score")
+    lab.settle()
+    assert lab.python("w.threshold") is None
     assert not lab.page_errors

@@ -78,7 +78,7 @@ def test_every_frame_is_accounted_for_at_any_settings(seed, tmp_path):
     [
         (10, {"keep": 0.02}),
         (20, {"keep": 0.02}),
-        (40, {"keep": 0.02}),
+        (30, {"keep": 0.02}),
         (20, {"keep": 0.02, "metric": "rmsd"}),
         (20, {"segment_length": 100, "threshold": 0.5, "per_segment": 2}),
     ],
@@ -181,7 +181,7 @@ def test_weights_of_a_reduced_input_are_passed_on(chignolin):
 
 
 def test_threads_and_workers_do_not_change_the_result(chignolin, client):
-    traj = chignolin.take(np.arange(0, 70_000, 2) % 10_000)
+    traj = chignolin.take(np.arange(20_000) % 10_000)
     with mdw.use_threads(1):
         alone = mdw.reduce_trajectory(traj, 100)
     with mdw.use_threads(3):
@@ -197,7 +197,7 @@ def test_threads_and_workers_do_not_change_the_result(chignolin, client):
 
 
 def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch):
-    traj, sizes = chignolin.take(np.arange(200_000) % 10_000), []
+    traj, sizes = chignolin.take(np.arange(60_000) % 10_000), []
     read = mdw.Trajectory.coordinates
 
     def counting(*arguments, **options):

@@ -51,7 +51,8 @@ def test_a_hinge_scores_as_its_larger_domain_and_not_as_the_rmsd_fit():
     chain = random_chain(np.random.default_rng(2), 60)
     moved = chain.copy()
     moved[40:] += 300
-    assert mdw.tm_scores(trajectory([chain, moved]))[1] == pytest.approx(2 / 3, abs=1e-3)
+    with pytest.warns(mdw.AnalysisWarning, match="split"):
+        assert mdw.tm_scores(trajectory([chain, moved]))[1] == pytest.approx(2 / 3, abs=1e-3)
 
 
 def test_rigid_motions_score_one_and_a_mirror_image_does_not():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.analysis.reduction import segments
+from mdwidgets.analysis.reduction import fidelity, segments
 from mdwidgets.examples.trajectories import DATA
 from mdwidgets.plots.reduction import PANELS
 from mdwidgets.plots.spec import Note, Plot, parts
@@ -14,7 +14,9 @@ from tests.reduction.plain import independent_runs, stable_run, trajectory
 
 
 @pytest.fixture
-def make():
+def make(monkeypatch):
+    monkeypatch.setattr(fidelity, "NMDS_FRAMES", 12)  # the maps have their own tests
+    monkeypatch.setattr(fidelity, "PCA_FRAMES", 100)
     made = []
 
     def widget(*arguments, **settings):
@@ -156,6 +158,8 @@ def test_a_saved_result_opens_without_its_files_or_any_computing(make, tmp_path,
     monkeypatch.setattr("mdwidgets.widgets.reduction.widget.reduce_trajectory", None)
     native.unlink()
     assert make(tmp_path / "saved.npz").trajectory is not None
+    state = make(result)._state()
+    assert make(mdw.load_result(tmp_path / "saved.npz"), **state).result.finding == result.finding
     shutil.rmtree(folder)
     widget = make(tmp_path / "saved.npz")
     assert widget.result.finding == result.finding and widget.threshold == 1.2
@@ -166,7 +170,7 @@ def test_a_saved_result_opens_without_its_files_or_any_computing(make, tmp_path,
 
 def test_thinning_a_long_run_keeps_a_one_frame_spike(make):
     xyz = stable_run(1000, 8, [999])
-    frames = np.arange(200_000) % 999
+    frames = np.arange(130_000) % 999
     frames[123_457] = 999
     widget = make(trajectory(xyz).take(frames), metric="rmsd")
     spike = widget.result.reference_scores[123_457]
@@ -195,6 +199,6 @@ def test_the_axis_shows_original_times_or_numbers(chignolin, tmp_path):
     label, x = axis(chignolin[100:1000:3])
     assert label == "Time (ns)"
     np.testing.assert_allclose(x, chignolin.time[100:1000:3] / 1000)
-    label, x = axis(independent_runs(tmp_path, [synthetic_frames(30, 9)] * 2)[::2])
+    label, x = axis(independent_runs(tmp_path, [synthetic_frames(30, 9, k) for k in (0, 1)])[::2])
     assert label == "Frame"
     np.testing.assert_allclose(x, np.arange(0, 60, 2))

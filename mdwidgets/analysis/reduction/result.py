@@ -1,5 +1,6 @@
 """A reduced trajectory, with what each of its frames stands for."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.reduction.fidelity import Fidelity, even_stride
 from mdwidgets.analysis.reduction.origins import Timeline
 from mdwidgets.analysis.result import Result
+from mdwidgets.errors import quiet
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.io.atomic import PathLike, atomic_path, check_writable
@@ -150,7 +152,9 @@ class ReductionResult(Result):
         # The table takes its name last, so it never describes frames that were not written.
         with atomic_path(target.with_name(f"{target.name}.csv"), inputs) as temporary:
             write_csv(temporary, self.table())
-            self.trajectory.write(target, progress=progress)
+            # A DCD file loses uneven times, which is nothing to warn of when the table has them.
+            with quiet() if target.suffix.lower() == ".dcd" else nullcontext():
+                self.trajectory.write(target, progress=progress)
 
     def _stretches(self) -> list[str]:
         standing = self.representative_of

@@ -103,7 +103,8 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
     unit = "1 − TM" if result.metric == "tm" else "RMSD (Å)"
     top = max(1e-3, *(cover.worst for cover in fidelity.coverage.values()))
     cuts = np.unique(np.arange(_STRETCHES + 1) * len(x) // _STRETCHES)
-    tails, courses, diamonds, peaks = [], [], [], {}
+    tails, courses, diamonds = [], [], []
+    peaks: dict[int, float] = {}
     for name in ("stride", "reduced"):
         far, color = fidelity.coverage[name].distances, COLORS[name]
         counts, edges = np.histogram(far, 400, (0, top))

@@ -59,7 +59,8 @@ def cluster_count(found: Map) -> int:
 
 def _dots(found: Map, colors: list[str], index: Any) -> Points:
     size = 3.5 if len(found.frames) > 400 else 5.5
-    return Points(*found.points.T, colors, index=index, size=size, opacity=0.8)
+    x, y = found.points.T
+    return Points(x, y, colors, index=index, size=size, opacity=0.8)
 
 
 def _three_maps(

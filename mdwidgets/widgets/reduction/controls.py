@@ -26,12 +26,11 @@ class ThresholdControl:
     """A slider under the histogram of scores between consecutive frames, which sets its range."""
 
     def __init__(self, owner: Any) -> None:
-        self._owner, self._range = owner, (0.001, 1.0, 0.001)
-        self._placed: float | None = None
-        self.slider = styled(widgets.FloatSlider(layout={"width": f"{_WIDTH}px"}), "mdw-threshold")
-        self.slider.binding = controls.Binding(
-            owner, "threshold", self.slider, self._read, self._place
-        )
+        self._owner, self._digits = owner, 3
+        self.slider = controls.slider(owner, "threshold", "", 0.001, 1, step=1e-7, width=_WIDTH)
+        # The digits that a drag should give follow the scores, so they are settled here.
+        read = self.slider.binding._read
+        self.slider.binding._read = lambda value: self._rounded(read(value))
         self.histogram = styled(widgets.HTML(), "mdw-successive")
         self.histogram.layout = {"height": "22px", "margin": "0 2px -11px"}
         self.histogram.tooltip = "Scores between consecutive frames; orange passes the filter"
@@ -47,10 +46,13 @@ class ThresholdControl:
         """Draw a result's scores and threshold."""
         slider, by_tm, scores = self.slider, result.metric == "tm", result.successive_scores
         self._label.value = "Threshold" if by_tm else "Threshold (Å)"
+        slider.binding.show(self._owner.threshold or result.threshold)
         # The range holds still while the user drags, and moves only when the scores do.
         if self._scaled_for != (key := (result.metric, scores.tobytes())):
-            self._scaled_for, self._range = key, _slider_range(result)
-        slider.binding.show(self._owner.threshold or result.threshold)
+            self._scaled_for = key
+            low, high, self._digits = _slider_range(result)
+            slider.min, slider.max = min(low, slider.value), max(high, slider.value)
+            slider.readout_format = f".{self._digits}f"
         counts, edges = np.histogram(scores, _BINS, (slider.min, slider.max))
         centres = (edges[1:] + edges[:-1]) / 2
         passes = centres < result.threshold if by_tm else centres > result.threshold
@@ -66,22 +68,8 @@ class ThresholdControl:
             f'style="display:block;margin-left:8px">{bars}</svg>'
         )
 
-    def _read(self, value: float) -> float | None:
-        # The browser answers a new range with the value snapped to a step, which is no edit.
-        if self._placed is not None and 0 < abs(value - self._placed) <= 0.501 * self._range[2]:
-            return self._owner.threshold
-        self._placed = None
-        return round(value, 8)
-
-    def _place(self, value: float | None) -> None:
-        if value is not None:
-            (low, high, step), slider = self._range, self.slider
-            low, high = min(low, value), max(high, value)
-            self._range, self._placed = (low, high, step), value
-            with slider.hold_sync():
-                slider.max = max(high, slider.max)
-                slider.min, slider.max, slider.step, slider.value = low, high, step, value
-                slider.readout_format = f".{max(2, round(-math.log10(step)))}f"
+    def _rounded(self, value: Any) -> Any:
+        return value if value is controls.ECHO else round(value, self._digits) or value
 
 
 class AmountControl:
@@ -130,8 +118,8 @@ class AmountControl:
             owner.keep = float(f"{self.keep.value:.3g}")
 
 
-def _slider_range(result: ReductionResult) -> tuple[float, float, float]:
-    """Round ends and a step that suit the scores: a protein's may all lie above 0.99."""
+def _slider_range(result: ReductionResult) -> tuple[float, float, int]:
+    """Round ends, and the decimals, that suit the scores: a protein's may all lie above 0.99."""
     by_tm = result.metric == "tm"
     values = np.append(result.successive_scores, result.threshold).astype(float)
     distances = 1 - values if by_tm else values
@@ -139,9 +127,9 @@ def _slider_range(result: ReductionResult) -> tuple[float, float, float]:
     power = 10.0 ** math.floor(math.log10(reach))
     reach = power * next(factor for factor in (1, 2, 4, 10) if power * factor >= reach)
     reach = min(reach, 1) if by_tm else reach
-    # A chosen threshold has three digits of distance, and must lie on a step.
-    step = 10.0 ** (math.floor(math.log10(max(distances[-1], reach / 100))) - 2)
-    return (max(1 - reach, step), 1.0, step) if by_tm else (step, reach, step)
+    digits = max(2, 2 - math.floor(math.log10(max(distances[-1], reach / 100))))
+    low, high = (max(1 - reach, 0.01), 1.0) if by_tm else (reach / 100, reach)
+    return low, high, digits
 
 
 def parse_reference(text: str, current: Any) -> Any:

@@ -82,6 +82,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
     _threshold_metric = "tm"
     _played = False
+    _saved_reference: Any = None
 
     def __init__(self, traj: Any, **settings: Any) -> None:
         if settings.get("keep") is not None and settings.get("per_segment") is not None:
@@ -221,7 +222,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
     def _is_saved(self, reference: Any) -> bool:
         """A saved result still opens when its reference's file has gone."""
-        return reference is getattr(self, "_saved_reference", self)
+        return isinstance(reference, int | str | list) and reference == self._saved_reference
 
     @traitlets.observe("metric")
     def _clear_threshold(self, _: Any) -> None:
