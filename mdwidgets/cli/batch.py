@@ -29,7 +29,7 @@ def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
     threads = n_threads() if options.threads is None else options.threads
     with quiet(), use_threads(threads):
         with watched(not options.quiet, may_abandon=True) as report, _client(options) as client:
-            settings = _given(options, own) | {"progress": report, "client": client}
+            settings: Any = _given(options, own) | {"progress": report, "client": client}
             if name == "biceps":
                 result = _biceps(options, outputs, settings)
             else:

@@ -21,7 +21,7 @@ def add_options(
             continue
         flags = list(dict.fromkeys(["--" + name.replace("_", "-"), "--" + name]))
         text = described.get(name, "") + (f" Default: {default}." * (default not in (None, ())))
-        options = {"dest": name, "default": argparse.SUPPRESS, "help": text.replace("%", "%%")}
+        options: Any = {"dest": name, "default": argparse.SUPPRESS, "help": text.replace("%", "%%")}
         form = _form(name, parameter)
         group.add_argument(flags[0], **options, **form)
         if len(flags) > 1:
@@ -85,7 +85,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
 def _descriptions(function: Any) -> dict[str, str]:
     """The entries of a NumPy docstring's Parameters, in plain words."""
     section = (inspect.getdoc(function) or "").partition("Parameters\n----------\n")[2]
-    described = {}
+    described: dict[str, str] = {}
     for names, body in re.findall(
         r"^(\w[\w, ]*)\n((?: {4}.*\n?)+)", section.split("\n\n")[0], re.M
     ):

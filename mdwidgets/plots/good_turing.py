@@ -205,7 +205,7 @@ def _ranks(length: int, curves: int) -> NDArray[np.int64]:
     return np.unique(ranks.round().astype(np.int64)) - 1
 
 
-def _mean_curve(curves: Curves) -> tuple[NDArray[np.float64], ...]:
+def _mean_curve(curves: Curves) -> tuple[Any, Any, Any]:
     x = np.linspace(0, float(curves.distances.max()) * (1 - 1e-6), 300)
     family = curves.by_offset(x)
     return x, family.mean(axis=0), family.std(axis=0)

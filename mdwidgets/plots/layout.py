@@ -86,7 +86,7 @@ def _scale(plot: Plot, axis: Axis, dimension: int) -> Scale:
     if not any(isinstance(mark, Heatmap) for mark in plot.marks):
         margin = 0.04 * (high - low)
         low, high = min(low, padded_low - margin), max(high, padded_high + margin)
-    given = [np.nan if limit is None else _position(limit, axis.log) for limit in axis.limits]
+    given = _position([np.nan if limit is None else limit for limit in axis.limits], axis.log)
     low, high = np.where(np.isnan(given), [low, high], given).tolist()
     if np.isnan(given).any() and high < low:
         low, high = (low, low + 1) if np.isnan(given[1]) else (high - 1, high)

@@ -132,7 +132,7 @@ def _draw_mark(axes: Axes, mark: Mark, x: Scale, y: Scale, order: int) -> None:
             across, up = outlines(mark)
             drawn = np.isfinite(across + up).all(axis=1)
             corners = np.stack([x.floored(across), y.floored(up)], axis=2)[drawn]
-            colors = np.broadcast_to(mark.color, len(drawn))[drawn]
+            colors = np.broadcast_to(np.array(mark.color), len(up))[drawn]
             style |= {"facecolors": list(map(_color, colors)), "alpha": mark.opacity}
             axes.add_collection(PolyCollection(list(corners), **style))
         case Heatmap():

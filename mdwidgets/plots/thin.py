@@ -80,7 +80,8 @@ def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int]) -> N
     reach = int(radius)
     tops = np.pad(top.reshape(height, width), reach, constant_values=-1)
     counts = np.pad(np.bincount(cell, minlength=top.size).reshape(height, width), reach)
-    owner, depth = top.reshape(height, width), np.zeros((height, width))
+    owner: NDArray[np.int64] = top.reshape(height, width)
+    depth = np.zeros((height, width))
     for i, j in np.ndindex(2 * reach + 1, 2 * reach + 1):
         if np.hypot(i - reach, j - reach) <= radius:
             owner = np.where(owner < 0, tops[i : i + height, j : j + width], owner)

@@ -66,6 +66,14 @@ class AnalysisWidget(widgets.VBox):
     _help: ClassVar[str]
     """The HTML of "How to read this"."""
 
+    _host: Host
+    _worker: Worker
+    _exporter: Worker
+    _status: Status
+    _shell: Shell
+    _panel: PanelView
+    _look: tuple[list[int], Decoration | None]
+    _untouched: bool
     _ready = False
     _folders: tuple[Path, ...] = ()
     """Where else a saved result's trajectory may be: results often travel with their files."""
@@ -298,7 +306,7 @@ class AnalysisWidget(widgets.VBox):
             setattr(self, name, value)
         self.selected_frames = frames
         self.panel = panel or next(iter(self._panels()))
-        self._look: tuple[list[int], Decoration | None] = ([], None)
+        self._look = ([], None)
         self._untouched, self._saved_message = frames is None, ""
         self._status = Status(self.cancel, self._recompute)
         controls = self._controls()
@@ -317,7 +325,8 @@ class AnalysisWidget(widgets.VBox):
             styled(self, "mdw")
         self._ready = True
         self.observe(self._recompute, self.trait_names(recompute=True))
-        self.observe(self._restyle, self.trait_names(recompute=False))
+        for name in self.trait_names(recompute=False):  # an empty list would mean every trait
+            self.observe(self._restyle, name)
         self.observe(self._redraw, "panel")
         self.observe(lambda change: self._shell.set_stale(change.new), "_stale")
         self.observe(self._show_selection, "selected_frames")

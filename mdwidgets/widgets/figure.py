@@ -185,11 +185,11 @@ class FigureView:
                 yield _area(*outline, mark.color, mark.opacity)
             case Bars():
                 across, up = outlines(mark)
-                colors = np.broadcast_to(mark.color, len(across))
+                colors = np.broadcast_to(np.array(mark.color), len(across))
                 for color in dict.fromkeys(colors.tolist()):
                     own = (colors == color) & np.isfinite(across + up).all(axis=1)
-                    corners = x.floored(across[own]), y.floored(up[own])
-                    yield _area(*map(_one_path, corners), color, mark.opacity)
+                    path = _one_path(x.floored(across[own])), _one_path(y.floored(up[own]))
+                    yield _area(*path, color, mark.opacity)
             case Heatmap():
                 picture = self._picture(map_pixels(mark))
                 yield bq.Image, {"image": picture, "x": mark.x, "y": mark.y, "pixelated": True}

@@ -99,7 +99,7 @@ class SceneMaker:
 
     def label(self, frame: int) -> str:
         """A frame's number in the loaded trajectory, its time and its file."""
-        words = [f"frame {self.traj.take([frame]).source_frames[0]}"]
+        words = [f"frame {self.traj.take([frame], [1]).source_frames[0]}"]
         if (time := self.traj.time_of([frame])) is not None:
             words.append(format_time(float(time[0]), 6))
         if file := self.traj.locate(frame).file:

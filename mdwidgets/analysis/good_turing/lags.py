@@ -13,7 +13,7 @@ from mdwidgets.io.archive import record
 from mdwidgets.runtime.parallel import heed_cancel, map_tasks
 from mdwidgets.runtime.progress import ProgressCallback
 
-Doubles = NDArray[np.float64]
+Doubles = NDArray[np.floating[Any]]
 
 MOST_LAGS, FEWEST_LAGS = 300, 6
 LARGEST_STEP, MOST_OFFSETS = 800, 20

@@ -1,5 +1,6 @@
 """`good_turing`: choose the stride, measure the curves, and say what is doubtful."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -99,7 +100,7 @@ def good_turing(
 
     @cache
     def check(at: int) -> SplitHalf | None:
-        done = np.searchsorted(rungs, at) / (len(rungs) + 1)
+        done = bisect(rungs, at - 1) / (len(rungs) + 1)
         checking = report.span(0.15, 0.3, "Split-half check").span(
             done, done + 1 / (len(rungs) + 1)
         )

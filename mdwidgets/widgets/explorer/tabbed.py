@@ -64,8 +64,10 @@ class Tabbed(widgets.VBox):
 
     def cancel(self) -> None:
         """Stop all work. Results so far stay."""
-        for worker in (self._tasks, self._files, *list(self._widgets.values())):
-            worker.cancel()
+        self._tasks.cancel()
+        self._files.cancel()
+        for widget in list(self._widgets.values()):
+            widget.cancel()
 
     def close(self) -> None:
         """Stop computing, and free the threads, files, cache and 3D view."""

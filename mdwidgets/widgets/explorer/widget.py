@@ -158,7 +158,7 @@ class Explorer(Tabbed):
 
     def _begin(self, traj: Trajectory | None, description: Any = None) -> None:
         self.trajectory = traj
-        self._description = description or (traj and traj.describe())
+        self._description = description if traj is None else traj.describe()
         self._page.set_started(True)
         self._show_tab()
 
@@ -284,7 +284,7 @@ class Explorer(Tabbed):
                 elif traj is not None and name != "biceps":
                     self._install(name, source.trajectory, source, **saved.state)
             self._status.warn([missing] * bool(missing))
-            self._begin(traj, None if traj else session.trajectory)
+            self._begin(traj, session.trajectory)
 
     def _report(self, path: PathLike, progress: ProgressCallback | None) -> None:
         from mdwidgets.plots.report import Section, report_html

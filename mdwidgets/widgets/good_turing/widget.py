@@ -74,7 +74,9 @@ class GoodTuringWidget(AnalysisWidget):
         self._others = _named(overlays)  # the first computation starts before the trait is set
         self._pending = {k: v for k, v in self._others.items() if isinstance(v, GoodTuringResult)}
         self._compared: dict[str, GoodTuringResult] = {}
-        super().__init__(traj, **settings, **({} if stride is None else {"stride": stride}))
+        if stride is not None:  # otherwise a saved result's own stride holds
+            settings["stride"] = stride
+        super().__init__(traj, **settings)
         self.overlays = self._others
         self.observe(self._compare_again, "overlays")
         if len(self._pending) < len(self._others) and not self._worker.busy:
@@ -130,7 +132,7 @@ class GoodTuringWidget(AnalysisWidget):
         compared = {}
         for k, (name, other) in enumerate(others.items(), 1):
             if not isinstance(other, GoodTuringResult):
-                whole = settings | {"start": 0, "stop": None}
+                whole: Any = settings | {"start": 0, "stop": None}
                 try:
                     other = good_turing(other, **whole, progress=report.span(k * share, 1))
                 except InputError as error:
@@ -154,7 +156,9 @@ class GoodTuringWidget(AnalysisWidget):
 
     def _finding(self, result: GoodTuringResult) -> str:
         chance, floor = result.probability(self.threshold), 1 / result.n_independent
-        amount = f"{100 * chance:.3g}%" if chance >= floor else f"under {100 * floor:.2g}%"
+        amount = (
+            f"{float(f'{100 * chance:.2g}'):g}%" if chance >= floor else f"under {100 * floor:.2g}%"
+        )
         return (
             f"{result.finding} The chance that the next one is more than {self.threshold:g} Å "
             f"from them all is {amount}."
@@ -197,7 +201,7 @@ def _named(overlays: Any) -> dict[str, Any]:
     else:
         items = overlays if isinstance(overlays, list | tuple) else [overlays]
         given = [(None, item) for item in items if item is not None]
-    named = {}
+    named: dict[str, Any] = {}
     for name, item in given:
         other = item if isinstance(item, GoodTuringResult) else as_trajectory(item)
         label = other.name if name is None else str(name)
