@@ -50,8 +50,13 @@ class BlockReader:
         self._sought: dict[int, int] = {}
         self._locks = [threading.Lock() for _ in range(16)]
 
-    def read(self, frames: NDArray[np.int64]) -> Chunk:
-        """New arrays for frames in ascending order."""
+    @property
+    def least_frames(self) -> int:
+        """Threads that read fewer frames at a time would wait for each other's blocks."""
+        return self._length if self._in_memory or self._on_disk else 1
+
+    def read(self, frames: NDArray[np.int64], dense: bool = False) -> Chunk:
+        """New arrays for frames in ascending order. `dense` says that their neighbours follow."""
         if not (self._in_memory or self._on_disk):
             return self._reader.read(frames, self._atoms)
         out = Chunk.empty(len(frames), len(self._atoms))
@@ -60,7 +65,7 @@ class BlockReader:
         missing = np.zeros(len(frames), bool)
         for a, b in pairwise(edges):
             number = int(numbers[a])
-            if (block := self._block(number, b - a)) is None:
+            if (block := self._block(number, self._length if dense else b - a)) is None:
                 missing[a:b] = True
                 continue
             rows = frames[a:b] - number * self._length

@@ -26,12 +26,12 @@ from mdwidgets.io.recipe import Recipe
 from mdwidgets.io.timeline import Timeline
 from mdwidgets.kernels.periodic import MOVED, STRETCHED
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
-from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 FARTHEST = 1e7
 """A coordinate beyond this many Å comes from a run that blew up, like one that is not a number."""
 
-_CHUNK_BYTES, _CHUNK_SECONDS = 2**21, 0.02
+_CHUNK_BYTES, _CHUNK_SECONDS = 2**22, 0.02
 _SAMPLES = 5
 
 
@@ -47,6 +47,12 @@ class _Plan:
     columns: Indices | None
     repair: Repair | None
     sources: list[tuple[blocks.BlockReader, Indices | None]]
+
+    def frames_at_a_time(self) -> int:
+        """Few enough to stay in the processor's cache, and to be cancelled promptly."""
+        slowest = max((reader for reader, _ in self.sources), key=lambda reader: reader.seconds)
+        most = min(_CHUNK_BYTES / (12 * len(self.atoms) + 36), _CHUNK_SECONDS / slowest.seconds)
+        return max(int(most), slowest.least_frames)
 
 
 class Dataset:
@@ -114,30 +120,29 @@ class Dataset:
         self, atoms: Indices, frames: Frames, progress: ProgressCallback | None
     ) -> NDArray[np.float32]:
         """Whole, finite coordinates."""
-        plan = self._plan(atoms)
-        out = np.empty((len(frames), len(atoms), 3), np.float32)
-        target, rows = out, None
-        if isinstance(frames, range):
-            frames, target = (frames, out) if frames.step > 0 else (frames[::-1], out[::-1])
-        elif (frames[1:] < frames[:-1]).any():
+        plan, rows = self._plan(atoms), None
+        backwards = isinstance(frames, range) and frames.step < 0
+        if backwards:
+            frames = frames[::-1]
+        elif not isinstance(frames, range) and (frames[1:] < frames[:-1]).any():
             rows = np.argsort(frames, kind="stable")
             frames = frames[rows]
-        seconds = max(reader.seconds for reader, _ in plan.sources)
-        step = max(
-            1, int(min(_CHUNK_BYTES / (12 * len(plan.atoms) + 36), _CHUNK_SECONDS / seconds))
-        )
+        step = plan.frames_at_a_time()
+        if 0 < len(frames) <= step and rows is None and not backwards:
+            checkpoint()
+            xyz = self._whole(plan, as_array(frames), dense=False)
+            Progress(progress)(1.0)
+            return xyz
+        out = np.empty((len(frames), len(atoms), 3), np.float32)
+        target = out[::-1] if backwards else out
+        dense = len(frames) > step and isinstance(frames, range) and frames.step <= 2
 
         def fill(start: int) -> None:
             span = slice(start, start + step)
-            target[span if rows is None else rows[span]] = self._whole(plan, as_array(frames[span]))
+            xyz = self._whole(plan, as_array(frames[span]), dense)
+            target[span if rows is None else rows[span]] = xyz
 
-        if len(frames) > step:
-            map_tasks(fill, range(0, len(frames), step), progress)
-        elif len(frames):
-            checkpoint()
-            fill(0)
-            if progress:
-                progress(1.0, "")
+        map_tasks(fill, range(0, len(frames), step), progress)
         return out
 
     def close(self) -> None:
@@ -147,8 +152,8 @@ class Dataset:
             if reader.slow:
                 blocks.forget(reader)
 
-    def _whole(self, plan: _Plan, frames: Indices) -> NDArray[np.float32]:
-        chunk = self._stored(plan, frames)
+    def _whole(self, plan: _Plan, frames: Indices, dense: bool) -> NDArray[np.float32]:
+        chunk = self._stored(plan, frames, dense)
         if not _sound(chunk.xyz):
             bad = next(int(f) for f, xyz in zip(frames, chunk.xyz, strict=True) if not _sound(xyz))
             raise self._blown_up(plan, bad)
@@ -156,14 +161,14 @@ class Dataset:
             self._note_outcomes(plan.repair.apply(chunk), frames)
         return chunk.xyz if plan.columns is None else chunk.xyz.take(plan.columns, axis=1)
 
-    def _stored(self, plan: _Plan, frames: Indices) -> Chunk:
+    def _stored(self, plan: _Plan, frames: Indices, dense: bool = False) -> Chunk:
         """Frames in ascending order, as the files hold them."""
         parts, sources = [], []
         try:
             for source, own in self._by_piece(frames):
                 sources.append(source)
                 reader, order = plan.sources[source]
-                xyz, boxes = reader.read(own)
+                xyz, boxes = reader.read(own, dense)
                 parts.append(Chunk(xyz if order is None else xyz.take(order, axis=1), boxes))
         finally:  # afterwards, to catch a change during the read and to explain any failure
             self._check(sources)
@@ -223,7 +228,7 @@ class Dataset:
             )
 
     def _samples(self) -> tuple[Indices, Chunk]:
-        """All atoms of a few frames from end to end, and of each source's first, if sound."""
+        """All atoms of a few frames from end to end, and of the first pieces' starts, if sound."""
         count = min(_SAMPLES, 1 + 10**6 // self.n_atoms)
         spread = np.linspace(0, self.n_frames - 1, count).astype(np.int64)
         plan = self._plan(np.arange(self.n_atoms), repaired=False)

@@ -1,6 +1,7 @@
 """Call other libraries' readers quietly, one at a time, and on names that they can open."""
 
 import ctypes
+import errno
 import os
 import shutil
 import sys
@@ -8,7 +9,8 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 
 from mdwidgets.errors import Cancelled, FileError, InputError
@@ -45,6 +47,11 @@ def calling_library(file: SourceFile, kind: str, chatty: bool = False) -> Iterat
             f"Install it with: pip install {package or error.name}"
         ) from error
     except Exception as error:  # parsers raise whatever their first stumble happens to be
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            raise FileError(
+                f"Reading {file.name} needs room in the temporary folder, which is full. "
+                "Free some, or set TMPDIR to another folder."
+            ) from error
         reason = " ".join(f"{type(error).__name__}: {error}".split())
         raise FileError(
             f"{file.path} could not be read as {kind} ({reason:.200}). It is damaged, cut short, "
@@ -81,16 +88,17 @@ def _without_c_output() -> Iterator[None]:
     except (OSError, TypeError, ValueError):
         yield
         return
-    global _sink
-    with suppress(AttributeError):
-        libc.fopen.restype = ctypes.c_void_p
-        _sink = _sink or libc.fopen(os.devnull.encode(), b"w")
     usual = stdout.value
-    stdout.value = _sink or usual
+    stdout.value = _null_stream() or usual
     try:
         yield
     finally:
         stdout.value = usual
 
 
-_sink: int | None = None  # never closed, since another thread's C code may still hold it
+@cache
+def _null_stream() -> int | None:
+    """A C stream that discards. It is never closed, as another thread may still be using it."""
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    return libc.fopen(os.devnull.encode(), b"w")

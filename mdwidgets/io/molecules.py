@@ -30,7 +30,10 @@ def separations(frames: Chunk, first: Any, second: Any) -> NDArray[np.float64]:
     pairs = np.stack(np.broadcast_arrays(first, second), axis=-1).reshape(-1, 2).astype(np.int64)
     out = np.empty((len(frames.xyz), len(pairs)))
     for xyz, box, row in zip(frames.xyz, frames.boxes, out, strict=True):
-        periodic.distances(xyz, box, pairs, row)
+        if box.any():
+            periodic.distances(xyz, box, pairs, np.empty(periodic.CELL), row)
+        else:  # spares those without a box the wait for the compiler
+            row[:] = np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1)
     return out
 
 
@@ -39,15 +42,30 @@ class Repair:
     """Makes one selection whole. `atoms` are those to read: the selection and what it follows."""
 
     atoms: Indices
-    arguments: tuple[Any, ...]
+    links: NDArray[np.uint32]
+    limits: NDArray[np.float32]
+    n_spine_links: int
+    pieces: Indices
     n_pieces: int
+    points: Indices
+    usual_contacts: Indices
 
     def apply(self, frames: Chunk, contacts: Indices | None = None) -> NDArray[np.uint8]:
-        """Repair frames of `atoms` in place, and return `periodic.make_whole`'s outcomes."""
-        outcomes = np.empty(len(frames.xyz), np.uint8)
-        if contacts is None:
-            contacts = np.empty((max(self.n_pieces - 1, 0), 3), np.int64)
-        periodic.make_whole(frames.xyz, frames.boxes, *self.arguments, contacts, outcomes)
+        """Repair frames of `atoms` in place, and return each one's outcome."""
+        outcomes, cell = np.zeros(len(frames.xyz), np.uint8), np.empty(periodic.CELL)
+        flat = frames.xyz.reshape(len(outcomes), -1)
+
+        def follow(span: slice) -> None:
+            links, limits = self.links[span].ravel(), self.limits[span]
+            periodic.follow_links(flat, frames.boxes, links, limits, cell, outcomes)
+
+        follow(slice(self.n_spine_links))
+        if self.n_pieces > 1:
+            contacts = np.empty((self.n_pieces - 1, 3), np.int64) if contacts is None else contacts
+            between = (self.pieces, self.points, self.usual_contacts, contacts)
+            periodic.join_pieces(*frames, *between, cell, np.empty((len(self.points), 3)), outcomes)
+        if self.n_spine_links < len(self.links):
+            follow(slice(self.n_spine_links, None))
         return outcomes
 
 
@@ -108,9 +126,9 @@ class Molecules:
         firsts = on_spine[np.unique(pieces[on_spine], return_index=True)[1]]
         points = np.union1d(firsts, on_spine[:: 1 + len(on_spine) // n_points])
         usual = np.searchsorted(atoms, self._contacts) if len(on_spine) else _NO_CONTACTS
-        n_spine = int((group == 0).sum())
-        arguments = (links, self._limit[atoms[children]], n_spine, pieces, points, usual)
-        return Repair(atoms, arguments, len(firsts))
+        limits, n_spine = self._limit[atoms[children]], int((group == 0).sum())
+        places = (3 * links).astype(np.uint32)
+        return Repair(atoms, places, limits, n_spine, pieces, len(firsts), points, usual)
 
     def _link_polymers(self) -> None:
         table, topology = self._system.residues, self._system.topology

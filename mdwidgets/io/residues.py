@@ -146,10 +146,12 @@ def _amino_acids_and_caps(topology: mdtraj.Topology) -> list[_Unit]:
     atomistic = any(unit.complete for unit in candidates)
 
     def belongs(unit: _Unit) -> bool:
-        if unit.is_cap or unit.complete or unit.residue.is_protein:
+        if unit.is_cap or unit.complete:
             return True
         if unit.residue.name.upper() in CALCIUM:
             return False
+        if unit.residue.is_protein:
+            return True
         return not atomistic or len(unit.atoms) == 1 or max(unit.n, unit.c) >= 0
 
     return [unit for unit in candidates if belongs(unit)]

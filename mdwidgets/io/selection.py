@@ -170,7 +170,7 @@ def check_indices(select: object, n_atoms: int) -> NDArray[np.int64]:
         raise SelectionError(
             f"There is no atom {outside[0]}: atom indices run from 0 to {n_atoms - 1:,}."
         )
-    ordered = np.sort(atoms)
+    ordered = np.sort(atoms, kind="stable")  # linear if they are in order already
     if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         raise SelectionError(f"Atom {repeated[0]} is selected twice. List each atom once.")
     return atoms.astype(np.int64)

@@ -19,7 +19,7 @@ from mdwidgets.io.readers.memory import MemoryReader
 from mdwidgets.io.stamps import Stamps
 from mdwidgets.io.topology import Columns
 
-_READ_DIRECTLY = ("XTCReader", "TRRReader", "DCDReader", "NCDFReader")
+_READ_DIRECTLY = ("XTCReader", "TRRReader", "DCDReader", "NCDFReader", "PDBReader")
 
 
 def as_atom_group(source: object) -> Any:
@@ -89,13 +89,18 @@ def columns_from_tpr(file: SourceFile) -> Columns:
 def sources_of(universe: Any) -> tuple[list[SourceFile | Reader], float | None]:
     """Where a Universe's frames come from, and any time step that the user gave it.
 
-    Plain binary files are read directly, which is faster and gets every repair.
+    Common formats are read directly, which is faster and gets every repair.
     """
     if not hasattr(universe, "trajectory"):
         raise DataError("The Universe has no coordinates. Build it with a trajectory file.")
     trajectory = universe.trajectory
     parts = getattr(trajectory, "readers", [trajectory])
-    chosen = getattr(parts[0], "_ts_kwargs", {}).get("dt")
+    chosen = getattr(parts[0], "_kwargs", {}).get("dt")
+    if len(trajectory) == 1:  # whose positions the user may have changed
+        step = trajectory.ts
+        cell = step.dimensions
+        box = None if cell is None else box_vectors(cell[:3], cell[3:])
+        return [MemoryReader(step.positions[None], 1, box, None)], None
     if not any(reader.transformations for reader in (trajectory, *parts)):
         if type(trajectory).__name__ == "MemoryReader":
             return [_snapshot(trajectory)], None

@@ -7,10 +7,12 @@ and only when that brings them nearer to the atom they are linked to.
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import inlined, kernel
+from mdwidgets.kernels.raw_bytes import lean_helper, lean_kernel
 
 Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Outcomes = NDArray[np.uint8]
 
 SMALLEST_BOX = 12.0
 """A box with a shorter edge, in Å, is a placeholder."""
@@ -21,197 +23,213 @@ CONTACT = 12.0
 MOVED, STRETCHED = 1, 2
 """Bits of a frame's outcome: atoms were moved; a bond is still too long."""
 
+CELL = 20
+"""The length of a prepared box: its vectors, their inverse, `_NEAR` and `_SKEW`."""
+
+_NEAR = 18  # the squared distance within which an image is surely the nearest
+_SKEW = 19  # 0 for a rectangular box
+_FEW_POINTS = 64  # among which a search for contacts costs next to nothing
 _TOUCHING = 4.0  # Å between the Cα atoms of chains in contact
 
 
-@inlined
-def _prepare(box: Floats, cell: NDArray[np.float64]) -> float:
-    """Fill `cell` with the box and its inverse.
-
-    Returns the squared distance below which an image is surely the nearest, or 0 for no box.
-    """
+@lean_helper
+def _prepare(box: Floats, cell: Doubles) -> bool:
+    """Fill `cell`, and return whether the box is a real one."""
+    cell[_SKEW] = 0.0
     for k in range(9):
         cell[k] = box[k]
+        cell[_SKEW] += abs(box[k]) if k % 4 else 0.0
     shortest = np.inf
     for i in range(3):
         u, v = 3 * ((i + 1) % 3), 3 * ((i + 2) % 3)
+        own, other, product = 0.0, 0.0, 0.0
         for k in range(3):
             p, q = (k + 1) % 3, (k + 2) % 3
             cell[9 + 3 * i + k] = cell[u + p] * cell[v + q] - cell[u + q] * cell[v + p]
-        own, plus, minus = 0.0, 0.0, 0.0
-        for k in range(3):
-            own += cell[u + k] ** 2
-            plus += (cell[u + k] + cell[v + k]) ** 2
-            minus += (cell[u + k] - cell[v + k]) ** 2
-        shortest = min(shortest, own, plus, minus)
+            own += cell[u + k] * cell[u + k]
+            other += cell[v + k] * cell[v + k]
+            product += cell[u + k] * cell[v + k]
+        shortest = min(shortest, own, own + other - 2 * abs(product))
     volume = cell[0] * cell[9] + cell[1] * cell[10] + cell[2] * cell[11]
-    if not (shortest >= SMALLEST_BOX**2 and 100.0 < abs(volume) < np.inf):
-        return 0.0
-    inverse = 1.0 / volume
     for k in range(9, 18):
-        cell[k] *= inverse
-    return shortest / 4
+        cell[k] /= volume
+    cell[_NEAR] = shortest / 4
+    return shortest >= SMALLEST_BOX * SMALLEST_BOX and 100.0 < abs(volume) < np.inf
 
 
-@kernel
-def _image(
-    x: float, y: float, z: float, cell: NDArray[np.float64], near: float
-) -> tuple[float, float, float, float]:
+@lean_helper
+def _squared(xyz: Floats, atom: int, other: int) -> float:
+    i, j = np.uint64(atom), np.uint64(other)  # unsigned, to skip the test for negative indices
+    x, y, z = xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2]
+    return x * x + y * y + z * z
+
+
+@lean_helper
+def _shortest(x: float, y: float, z: float, cell: Doubles) -> tuple[float, float, float, float]:
     """The shift that takes a vector to its shortest image, and that image's squared length."""
     a = -np.rint(x * cell[9] + y * cell[10] + z * cell[11])
     b = -np.rint(x * cell[12] + y * cell[13] + z * cell[14])
     c = -np.rint(x * cell[15] + y * cell[16] + z * cell[17])
-    best = (0.0, 0.0, 0.0, np.inf)
-    square = cell[1] == cell[2] == cell[3] == cell[5] == cell[6] == cell[7] == 0
-    for trial in range(13, 40):  # rounding itself, then in a skewed box its 26 neighbours
-        i, j, k = a + trial % 3 - 1, b + trial // 3 % 3 - 1, c + trial // 9 % 3 - 1
+    best, i, j, k, trial = (0.0, 0.0, 0.0, np.inf), a, b, c, 0
+    while True:  # rounding first, then in a skewed box the 27 cells around it
         sx = i * cell[0] + j * cell[3] + k * cell[6]
         sy = i * cell[1] + j * cell[4] + k * cell[7]
         sz = i * cell[2] + j * cell[5] + k * cell[8]
-        length = (x + sx) ** 2 + (y + sy) ** 2 + (z + sz) ** 2
+        length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
         if length < best[3]:
             best = (sx, sy, sz, length)
-        if square or length <= near:
-            break
-    return best
+        if length <= cell[_NEAR] or cell[_SKEW] == 0 or trial == 27:
+            return best
+        i, j, k = a + trial % 3 - 1, b + trial // 3 % 3 - 1, c + trial // 9 - 1
+        trial += 1
 
 
-@inlined
-def _between(xyz: Floats, atom: int, other: int) -> tuple[float, float, float]:
-    i, j = np.uint64(atom), np.uint64(other)
-    return xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2]
+@lean_helper
+def _image(xyz: Floats, atom: int, other: int, cell: Doubles) -> tuple[float, float, float, float]:
+    """`_shortest` for the vector from `other` to `atom`."""
+    x, y = xyz[atom, 0] - xyz[other, 0], xyz[atom, 1] - xyz[other, 1]
+    return _shortest(x, y, xyz[atom, 2] - xyz[other, 2], cell)
 
 
-@kernel
-def distances(xyz: Floats, box: Floats, pairs: Ints, out: NDArray[np.float64]) -> None:
+@lean_kernel
+def distances(xyz: Floats, box: Floats, pairs: Ints, cell: Doubles, out: Doubles) -> None:
     """The distance between the nearest images of each pair of atoms in one frame."""
-    cell = np.empty(18)
-    near = _prepare(box, cell)
+    periodic = _prepare(box, cell)
     for n in range(len(pairs)):
-        x, y, z = _between(xyz, pairs[n, 0], pairs[n, 1])
-        length = x * x + y * y + z * z
-        out[n] = np.sqrt(_image(x, y, z, cell, near)[3] if 0 < near < length else length)
+        atom, other = pairs[n, 0], pairs[n, 1]
+        out[n] = np.sqrt(
+            _image(xyz, atom, other, cell)[3] if periodic else _squared(xyz, atom, other)
+        )
 
 
-@kernel
-def _follow(
-    xyz: Floats, links: Ints, limits: Floats, cell: NDArray[np.float64], near: float
-) -> int:
-    """Move each link's first atom to its image nearest the second."""
-    outcome = 0
-    for n in range(len(links)):
-        atom = links[n, 0]
-        x, y, z = _between(xyz, atom, links[n, 1])
-        length = x * x + y * y + z * z
-        if length > near:
-            sx, sy, sz, length = _image(x, y, z, cell, near)
-            if sx != 0 or sy != 0 or sz != 0:
-                xyz[atom, 0] += sx
-                xyz[atom, 1] += sy
-                xyz[atom, 2] += sz
-                outcome |= MOVED
-            if length > limits[n] ** 2:
-                outcome |= STRETCHED
-    return outcome
+@lean_kernel
+def follow_links(
+    flat: Floats,
+    boxes: Floats,
+    links: NDArray[np.uint32],
+    limits: Floats,
+    cell: Doubles,
+    outcomes: Outcomes,
+) -> None:
+    """In each frame, move each link's first atom to its image nearest the second.
+
+    `flat` is (frames, 3 × atoms). `links` holds, parents first, the places in a frame of each
+    atom's x and its parent's in turn. `limits` is how long each link may be, in Å.
+    """
+    one, two = np.uint64(1), np.uint64(2)  # unsigned indices skip the test for negative ones
+    for frame in range(len(flat)):
+        if not _prepare(boxes[frame], cell):
+            continue
+        atoms, near, outcome = flat[frame], np.float32(cell[_NEAR]), 0
+        sx = sy = sz = np.float32(0)
+        for n in range(np.uint64(len(limits))):
+            i, j = np.uint64(links[two * n]), np.uint64(links[two * n + one])
+            x, y = atoms[i] - atoms[j], atoms[i + one] - atoms[j + one]
+            z = atoms[i + two] - atoms[j + two]
+            if x * x + y * y + z * z <= near:
+                continue
+            # Neighbours mostly need the same shift.
+            length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
+            if length > near:
+                image = _shortest(x, y, z, cell)
+                sx, sy, sz = np.float32(image[0]), np.float32(image[1]), np.float32(image[2])
+                length = np.float32(image[3])
+                outcome |= MOVED if sx != 0 or sy != 0 or sz != 0 else 0
+            atoms[i] += sx
+            atoms[i + one] += sy
+            atoms[i + two] += sz
+            outcome |= STRETCHED if length > limits[n] * limits[n] else 0
+        outcomes[frame] |= outcome
 
 
-@kernel
+@lean_helper
 def _closest_contacts(
-    xyz: Floats, points: Ints, pieces: Ints, cell: NDArray[np.float64], near: float, out: Ints
+    xyz: Floats, points: Ints, pieces: Ints, cell: Doubles, best: Doubles, out: Ints
 ) -> None:
     """Join the pieces by their closest contacts, from piece 0 on (Prim's algorithm).
 
-    A row of `out` is (atom, partner already joined, whether to take the nearest image). A
-    contact as stored beats a slightly closer one through the box, because a frame that was
+    A contact as stored beats a slightly closer one through the box, because a frame that was
     fitted after the run may overlap its own images.
     """
-    score = np.empty(len(points))
-    partner = np.empty((len(points), 2), np.int64)
     for i in range(len(points)):
-        score[i], partner[i, 0], partner[i, 1] = np.inf, points[0], 0
+        best[i, 0], best[i, 1], best[i, 2] = np.inf, points[0], 0
     newest = 0
     for row in range(len(out)):
         for j in range(len(points)):
             if pieces[points[j]] == newest:
-                score[j] = -1.0
+                best[j, 0] = -1.0
         for j in range(len(points)):
             if pieces[points[j]] != newest:
                 continue
             for i in range(len(points)):
-                if score[i] < 0:
+                if best[i, 0] < 0:
                     continue
-                x, y, z = _between(xyz, points[i], points[j])
-                length = x * x + y * y + z * z
-                cost, across = np.sqrt(np.float64(length)), 0
-                if length > near:
-                    image = max(np.sqrt(_image(x, y, z, cell, near)[3]), _TOUCHING) + _TOUCHING
-                    if image < cost:
-                        cost, across = image, 1
-                if cost < score[i]:
-                    score[i], partner[i, 0], partner[i, 1] = cost, points[j], across
-        best = -1
+                length = np.float64(_squared(xyz, points[i], points[j]))
+                cost, across = np.sqrt(length), 0
+                if length > cell[_NEAR]:
+                    image = np.sqrt(_image(xyz, points[i], points[j], cell)[3])
+                    if max(image, _TOUCHING) + _TOUCHING < cost:
+                        cost, across = max(image, _TOUCHING) + _TOUCHING, 1
+                if cost < best[i, 0]:
+                    best[i, 0], best[i, 1], best[i, 2] = cost, points[j], across
+        chosen = -1
         for i in range(len(points)):
-            if score[i] >= 0 and (best < 0 or score[i] < score[best]):
-                best = i
-        out[row, 0], out[row, 1], out[row, 2] = points[best], partner[best, 0], partner[best, 1]
-        newest = pieces[points[best]]
+            if best[i, 0] >= 0 and (chosen < 0 or best[i, 0] < best[chosen, 0]):
+                chosen = i
+        out[row, 0], out[row, 1], out[row, 2] = points[chosen], best[chosen, 1], best[chosen, 2]
+        newest = pieces[points[chosen]]
 
 
-@kernel
-def make_whole(
+@lean_kernel
+def join_pieces(
     xyz: Floats,
     boxes: Floats,
-    links: Ints,
-    limits: Floats,
-    n_spine: int,
     pieces: Ints,
     points: Ints,
     usual: Ints,
     contacts: Ints,
-    outcomes: NDArray[np.uint8],
+    cell: Doubles,
+    scratch: Doubles,
+    outcomes: Outcomes,
 ) -> None:
-    """Repair frames (frames, atoms, 3) in place, and set each one's outcome.
+    """In each frame, move whole pieces of chain to the images in which they touch.
 
     Parameters
     ----------
-    links, limits
-        Pairs (atom, parent), parents first, and how long each may be in Å. The first `n_spine`
-        make up the unbroken pieces of chain. The rest hang on those, or form small molecules.
     pieces, points
-        Each atom's piece (-1 off the spine), and some atoms of every piece.
+        Each atom's piece (-1 for none), and some atoms of every piece.
     usual, contacts
-        Contacts that hold the pieces together, a row for each piece but the first. While the
-        `usual` ones hold, no others are sought. `contacts` is left with the last frame's.
+        A row for each piece but the first: (atom, partner in an earlier row's piece, whether to
+        take the nearest image). While the `usual` ones hold, no others are sought; it may have
+        no rows. `contacts` is left with the last frame's.
+    scratch
+        Three numbers for each point.
     """
-    cell = np.empty(18)
-    shifts = np.empty((len(contacts) + 1, 3))
     for frame in range(len(xyz)):
-        atoms, near = xyz[frame], _prepare(boxes[frame], cell)
-        outcomes[frame] = 0
-        if near == 0:
+        if not _prepare(boxes[frame], cell):
             continue
-        outcome = _follow(atoms, links[:n_spine], limits[:n_spine], cell, near)
-        holding = len(usual) == len(contacts)
+        atoms, holding = xyz[frame], len(usual) == len(contacts)
         for row in range(len(usual)):
-            x, y, z = _between(atoms, usual[row, 0], usual[row, 1])
-            holding &= _image(x, y, z, cell, near)[3] <= CONTACT**2
+            length = np.float64(_squared(atoms, usual[row, 0], usual[row, 1]))
+            # Small chains rearrange until the old contact lies through the box by chance.
+            if len(points) > _FEW_POINTS:
+                length = _image(atoms, usual[row, 0], usual[row, 1], cell)[3]
+            holding &= length <= CONTACT * CONTACT
             contacts[row, 0], contacts[row, 1], contacts[row, 2] = usual[row, 0], usual[row, 1], 1
         if not holding:
-            _closest_contacts(atoms, points, pieces, cell, near, contacts)
+            _closest_contacts(atoms, points, pieces, cell, scratch, contacts)
+        shifts, apart = scratch, False
         shifts[0, 0] = shifts[0, 1] = shifts[0, 2] = 0.0
-        apart = False
         for row in range(len(contacts)):
             atom, other = contacts[row, 0], contacts[row, 1]
-            x, y, z = _between(atoms, atom, other)
-            shift = _image(x, y, z, cell, near)
+            shift = _image(atoms, atom, other, cell)
             for k in range(3):
-                own = shift[k] if contacts[row, 2] else 0.0
+                own = shift[k] * contacts[row, 2]
                 shifts[pieces[atom], k] = shifts[pieces[other], k] + own
                 apart |= own != 0
         if apart:
-            outcome |= MOVED
+            outcomes[frame] |= MOVED
             for atom in range(len(pieces)):
                 if pieces[atom] > 0:
                     for k in range(3):
                         atoms[atom, k] += shifts[pieces[atom], k]
-        outcomes[frame] = outcome | _follow(atoms, links[n_spine:], limits[n_spine:], cell, near)

@@ -4,11 +4,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import kernel
+_LEAN = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+lean_kernel = njit(cache=True, **_LEAN)
+"""For kernels that allocate nothing. Without reference counts they compile in half the time,
+which everyone waits for when they first open a trajectory."""
+
+lean_helper = njit(forceinline=True, no_cpython_wrapper=True, **_LEAN)
+"""For their helpers, which Python never calls."""
 
 _pread = types.ExternalFunction(
     "pread", types.intp(types.intc, types.uintp, types.uintp, types.int64)
@@ -46,6 +53,27 @@ def reversed_bytes(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
+def bit_length(typing_context: Any, value: Any) -> Any:
+    """As ``int.bit_length``, for an int64 that is not negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(values[0].type(64), builder.ctlz(values[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def divide(typing_context: Any, number: Any, by: Any) -> Any:
+    """As ``divmod`` for a positive divisor and a number that is not negative, without checks."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [builder.udiv(*values), builder.urem(*values)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(types.int64, 2)(types.int64, types.int64), generate
+
+
+@intrinsic
 def _copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
     """``memcpy`` between two addresses."""
 
@@ -58,7 +86,7 @@ def _copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
     return types.void(types.int64, types.int64, types.int64), generate
 
 
-@kernel
+@lean_kernel
 def gather(
     descriptor: int,
     starts: NDArray[np.int64],
@@ -75,13 +103,16 @@ def gather(
     while first < len(starts):
         origin = starts[first]
         end, last = origin + sizes[first], first + 1
+        while last < len(starts) and starts[last] == end:
+            end, last = end + sizes[last], last + 1
+        solid = last
         while (
             last < len(starts)
             and 0 <= starts[last] - end <= _NEAR
             and starts[last] + sizes[last] - origin <= len(scratch)
         ):
             end, last = starts[last] + sizes[last], last + 1
-        place, done = (target if last == first + 1 else spare), 0
+        place, done = (target if last == solid else spare), 0
         while done < end - origin:
             got = _pread(descriptor, place + done, end - origin - done, origin + done)
             if got <= 0:

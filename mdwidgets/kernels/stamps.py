@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import kernel
+from mdwidgets.kernels.raw_bytes import lean_kernel
 
 ROUNDING = 2.0**-23
 """The relative error allowed in a stamp: one unit in the last place of a float32."""
 
 
-@kernel
+@lean_kernel
 def extend_stretches(
     times: NDArray[np.float64], seen: int, quantum: float, stretches: NDArray[np.float64]
 ) -> int:

@@ -7,8 +7,17 @@ trusts no number in the file: every read is bounded by the frame, and every writ
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.raw_bytes import float32_at, float64_at, int32_at, int64_at, reversed_bytes
-from mdwidgets.kernels.simd import inlined, kernel
+from mdwidgets.kernels.raw_bytes import (
+    bit_length,
+    divide,
+    float32_at,
+    float64_at,
+    int32_at,
+    int64_at,
+    lean_helper,
+    lean_kernel,
+    reversed_bytes,
+)
 
 XTC_MAGIC, LARGE_XTC_MAGIC, TRR_MAGIC = 1995, 2023, 1993
 
@@ -33,7 +42,7 @@ Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
 
 
-@inlined
+@lean_helper
 def _xtc_length(data: Bytes, at: int, n_atoms: int) -> int:
     """The length of the frame that starts at `at`, or -1 if none does."""
     magic = int32_at(data, at)
@@ -47,7 +56,7 @@ def _xtc_length(data: Bytes, at: int, n_atoms: int) -> int:
     return (92 if magic == XTC_MAGIC else 96) + (packed + 3) // 4 * 4
 
 
-@kernel
+@lean_kernel
 def scan_xtc(
     data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: NDArray[np.float64]
 ) -> tuple[int, int]:
@@ -55,7 +64,7 @@ def scan_xtc(
 
     Fills `starts` and `times`, and returns their count and where the next frame would start.
     """
-    count, at = 0, 0
+    count, at = 0, np.int64(0)
     while count < len(starts) and at < size and (at + HEADER <= size or size == left):
         length = _xtc_length(data, at, n_atoms)
         if length < 0 or at + length > left:
@@ -65,12 +74,12 @@ def scan_xtc(
     return count, at
 
 
-@kernel
+@lean_kernel
 def scan_trr(
     data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: NDArray[np.float64]
 ) -> tuple[int, int]:
     """As `scan_xtc`, passing over frames that hold only velocities or forces."""
-    count, at = 0, 0
+    count, at = 0, np.int64(0)
     while count < len(starts) and at < size and (at + HEADER <= size or size == left):
         if int32_at(data, at) != TRR_MAGIC or int32_at(data, at + 64) != n_atoms:
             break
@@ -91,13 +100,13 @@ def scan_trr(
     return count, at
 
 
-@inlined
+@lean_helper
 def _bits(data: Bytes, bit: int, count: int) -> int:
     """Up to 56 bits, from the most significant on."""
     return (int64_at(data, bit >> 3) >> (64 - (bit & 7) - count)) & ((1 << count) - 1)
 
 
-@inlined
+@lean_helper
 def _number(data: Bytes, bit: int, count: int) -> int:
     """Up to 56 bits that hold a number's bytes from the least significant on."""
     whole = (count - 1) & ~7
@@ -106,35 +115,20 @@ def _number(data: Bytes, bit: int, count: int) -> int:
     return (reversed_bytes(word) & ((1 << whole) - 1)) | (top << whole)
 
 
-@inlined
-def _divide(number: int, by: int) -> tuple[int, int]:
-    quotient = np.int64(np.uint64(number) // np.uint64(by))
-    return quotient, number - quotient * by
-
-
-@inlined
+@lean_helper
 def _triple(data: Bytes, bit: int, count: int, range_y: int, range_z: int) -> tuple[int, int, int]:
     """The three digits of a mixed-radix number of up to 73 bits."""
     if count <= 56:
-        rest, z = _divide(_number(data, bit, count), range_z)
+        rest, z = divide(_number(data, bit, count), range_z)
     else:
-        high, carry = _divide(_number(data, bit + 32, count - 32), range_z)
-        rest, z = _divide((carry << 32) | _number(data, bit, 32), range_z)
+        high, carry = divide(_number(data, bit + 32, count - 32), range_z)
+        rest, z = divide((carry << 32) | _number(data, bit, np.int64(32)), range_z)
         rest += high << 32
-    x, y = _divide(rest, range_y)
+    x, y = divide(rest, range_y)
     return x, y, z
 
 
-@inlined
-def _bit_length(number: int) -> int:
-    length = 0
-    for shift in (32, 16, 8, 4, 2, 1):
-        if number >> shift:
-            number, length = number >> shift, length + shift
-    return length + number
-
-
-@inlined
+@lean_helper
 def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints) -> bool:
     """Write the first `wanted` atoms' grid positions, and return whether the frame is sound."""
     low_x, low_y, low_z = int32_at(data, at + 60), int32_at(data, at + 64), int32_at(data, at + 68)
@@ -146,16 +140,16 @@ def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints
     separate = (range_x | range_y | range_z) > 0xFFFFFF
     area = range_x * range_y
     above = (area >> 24) * range_z + (((area & 0xFFFFFF) * range_z) >> 24)
-    large_bits = 24 + _bit_length(above) if above else _bit_length(area * range_z)
+    large_bits = 24 + bit_length(above) if above else bit_length(area * range_z)
     small_bits = np.int64(int32_at(data, at + 84))
     bit = 8 * (at + (92 if int32_at(data, at) == XTC_MAGIC else 96))
     atom, run = 0, 0
     while atom < wanted:
         if separate:
             bits_x, bits_y, bits_z = (
-                _bit_length(range_x),
-                _bit_length(range_y),
-                _bit_length(range_z),
+                bit_length(range_x),
+                bit_length(range_y),
+                bit_length(range_z),
             )
             x, y = _bits(data, bit, bits_x), _bits(data, bit + bits_x, bits_y)
             z = _bits(data, bit + bits_x + bits_y, bits_z)
@@ -166,9 +160,9 @@ def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints
         if x >= range_x:
             return False
         x, y, z = x + low_x, y + low_y, z + low_z
-        code, change = _bits(data, bit, 6), 0
+        code, change = _bits(data, bit, np.int64(6)), 0
         if code & 32:  # a new length for the runs of small differences, and a new range
-            run, change = _divide(code & 31, 3)
+            run, change = divide(code & 31, 3)
             change, bit = change - 1, bit + 5
         bit += 1
         if atom + run >= n_atoms or (run and not 9 <= small_bits < len(_RANGES)):
@@ -189,7 +183,7 @@ def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints
     return atom < n_atoms or bit > 8 * (at + _xtc_length(data, at, n_atoms) - 5)
 
 
-@kernel
+@lean_kernel
 def decode_xtc(
     data: Bytes,
     edges: Ints,
@@ -207,7 +201,7 @@ def decode_xtc(
     ``g = groups[i]``. `atoms` ascend, and `grid` has room for ten atoms beyond the last of them.
     A frame that was written with coordinates that overflow the format comes out as NaN.
     """
-    group, hop, at, end = -1, 0, 0, 0
+    group, hop, at, end = -1, 0, edges[0], edges[0]
     for frame in range(len(groups)):
         if groups[frame] != group:
             group, hop = groups[frame], 0

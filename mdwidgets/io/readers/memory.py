@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mdwidgets.io.files import SourceFile
 from mdwidgets.io.readers.base import Chunk, Indices, Reader, box_vectors, no_boxes
 from mdwidgets.io.stamps import Stamps
+from mdwidgets.kernels.checksum import checksum
 from mdwidgets.runtime.resources import require_memory
 
 if TYPE_CHECKING:
@@ -51,8 +52,10 @@ class MemoryReader(Reader):
         if not self._key:
             digest = hashlib.sha256(repr(self._xyz.shape).encode())
             clock = [self.stamps.first, self.stamps.start, self.stamps.step] if self.stamps else []
-            for array in (self._xyz, self._boxes, *clock):
-                digest.update(b"" if array is None else np.ascontiguousarray(array).data)
+            digest.update(checksum(self._xyz))
+            digest.update(b"" if self._boxes is None else checksum(self._boxes))
+            for array in clock:
+                digest.update(array.tobytes())
             self._key = digest.hexdigest()[:32]
         return self._key
 
@@ -60,6 +63,8 @@ class MemoryReader(Reader):
         boxes = no_boxes(len(frames)) if self._boxes is None else self._boxes.take(frames, axis=0)
         if len(atoms) == self.n_atoms:
             return Chunk(self._xyz.take(frames, axis=0), boxes)
+        if (np.diff(frames) == 1).all():
+            return Chunk(self._xyz[frames[0] : frames[-1] + 1].take(atoms, axis=1), boxes)
         rows = frames[:, None] * self.n_atoms + atoms
         return Chunk(self._xyz.reshape(-1, 3).take(rows, axis=0), boxes)
 

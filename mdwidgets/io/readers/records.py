@@ -12,7 +12,7 @@ Field = tuple[Indices, np.dtype[Any]]
 """The byte offsets of some numbers within a frame, all multiples of 4, and their type."""
 
 _GAP = 8192  # bytes between wanted numbers that are worth skipping
-_BATCH = 2**19  # bytes handled at a time, which stay in the processor's cache
+_BATCH = 2**20  # bytes handled at a time, which stay in the processor's cache
 
 
 class Layout:
@@ -35,14 +35,11 @@ class Layout:
         """Each field as (frames, numbers), for the frames that start at `origins`."""
         fields = [np.empty((len(origins), len(c)), np.uint32) for c in self._columns]
         step = max(1, _BATCH // self.frame_bytes)
+        sizes = np.tile(self._sizes, (min(step, len(origins)), 1))
         for first in range(0, len(origins), step):
             batch = origins[first : first + step]
             total = len(batch) * self.frame_bytes
-            if len(self._starts) == 1 and (np.diff(batch) == self.frame_bytes).all():
-                data = file.gather(batch[:1] + self._starts, np.array([total]))
-            else:
-                starts = (batch[:, None] + self._starts).ravel()
-                data = file.gather(starts, np.tile(self._sizes, len(batch)))
+            data = file.gather((batch[:, None] + self._starts).ravel(), sizes[: len(batch)].ravel())
             words = data[:total].view(np.uint32).reshape(len(batch), -1)
             for columns, field in zip(self._columns, fields, strict=True):
                 words.take(columns, axis=1, out=field[first : first + step], mode="wrap")
@@ -54,7 +51,7 @@ class RecordReader(Reader):
 
     file: SourceFile
     frame_length: int
-    _layouts: dict[bytes, Layout]
+    _layouts: tuple[tuple[Indices, Layout], ...] = ()
 
     def fields(self, atoms: Indices) -> list[Field]:
         """What to fetch from each frame for these atoms."""
@@ -68,10 +65,11 @@ class RecordReader(Reader):
         return 3e-10 * self._layout(atoms).frame_bytes + 3e-9 * len(atoms)
 
     def _layout(self, atoms: Indices) -> Layout:
-        key, known = atoms.tobytes(), getattr(self, "_layouts", {})
-        if (layout := known.get(key)) is None:
-            layout = Layout(self.fields(atoms), self.frame_length)
-            self._layouts = {**dict(list(known.items())[-3:]), key: layout}
+        for known, layout in self._layouts:
+            if known is atoms or np.array_equal(known, atoms):
+                return layout
+        layout = Layout(self.fields(atoms), self.frame_length)
+        self._layouts = ((atoms, layout), *self._layouts[:2])
         return layout
 
 

@@ -36,7 +36,7 @@ class XtcReader(Reader):
             or not 0 < self.n_atoms < file.size * 8
         ):
             raise not_format(file, "XTC")
-        self._group = max(1, 2048 // (92 + 4 * self.n_atoms))
+        self._group = max(1, 1024 // (92 + 4 * self.n_atoms))
         self._index = _index(self, xdr.scan_xtc, self._group, 4 * self.n_atoms, head[:8])
         if self.damaged and self.n_frames:
             try:  # the damage may have begun inside the last frame that has a header
