@@ -217,7 +217,7 @@ def sizes(result: RelevanceResult) -> Plot:
         Axis("Clusters of each size", log=True),
         marks,
         name="sizes",
-        caption="Counts fall as k to the power −α. Bins widen with k. Click to see a cluster of that size.",
+        caption="Counts fall as k^−α, and bins widen with k. Click to see a cluster of that size.",
         link=Link(pick=pick),
     )
 
