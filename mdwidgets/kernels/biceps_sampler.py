@@ -131,7 +131,7 @@ def _accepts(rise: float, stream: Any) -> bool:
 
 @inlined
 def _step(stiffness: float, stream: Any) -> float:
-    """A symmetric step for a logarithm. Its scale varies, since β often lies against its limit."""
+    """A symmetric step for a logarithm, on one of three scales about the posterior's width."""
     width = min(4.0, 2.0 / math.sqrt(stiffness + 1e-9))
     return width * (2.0 * uniform(stream) - 1.0) * (1 << 2 * below(stream, 3)) / 8
 
@@ -177,6 +177,8 @@ def _move_shared(
     variance, shape = walkers.variances[walker, column], walkers.shapes[walker, kind]
     step, rise = _step(power * model.sizes[kind], stream), 0.0
     if has_shape and (low == high or below(stream, 2) == 0):
+        if below(stream, 2) == 0:  # against its lower limit, β moves on a far finer scale
+            step *= min(1.0, 4.0 / math.sqrt(power * model.sizes[kind] + 1e-9))
         proposed = shape * math.exp(step)
         if not SHAPE_LOW <= proposed <= SHAPE_HIGH:
             return
@@ -208,7 +210,7 @@ def _move_own_sigmas(
         kind += 1
     for _ in range(_SIGMAS_A_MOVE):
         j = model.starts[kind] + below(stream, model.counts[kind])
-        old, step = np.float64(walkers.variances[walker, j]), 2 * _step(power, stream)
+        old, step = np.float64(walkers.variances[walker, j]), 4 * _step(power, stream)
         new = old * math.exp(step)
         if not model.limits[kind, 0] < new < model.limits[kind, 1]:
             continue

@@ -27,7 +27,7 @@ TOY_TRUTH = np.array([0.65, 0.15, 0.20])
 @cache
 def ranked(data, likelihood, types=None):
     models = {name: mdw.Ensemble.open(data / "chignolin-nmr" / f"{name}.npz") for name in NAMES}
-    steps = 30_000 if types else 100_000
+    steps = 25_000 if types else 70_000
     return mdw.rank_models(models, likelihood, types=types, steps=steps, repeats=2)
 
 

@@ -116,6 +116,12 @@ def test_short_runs_warn():
     assert any("Sampling is poor" in text for text in result.warnings)
 
 
+def test_drift_that_adds_up_along_the_ladder_warns():
+    result = mdw.biceps(rugged(10, 300), "gaussian", 2, steps=20_000)
+    assert result.diagnostics.score_drift.mean() < -0.15
+    assert "between the halves of the run" in result.warnings[0]
+
+
 def test_a_ladder_with_gaps_warns(monkeypatch):
     monkeypatch.setattr(ladder, "MAX_RUNGS", 15)
     with pytest.warns(mdw.AnalysisWarning, match="overlap by only"):
@@ -123,10 +129,17 @@ def test_a_ladder_with_gaps_warns(monkeypatch):
 
 
 def test_correlation_time_of_an_autoregressive_series():
-    series = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 20_000)))
+    series = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 200_000)))
     trace = Trace("energy", "", series)
     np.testing.assert_allclose(trace.autocorrelation[:5], 0.8 ** np.arange(5), atol=0.02)
     assert trace.correlation_time == pytest.approx(0.8 / 0.2, rel=0.1)
+
+
+def test_walkers_that_take_turns_do_not_pass_for_independent():
+    walkers = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 3, 8000)))
+    trace = Trace("energy", "", walkers.transpose(0, 2, 1).reshape(4, -1))
+    assert abs(trace.autocorrelation[1]) < 0.03
+    assert trace.correlation_time == pytest.approx(0.8 / 0.2, rel=0.15)
 
 
 def test_jsd_flags_drift_and_seldom_noise():

@@ -55,7 +55,8 @@ def test_likelihood_state_distance_and_model(lab):
 
 def test_tabs_draw_with_no_structures(lab):
     lab.open(
-        "import mdwidgets as mdw\nw = mdw.BicepsWidget(mdw.examples.three_state_toy(), steps=20_000)\nw"
+        "import mdwidgets as mdw\n"
+        "w = mdw.BicepsWidget(mdw.examples.three_state_toy(), steps=20_000)\nw"
     )
     lab.settle()
     assert not lab.page.locator(".mdw-viewer").is_visible()

@@ -64,9 +64,14 @@ class Trace:
 
     @property
     def correlation_time(self) -> float:
-        """τ in samples: the sum of C(t) from a lag of 1 to its first zero."""
-        later = np.r_[self.autocorrelation[1:], 0.0]
-        return float(later[: np.argmax(later <= 0)].sum())
+        """τ in samples: the sum of C(t) from a lag of 1 to its first zero.
+
+        Lags are taken eight at a time. Exchanges make a few walkers take turns on a rung, so
+        C(t) can touch zero at a lag of 1 and rise again when the same walker returns.
+        """
+        later = self.autocorrelation[1:]
+        sums = np.r_[np.add.reduceat(later, np.arange(0, len(later), 8)), 0.0]
+        return float(sums[: np.argmax(sums <= 0)].sum())
 
     @property
     def effective_samples(self) -> float:
@@ -121,6 +126,8 @@ class Diagnostics:
         (rungs, rungs): MBAR's overlap matrix, averaged over the repeats.
     exchange_rates
         (rungs − 1,) how often each rung swapped with the next.
+    score_drift
+        (repeats,) the score from the second half of the kept samples, less that from the first.
     """
 
     ladder: NDArray[np.float64]
@@ -129,6 +136,7 @@ class Diagnostics:
     energies: NDArray[np.float32]
     overlap: NDArray[np.float64]
     exchange_rates: NDArray[np.float64]
+    score_drift: NDArray[np.float64]
 
     @property
     def posterior_rung(self) -> int:
@@ -160,7 +168,9 @@ class Diagnostics:
         )
 
 
-def doubts(diagnostics: Diagnostics, population_error: float, score_error: float) -> list[str]:
+def doubts(
+    diagnostics: Diagnostics, replicas: int, population_error: float, score_error: float
+) -> list[str]:
     """Plain warnings about poor sampling and poor overlap."""
     energy, signs = diagnostics.energy, []
     if energy.effective_samples < 10 * len(energy.samples):
@@ -169,6 +179,9 @@ def doubts(diagnostics: Diagnostics, population_error: float, score_error: float
     # One repeat in twenty is flagged by chance, so only all of them together are a sign.
     if diagnostics.drift.max() > 0.75 or (divergence > threshold).all():
         signs.append("the energy still drifts after the burn-in")
+    # Drift too slight to see on any one rung can still add up along the ladder.
+    if (moved := abs(diagnostics.score_drift.mean())) > max(0.15, 0.6 / replicas):
+        signs.append(f"the score moves by {moved:.1f} between the halves of the run")
     if population_error > 0.03:
         signs.append(f"a population is uncertain by {population_error:.2f}")
     if score_error > 0.3:

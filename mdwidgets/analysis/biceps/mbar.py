@@ -28,12 +28,9 @@ def mbar(
     overlap
         (rungs, rungs), whose rows sum to 1.
     """
-    from scipy.special import logsumexp
-
     rungs, count = terms.shape[:2]
     pooled, ladder = np.array(terms.reshape(-1, 3)), np.array(ladder)
-    work = np.einsum("kit,kt->ki", terms[:-1], np.diff(ladder, axis=0))
-    free = np.r_[0.0, np.cumsum(np.log(count) - logsumexp(-work, axis=1))]
+    free = neighbour_estimate(terms, ladder)
 
     def evaluate(free: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         checkpoint()
@@ -59,6 +56,17 @@ def mbar(
             break
         free, (value, overlap) = free + step, trial
     return free, overlap
+
+
+def neighbour_estimate(
+    terms: NDArray[np.float64], ladder: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Rough free energies, from exponential averages that meet halfway between neighbours."""
+    from scipy.special import logsumexp
+
+    half = np.diff(ladder, axis=0) / 2
+    up, down = (np.einsum("kit,kt->ki", side, half) for side in (terms[:-1], terms[1:]))
+    return np.r_[0.0, np.cumsum(logsumexp(down, axis=1) - logsumexp(-up, axis=1))]
 
 
 def _solve(matrix: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -151,6 +151,7 @@ def _summarise(job: Job, repeats: tuple[Repeat, ...]) -> BicepsResult:
         stacked("energies"),
         stacked("overlap").mean(axis=0),
         stacked("exchange_rates").mean(axis=0),
+        stacked("score_drift"),
     )
     score = _score(job, stacked("free"), first.ladder)
     nuisances = _nuisances(job, stacked("sigmas"), stacked("shapes"))
@@ -159,7 +160,12 @@ def _summarise(job: Job, repeats: tuple[Repeat, ...]) -> BicepsResult:
         inputs=ensemble.inputs,
         warnings=(
             *ensemble.warnings,
-            *doubts(diagnostics, standard_error(populations[:, 0]).max(), score.error),
+            *doubts(
+                diagnostics,
+                job.posterior.replicas,
+                standard_error(populations[:, 0]).max(),
+                score.error,
+            ),
             *_pinned(job, nuisances),
         ),
         source=ensemble.trajectory,
@@ -181,9 +187,18 @@ def _score(job: Job, free: NDArray[np.float64], ladder: NDArray[np.float64]) -> 
         reduced = (free[:, stop] - free[:, start]) / job.posterior.replicas
         return float(reduced.mean()), float(standard_error(reduced))
 
-    legs = (*leg(0, top), *leg(0, uniform), *leg(uniform, top))
+    total, xi, lam = leg(0, top), leg(0, uniform), leg(uniform, top)
     macrostate = leg(-1, top) if levelled else (None, None)
-    return Score(**dict(zip(Score.__dataclass_fields__, legs + macrostate, strict=True)))
+    return Score(
+        total=total[0],
+        error=total[1],
+        xi_leg=xi[0],
+        xi_error=xi[1],
+        lambda_leg=lam[0],
+        lambda_error=lam[1],
+        macrostate_leg=macrostate[0],
+        macrostate_error=macrostate[1],
+    )
 
 
 def _spreads(states: NDArray[np.intp], n_states: int) -> NDArray[np.float64]:

@@ -216,7 +216,7 @@ class BicepsResult(Result):
         if groups is None:
             raise DataError("This ensemble has no macrostates. Give Ensemble its macrostates.")
         rows = (self.ensemble.prior, self.uniform_populations, *self.repeat_populations)
-        sums = np.array([np.bincount(groups, row, len(names)) for row in rows])
+        sums = np.array([np.bincount(groups, row, len(names)) for row in rows], float)
         return {
             "macrostate": names,
             "prior": sums[0],

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import chains
 from mdwidgets.analysis.biceps.ladder import MAX_RUNGS, landmarks, tuned_ladder
-from mdwidgets.analysis.biceps.mbar import mbar
+from mdwidgets.analysis.biceps.mbar import mbar, neighbour_estimate
 from mdwidgets.analysis.biceps.settings import Job
 from mdwidgets.kernels.biceps_energy import Model
 from mdwidgets.kernels.biceps_sampler import SWEEP
@@ -38,6 +38,7 @@ class Repeat:
     """(2, states): from the prior, and from a uniform prior."""
     free: NDArray[np.float64]
     """(rungs,): −ln Z."""
+    score_drift: float
     overlap: NDArray[np.float64]
     exchange_rates: NDArray[np.float64]
 
@@ -122,7 +123,9 @@ def _require_room(jobs: list[Job]) -> None:
 
 def _writable(model: Model) -> Model:
     """Arrays can reach a worker read-only, which numba would compile for afresh."""
-    return Model(*(np.require(x, None, "CW") if isinstance(x, np.ndarray) else x for x in model))
+    arrays = {name: x for name, x in model._asdict().items() if isinstance(x, np.ndarray)}
+    copies: dict[str, Any] = {name: x.copy() for name, x in arrays.items() if not x.flags.writeable}
+    return model._replace(**copies)
 
 
 def _tune(task: tuple[Model, bool, int]) -> NDArray[np.float64]:
@@ -141,6 +144,10 @@ def _repeat(task: _Task) -> Repeat:
     tempered = [logsumexp(-(model.surprise * rung[1:]).sum(axis=1)) for rung in ladder]
     norms = model.replicas * np.array(tempered)
     free, overlap = mbar(log.terms[:, burn_in:], ladder)
+    early, late = (
+        neighbour_estimate(half, ladder)[landmarks(ladder)[0]]
+        for half in np.array_split(log.terms[:, burn_in:], 2, axis=1)
+    )
     energies = np.einsum("kit,kt->ki", log.terms, ladder) + norms[:, None]
     return Repeat(
         ladder=ladder,
@@ -152,6 +159,7 @@ def _repeat(task: _Task) -> Repeat:
         states=log.states[burn_in:],
         populations=log.visits / log.visits.sum(axis=1, keepdims=True),
         free=free + norms - norms[0],
+        score_drift=float(late - early) / model.replicas,
         overlap=overlap,
         exchange_rates=log.exchanges[:, 0] / log.exchanges[:, 1],
     )

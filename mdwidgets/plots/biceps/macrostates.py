@@ -38,11 +38,12 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
     thirds = np.repeat(np.arange(3), 4)
     levels = np.tile(np.arange(1, 5) / 5, 3)[:, None]
     starts, ends = (
-        levels * _CORNERS[thirds] + (1 - levels) * _CORNERS[(thirds + side) % 3] for side in (1, 2)
+        _place(levels * np.eye(3)[thirds] + (1 - levels) * np.eye(3)[(thirds + side) % 3])
+        for side in (1, 2)
     )
     marks: list[Mark] = [
-        segments(*starts.T, *ends.T, GREY, 0.3),
-        Line(*_CORNERS[[0, 1, 2, 0]].T, INK, width=1),
+        segments(*starts, *ends, GREY, 0.3),
+        Line(*_place(np.eye(3)[[0, 1, 2, 0]]), INK, width=1),
         Text([0.5], [_CORNERS[0, 1] + 0.06], [corners[0]], align="middle"),
         Text([-0.05], [-0.07], [corners[1]]),
         Text([1.05], [-0.07], [corners[2]], align="end"),
@@ -81,5 +82,6 @@ def _table(result: BicepsResult) -> tuple[str, Table | None]:
     return "state", result.table() if result.ensemble.n_states == 3 else None
 
 
-def _place(shares: ArrayLike) -> NDArray[np.float64]:
-    return (np.asarray(shares) @ _CORNERS).T
+def _place(shares: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    x, y = (np.asarray(shares) @ _CORNERS).T
+    return x, y

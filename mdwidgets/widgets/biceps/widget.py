@@ -89,7 +89,7 @@ class BicepsWidget(AnalysisWidget):
         self._models: dict[str, Ensemble] = {}
         self._opened: dict[str, Trajectory | None] = {}
         self._kind: type = ScoreConvergence
-        chosen = {} if likelihood is None else {"likelihood": likelihood}
+        chosen: dict[str, Any] = {} if likelihood is None else {"likelihood": likelihood}
         super().__init__(ensemble, **chosen, **settings)
 
     @property
@@ -200,11 +200,11 @@ class BicepsWidget(AnalysisWidget):
             lengths[:0] = [steps for steps in rising if 4 * steps <= settings["steps"]]
         ends = np.cumsum([0, *lengths]) / sum(lengths)
         for steps, start, stop in zip(lengths, ends, ends[1:], strict=False):
-            options = settings | {"steps": steps, "progress": Progress(progress).span(start, stop)}
+            options, report = settings | {"steps": steps}, Progress(progress).span(start, stop)
             if self._kind is Ranking:
-                yield rank_models(self._models, **options)
+                yield rank_models(self._models, **options, progress=report)
             else:
-                yield biceps(self._ensemble, **options)
+                yield biceps(self._ensemble, **options, progress=report)
 
     def _panels(self) -> Panels:
         row = self._shown_row()
