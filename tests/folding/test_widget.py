@@ -83,6 +83,17 @@ def test_a_saved_result_is_drawn_and_revised_without_its_trajectory(show, tmp_pa
         w.wait()
 
 
+def test_a_result_reopens_with_the_widgets_state_and_no_new_work(show, chignolin, tmp_path):
+    settings = {"structure": chignolin.to_mdtraj([620]), "weights": np.arange(10_000.0)}
+    w = show(chignolin, stride=2, axes=[(4, 6), (7, 7)], residue=8, **settings)
+    w.ends = [basin.position for basin in w.result.surface.basins[::-1][:2]]
+    w.wait().save(tmp_path / "r.npz")
+    saved = mdw.load_result(tmp_path / "r.npz")
+    again = show(saved, **w._state())
+    assert again.result is saved
+    assert (again.axes, again.residue, again.ends) == ("4-6, 7", 8, w.ends)
+
+
 def test_one_odd_frame_in_many_stays_on_the_map_and_in_the_lanes():
     traj = mdw.load(helix_coil(300, 10))
     degrees = mdw.folding_degree(traj).values[:, 1:-1]

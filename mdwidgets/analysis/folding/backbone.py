@@ -91,12 +91,12 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
         first, last = stretch[0], stretch[-1]
         before = _cap(table.previous_c[first], table.previous_ca[first])[::-1]
         after = _cap(table.next_n[last], table.next_ca[last])
-        atoms, repeats = sites[stretch, :3].ravel(), 0
-        if before[-1:] == [atoms[-1]]:  # a cyclic peptide
+        inner, repeats = sites[stretch, :3].ravel(), 0
+        if before[-1:] == [inner[-1]]:  # a cyclic peptide
             repeats = _RING_OVERLAP
-            before = atoms.take(range(-repeats, 0), mode="wrap").tolist()
-            after = atoms.take(range(repeats + 3), mode="wrap").tolist()
-        chain = [*before, *atoms.tolist(), *after]
+            before = inner.take(range(-repeats, 0), mode="wrap").tolist()
+            after = inner.take(range(repeats + 3), mode="wrap").tolist()
+        chain = [*before, *inner.tolist(), *after]
         if len(chain) < 4:
             continue
         own = len(before) - 1 + 3 * np.arange(len(stretch))  # φ starts at the C before

@@ -61,7 +61,7 @@ def free_energy(
     smoothing = check_float("smoothing", smoothing, 0, MOST_BINS, above=False)
     effective = frames if shares is None else float(shares.sum() ** 2 / (shares @ shares))
     bins = usual_bins(effective) if bins is None else check_int("bins", bins, 2, MOST_BINS)
-    edges = tuple(np.linspace(low, high, bins + 1) for low, high in _limits(series, limits))
+    edges: Any = tuple(np.linspace(*span, bins + 1) for span in _limits(series, limits))
 
     counts = np.zeros(bins ** len(series))
     for rows, cells in bin_numbers(series, edges):

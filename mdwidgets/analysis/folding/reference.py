@@ -91,7 +91,7 @@ def find_structure(
         values = np.array(known[method], np.float32)
         return Structure(known["name"], None, values, np.array(list(known["dssp"])))
     frame = int(frames.frames[row])
-    name = f"frame {traj.take([frame]).source_frames[0]}"
+    name = f"frame {traj.take([frame], [1]).source_frames[0]}"
     return Structure(name, frame, frames.values[row], frames.dssp[row])
 
 

@@ -6,6 +6,7 @@ from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io.archive import record
@@ -18,7 +19,7 @@ BOLTZMANN = 0.0019872043
 # A minimum is a basin if it is this deep in kT, and holds this share and number of the frames.
 LEAST_DEPTH, LEAST_SHARE, LEAST_FRAMES = 0.2, 0.01, 5
 
-Place = str | float | Sequence[float]
+Place = str | float | Sequence[float] | NDArray[Any]
 """A basin's name, or a point in the surface's variables."""
 
 
@@ -176,7 +177,7 @@ class FreeEnergy:
 
     def _point(self, place: Any) -> Doubles:
         try:
-            point = np.array(place, np.float64).reshape(len(self.edges))
+            point: Any = np.array(place, np.float64).reshape(len(self.edges))
         except (TypeError, ValueError):
             point = np.array([np.nan])
         if not np.isfinite(point).all():

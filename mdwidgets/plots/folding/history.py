@@ -136,10 +136,14 @@ def helicity(result: FoldingResult) -> Content:
         history = _lanes(columns, ["Degree"], [own], [BLUE])
         return [history, Note("NAMD's alpha needs five bonded residues, with their O atoms.", 0.6)]
     varies = np.ptp(own) > 0 and np.ptp(alpha) > 0
+    across, up = ((float(v.min()) - 0.02, float(v.max()) + 0.02) for v in (alpha, own))
     against = Plot(
-        Axis("NAMD alpha", (0, 1)),
-        Axis("Helical content from the degree", (0, 1)),
-        [Line([0, 1], [0, 1], GREY, dashed=True, width=1), Points(alpha, own, size=4, opacity=0.5)],
+        Axis("NAMD alpha", across),
+        Axis("Helical content from the degree", up),
+        [
+            Line([0, 1], [0, 1], GREY, "Equal", dashed=True, width=1),
+            Points(alpha, own, size=4, opacity=0.5),
+        ],
         title=f"R = {np.corrcoef(alpha, own)[0, 1]:.2f}" if varies else "",
         link=point_link(result.frames, alpha, own),
     )
@@ -149,7 +153,7 @@ def helicity(result: FoldingResult) -> Content:
 def _lanes(columns: Columns, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
     """Series from 0 to 1, one above another."""
     marks: list[Mark] = []
-    ticks = {}
+    ticks: dict[float, str] = {}
     for lane, (name, own, color) in enumerate(zip(names, series, colors, strict=True)):
         foot = 1.25 * lane
         low, mean, high = foot + columns.summary(own[:, None])[..., 0]

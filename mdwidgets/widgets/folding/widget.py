@@ -105,8 +105,12 @@ class FoldingDegreeWidget(AnalysisWidget):
     def _controls(self) -> tuple[list[Any], list[Any]]:
         self._own = Controls(self)
         self.observe(self._forget_places, ["segments", "axes", "reference", "structure"])
-        self.observe(lambda _: self.result and self._own.show_residue(self.result), "residue")
+        self.observe(self._residue_changed, "residue")
         return self._own.main, self._own.more
+
+    def _residue_changed(self, _: Any) -> None:
+        if self.result is not None:
+            self._own.show_residue(self.result)
 
     def _forget_places(self, change: Any) -> None:
         self.ends = None
@@ -170,7 +174,8 @@ class FoldingDegreeWidget(AnalysisWidget):
     @traitlets.validate("segments", "axes", "residue", "weights")
     def _check_against_the_data(self, proposal: Any) -> Any:
         """Refuse at once what is known not to fit, so that the trait keeps its last good value."""
-        name, value, result = proposal["trait"].name, proposal["value"], self.result or self._saved
+        name, value = proposal["trait"].name, proposal["value"]
+        result: Any = self.result or self._saved
         try:
             if value is not None and name == "weights":
                 known = self.trajectory
