@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
+from mdwidgets.errors import quiet
 from tests.biceps import exact
 
 pytestmark = pytest.mark.filterwarnings("error::mdwidgets.AnalysisWarning")
@@ -70,11 +71,11 @@ def test_the_macrostate_leg_is_the_difference_of_two_scores():
     assert score.macrostate_leg == pytest.approx(expected, abs=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:Sampling is poor")
 def test_the_ladder_grows_until_it_bridges_a_sigma_for_every_observable():
     rng = np.random.default_rng(0)
     ensemble = mdw.Ensemble([1, 3], rng.normal(size=(2, 40)), rng.normal(size=40))
-    result = mdw.biceps(ensemble, "gaussian", 2, **QUICK)
+    with quiet():
+        result = mdw.biceps(ensemble, "gaussian", 2, **QUICK)
     assert result.diagnostics.ladder[1, 0] < 1e-5
     assert result.diagnostics.neighbour_overlap.min() > 0.03
     assert result.score.total == pytest.approx(exact.posterior(ensemble, "gaussian", 2)[3], abs=0.4)
@@ -109,10 +110,10 @@ def test_with_useless_data_the_replicas_are_drawn_from_the_prior():
     assert result.kl_divergence < 0.002
 
 
-@pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
 def test_error_bars_match_the_scatter_about_the_exact_values():
     populations, _, _, total = exact.posterior(exact.small(), "gaussian_sp", 4)
-    runs = [mdw.biceps(exact.small(), "gaussian_sp", 4, seed, steps=4000) for seed in range(30)]
+    with quiet():
+        runs = [mdw.biceps(exact.small(), "gaussian_sp", 4, seed, steps=4000) for seed in range(30)]
     misses = [(r.score.total - total, r.populations[0] - populations[0]) for r in runs]
     errors = [(r.score.error, r.population_errors[0]) for r in runs]
     ratios = np.sqrt(np.square(misses).mean(axis=0) / np.square(errors).mean(axis=0))

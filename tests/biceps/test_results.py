@@ -117,7 +117,7 @@ def test_short_runs_warn():
 
 
 def test_drift_that_adds_up_along_the_ladder_warns():
-    result = mdw.biceps(rugged(10, 300), "gaussian", 2, steps=20_000)
+    result = mdw.biceps(mdw.examples.chignolin_ensemble(), steps=8000, repeats=8)
     assert result.diagnostics.score_drift.mean() < -0.15
     assert "between the halves of the run" in result.warnings[0]
 
