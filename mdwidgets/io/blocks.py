@@ -46,7 +46,7 @@ class BlockReader:
             and self.seconds * reader.n_frames > BLOCK_SECONDS
             and total <= disk_cache.size_limit() // 2
         )
-        self._selection = f"{hashlib.sha256(atoms).hexdigest()[:32]}-{self._length}"
+        self._selection = f"{hashlib.sha256(atoms.tobytes()).hexdigest()[:32]}-{self._length}"
         self._sought: dict[int, int] = {}
         self._locks = [threading.Lock() for _ in range(16)]
 

@@ -114,7 +114,7 @@ class Dataset:
         """A frame's file, its place there, and its run."""
         piece, index = self.timeline.place(frame)
         file = self._readers[piece.source].file
-        return file and str(file.path), index, piece.run
+        return str(file.path) if file else None, index, piece.run
 
     def read(
         self, atoms: Indices, frames: Frames, progress: ProgressCallback | None

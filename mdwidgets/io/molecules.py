@@ -21,6 +21,7 @@ CA_REACH, BEAD_REACH, NUCLEOTIDE_REACH, SIDE_CHAIN_REACH = 5.0, 7.0, 10.0, 14.0
 """In Å: the most between neighbours on the spine, and from a Cα to its residue's atoms."""
 
 _ION_REACH, _LIGAND_REACH = 8.0, 20.0
+_LARGEST_RESIDUE = 1000  # atoms; a larger one is a whole system that was given no residues
 _SOLVENT = frozenset({"W", "WF", "WN", "PW", "SOL", "WAT", "HOH", "TIP3", "SPC"})
 _NO_CONTACTS = np.empty((0, 3), np.int64)
 
@@ -173,7 +174,7 @@ class Molecules:
         for residue in self._system.topology.residues:
             members = [atom.index for atom in residue.atoms]
             first = members[0]
-            if self._polymer[first]:
+            if self._polymer[first] or len(members) > _LARGEST_RESIDUE:
                 continue
             self._parent[members[1:]] = members[:-1]
             if residue.is_water or residue.name.upper() in _SOLVENT:

@@ -95,9 +95,10 @@ def one_byte_each(line: bytes) -> bytes:
     if line.isascii():
         return line
     try:
-        return line.decode("utf-8").encode("ascii", "replace")
+        text = line.decode("utf-8")
     except UnicodeDecodeError:
-        return line.decode("latin-1").encode("ascii", "replace")
+        text = line.decode("latin-1")
+    return text.replace("\N{NO-BREAK SPACE}", " ").encode("ascii", "replace")
 
 
 def _unpacker(head: bytes) -> Any:

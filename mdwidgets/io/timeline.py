@@ -89,7 +89,7 @@ class Timeline:
         mean, error = (end - start) / (longest - 1), stamps.error(end) / (longest - 1)
         corners = np.concatenate([stamps.first, stamps.first + stamps.counts - 1])
         given = stamps.at(corners)
-        for step in (stamps.step[stamps.counts.argmax()], simplest(mean, error), mean):
+        for step in (simplest(mean, error / 2), stamps.step[stamps.counts.argmax()], mean):
             even = self._evenly(stamps.at(firsts), float(step))
             slack = 2 * stamps.error(given) + 1e-3 * step
             if step > 0 and (np.abs(even.at(corners) - given) <= slack).all():

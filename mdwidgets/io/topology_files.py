@@ -168,6 +168,8 @@ def _prmtop(file: SourceFile, one_site: bool) -> TopologyFile:
     import mdtraj as md
 
     text = read_text(file).lstrip()
+    if re.search(rb"[\0-\x08\x0e-\x1f]", text):  # which would shift its columns unnoticed
+        raise not_format(file, "an Amber topology", "it holds control characters")
     with readable_name(file, "prmtop", text) as name:
         columns = Columns.of(md.load_prmtop(name))
     # Amber counts residues from 1, and MDTraj from 0.

@@ -214,7 +214,7 @@ def join_pieces(
             # Small chains rearrange until the old contact lies through the box by chance.
             if len(points) > _FEW_POINTS:
                 length = _image(atoms, usual[row, 0], usual[row, 1], cell)[3]
-            holding &= length <= CONTACT * CONTACT
+            holding = holding and bool(length <= CONTACT * CONTACT)
             contacts[row, 0], contacts[row, 1], contacts[row, 2] = usual[row, 0], usual[row, 1], 1
         if not holding:
             _closest_contacts(atoms, points, pieces, cell, scratch, contacts)

@@ -4,6 +4,8 @@ The decoder stops at the last atom wanted, so the solvent behind a protein costs
 trusts no number in the file: every read is bounded by the frame, and every write by the output.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,6 +40,8 @@ _RANGES = np.array([
 ], np.int64)
 # fmt: on
 
+_wide: Any = np.int64  # also keeps numba from compiling a helper again for each constant
+
 Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
 
@@ -64,7 +68,7 @@ def scan_xtc(
 
     Fills `starts` and `times`, and returns their count and where the next frame would start.
     """
-    count, at = 0, np.int64(0)
+    count, at = 0, _wide(0)
     while count < len(starts) and at < size and (at + HEADER <= size or size == left):
         length = _xtc_length(data, at, n_atoms)
         if length < 0 or at + length > left:
@@ -79,13 +83,13 @@ def scan_trr(
     data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: NDArray[np.float64]
 ) -> tuple[int, int]:
     """As `scan_xtc`, passing over frames that hold only velocities or forces."""
-    count, at = 0, np.int64(0)
+    count, at = 0, _wide(0)
     while count < len(starts) and at < size and (at + HEADER <= size or size == left):
         if int32_at(data, at) != TRR_MAGIC or int32_at(data, at + 64) != n_atoms:
             break
         body, smallest, vectors = 0, 0, 0
         for block in range(10):  # ..., box, virial, pressure, ..., positions, velocities, forces
-            length = np.int64(int32_at(data, at + 24 + 4 * block))
+            length = _wide(int32_at(data, at + 24 + 4 * block))
             body, smallest = body + length, min(smallest, length)
             vectors = max(vectors, length if block >= 7 else 0)
         double = vectors == 24 * n_atoms or int32_at(data, at + 32) == 72
@@ -122,7 +126,7 @@ def _triple(data: Bytes, bit: int, count: int, range_y: int, range_z: int) -> tu
         rest, z = divide(_number(data, bit, count), range_z)
     else:
         high, carry = divide(_number(data, bit + 32, count - 32), range_z)
-        rest, z = divide((carry << 32) | _number(data, bit, np.int64(32)), range_z)
+        rest, z = divide((carry << 32) | _number(data, bit, _wide(32)), range_z)
         rest += high << 32
     x, y = divide(rest, range_y)
     return x, y, z
@@ -132,16 +136,16 @@ def _triple(data: Bytes, bit: int, count: int, range_y: int, range_z: int) -> tu
 def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints) -> bool:
     """Write the first `wanted` atoms' grid positions, and return whether the frame is sound."""
     low_x, low_y, low_z = int32_at(data, at + 60), int32_at(data, at + 64), int32_at(data, at + 68)
-    range_x = np.int64(int32_at(data, at + 72)) - low_x + 1
-    range_y = np.int64(int32_at(data, at + 76)) - low_y + 1
-    range_z = np.int64(int32_at(data, at + 80)) - low_z + 1
+    range_x = _wide(int32_at(data, at + 72)) - low_x + 1
+    range_y = _wide(int32_at(data, at + 76)) - low_y + 1
+    range_z = _wide(int32_at(data, at + 80)) - low_z + 1
     if min(range_x, range_y, range_z) < 1:
         return False
     separate = (range_x | range_y | range_z) > 0xFFFFFF
     area = range_x * range_y
     above = (area >> 24) * range_z + (((area & 0xFFFFFF) * range_z) >> 24)
     large_bits = 24 + bit_length(above) if above else bit_length(area * range_z)
-    small_bits = np.int64(int32_at(data, at + 84))
+    small_bits = _wide(int32_at(data, at + 84))
     bit = 8 * (at + (92 if int32_at(data, at) == XTC_MAGIC else 96))
     atom, run = 0, 0
     while atom < wanted:
@@ -160,7 +164,7 @@ def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints
         if x >= range_x:
             return False
         x, y, z = x + low_x, y + low_y, z + low_z
-        code, change = _bits(data, bit, np.int64(6)), 0
+        code, change = _bits(data, bit, _wide(6)), 0
         if code & 32:  # a new length for the runs of small differences, and a new range
             run, change = divide(code & 31, 3)
             change, bit = change - 1, bit + 5
@@ -223,7 +227,7 @@ def decode_xtc(
             continue
         scale = 10.0 / float32_at(data, at + 56)
         for k in range(6):
-            if abs(np.int64(int32_at(data, at + 60 + 4 * k))) >= 2**30:
+            if abs(_wide(int32_at(data, at + 60 + 4 * k))) >= 2**30:
                 scale = np.nan
         if scale == scale and not (
             scale > 0 and _unpack(data, at, min(end, at + length), n_atoms, atoms[-1] + 1, grid)

@@ -230,6 +230,7 @@ RESAVED = {
     "bom": lambda text: codecs.BOM_UTF8 + text,
     "utf16": lambda text: text.replace(b"\n", b"\r\n").decode().encode("utf-16"),
     "gz": lambda text: gzip.compress(codecs.BOM_UTF8 + text.replace(b"\n", b"\r\n")),
+    "nbsp": lambda text: text.replace(b"GLY ", "GLY\N{NO-BREAK SPACE}".encode()),
     "bz2": bz2.compress,
 }
 
@@ -290,6 +291,7 @@ def test_the_wrong_kind_of_file_says_which_to_give(files, plain, top, tmp_path, 
         ((xtc, written("bad.tpr", b"nothing of the kind")), FileError, "could not be read as TPR"),
         ((xtc, written("bad.pdb", b"<html>404</html>")), FileError, "no ATOM records"),
         ((xtc, written("bad.gro", b"a\nb\n")), FileError, "could not be read as GRO"),
+        ((xtc, written("bad.parm7", b"%FLAG A\nN   \0CA")), FileError, "control characters"),
         ((xtc, 3), TopologyError, "not int"),
         ((tmp_path / "absent.xtc", top), FileError, "does not exist"),
         ((xtc, tmp_path / "absent.pdb"), FileError, "does not exist"),
