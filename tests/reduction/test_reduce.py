@@ -180,6 +180,14 @@ def test_weights_of_a_reduced_input_are_passed_on(chignolin):
     assert coverage.mean == pytest.approx(first.weights @ coverage.distances)
 
 
+def test_frames_of_zero_weight_are_reduced_like_any_others(chignolin):
+    traj = chignolin.take(range(100), np.arange(100) == 40)
+    result = mdw.reduce_trajectory(traj, 20, 0.5, 2)
+    assert result.frames[result.weights > 0].tolist() == [result.representative_of[40]]
+    np.testing.assert_array_equal(result.frames, reduce(chignolin[:100], 20, 0.5, 2).frames)
+    np.testing.assert_array_equal(mdw.tm_scores(traj, 0), result.reference_scores)
+
+
 def test_threads_and_workers_do_not_change_the_result(chignolin, client):
     traj = chignolin.take(np.arange(20_000) % 10_000)
     with mdw.use_threads(1):

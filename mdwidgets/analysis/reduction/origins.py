@@ -26,8 +26,7 @@ class Timeline:
         timed = traj.time_of([0]) is not None
         even = isinstance(traj.describe()["frames"], dict) and (traj.timestep or not timed)
         frames = ends if even else np.arange(len(traj))
-        source = np.array(traj.take(frames).source_frames) if even else traj.source_frames
-        return cls(frames=frames, source_frames=source, times=traj.time_of(frames))
+        return cls(frames=frames, source_frames=_sources(traj, frames), times=traj.time_of(frames))
 
     def time_of(self, frames: Any) -> NDArray[np.float64] | None:
         """Times in ps, or None if there are none."""
@@ -40,7 +39,7 @@ class Timeline:
 
 def locate_all(traj: Trajectory, frames: Ints) -> tuple[tuple[str | None, ...], Ints]:
     """Each frame's file and its place there, asking only at the ends of each file's stretch."""
-    source = traj.take(frames).source_frames
+    source = _sources(traj, frames)
     order = np.argsort(source, kind="stable")
     source = source[order]
     files, places = np.empty(len(frames), object), np.empty(len(frames), np.int64)
@@ -54,3 +53,8 @@ def locate_all(traj: Trajectory, frames: Ints) -> tuple[tuple[str | None, ...], 
         else:
             stretches += [(start, (start + stop) // 2), ((start + stop) // 2, stop)]
     return tuple(files.tolist()), places
+
+
+def _sources(traj: Trajectory, frames: Ints) -> Ints:
+    # With weights of their own, since a view refuses frames that all weigh nothing.
+    return traj.take(frames, np.ones(len(frames))).source_frames

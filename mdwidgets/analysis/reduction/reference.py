@@ -34,7 +34,7 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
     traj = measure.traj
     if isinstance(reference, numbers.Number) or reference is None:
         frame = check_int("The reference frame", reference, -len(traj), len(traj) - 1) % len(traj)
-        label = f"frame {traj.take([frame]).source_frames[0]:,}"
+        label = f"frame {traj.take([frame], [1]).source_frames[0]:,}"
         return Reference(measure.read([frame]), label, frame)
     if isinstance(reference, np.ndarray | list | tuple):
         xyz = _coordinates(reference, len(measure.atoms))
@@ -50,7 +50,7 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
             "another, pass a slice such as reference[5:6]."
         )
     # A structure file names itself. For anything else, only the coordinates reproduce the call.
-    first = structure.take([0])
+    first = structure.take([0], None if structure.weights is None else [1])
     place = first.locate(0)
     if place.file and place.file.lower().endswith(".pdb") and place.index == 0:
         setting: Any = place.file

@@ -31,8 +31,9 @@ class ThresholdControl:
         # The digits that a drag should give follow the scores, so they are settled here.
         read = self.slider.binding._read
         self.slider.binding._read = lambda value: self._rounded(read(value))
-        self.histogram = styled(widgets.HTML(), "mdw-successive")
-        self.histogram.layout = {"height": "22px", "margin": "0 2px -11px"}
+        self.histogram = styled(
+            widgets.HTML(layout={"height": "22px", "margin": "0 2px -11px"}), "mdw-successive"
+        )
         self.histogram.tooltip = "Scores between consecutive frames; orange passes the filter"
         self._label = widgets.Label("Threshold", tooltip=self.slider.tooltip)
         self._scaled_for: Any = None

@@ -166,13 +166,11 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
             return Decoration(["kept"], [BLUE], note=note)
         if frames != [frame, standing]:
             return Decoration()
-        note = ""
+        note = "A survivor" if frame in result.survivors else "A filtered frame"
         if result.fidelity is not None:
             far = float(result.fidelity.coverage["reduced"].distances[frame])
-            note = f"TM-score {1 - far:.3f}" if result.metric == "tm" else f"RMSD {far:.2f} Å"
-            note += " to its representative."
-        name = "survivor" if frame in result.survivors else "filtered"
-        return Decoration([name, "kept"], [ORANGE, BLUE], note=note)
+            note += f": TM-score {1 - far:.3f}" if result.metric == "tm" else f": RMSD {far:.2f} Å"
+        return Decoration(["", "kept"], [ORANGE, BLUE], note=note)
 
     def _clicked(self, plot: Plot, click: Click) -> None:
         if plot.name == "threshold":
