@@ -28,7 +28,7 @@ def synthetic_ensemble(states: int = 500, scale: int = 1) -> mdw.Ensemble:
     rng = np.random.default_rng(0)
     types = np.repeat(list(TYPES), scale * np.array(list(TYPES.values())))
     modes = rng.normal(size=(states, 6)) @ rng.normal(0, 0.25, (6, len(types)))
-    predictions = np.abs(5 + modes + rng.normal(0, 0.3, modes.shape))
+    predictions = 8 + modes + rng.normal(0, 0.3, modes.shape)
     measured = predictions[:8].mean(axis=0) + rng.normal(0, 0.4, len(types))
     return mdw.Ensemble(rng.dirichlet(np.ones(states)), predictions, measured, types)
 
@@ -69,7 +69,7 @@ def peer_million_moves(ensemble: mdw.Ensemble) -> float | None:
             # Its NOE scale factor gets a grid of a few points, which only shortens its set-up.
             theirs.initialize_restraints(files, [{}, {}, {"gamma": (0.98, 1.02, 1.01)}])
         sampler = biceps.PosteriorSampler(theirs)
-        with contextlib.redirect_stderr(io.StringIO()):
+        with contextlib.redirect_stderr(io.StringIO()):  # its progress=False raises
             return best_time(lambda: sampler.sample(STEPS)) * 1e6 / STEPS
 
 
@@ -77,9 +77,11 @@ def rank_force_fields(folder: Path) -> tuple[float, str]:
     models = [mdw.Ensemble.open(path) for path in sorted(folder.glob("*.npz"))]
     with quiet():
         mdw.biceps(models[0], steps=1000)
-    start = time.perf_counter()
-    ranking = mdw.rank_models(models)
-    return time.perf_counter() - start, f"errors up to {ranking.errors.max():.2f} nats"
+        start = time.perf_counter()
+        ranking = mdw.rank_models(models)
+        seconds = time.perf_counter() - start
+    warned = sum(bool(result.warnings) for result in ranking.results.values())
+    return seconds, f"errors up to {ranking.errors.max():.2f} nats; {warned} with a warning"
 
 
 def one_posterior(states: int) -> float:
