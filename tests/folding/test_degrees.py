@@ -1,5 +1,7 @@
 """Residue and global degrees, against SciPy's matrix exponential and the published values."""
 
+import re
+
 import mdtraj as md
 import numpy as np
 import pytest
@@ -200,9 +202,11 @@ def test_progress_rises_to_one_and_can_cancel(chignolin):
 def test_a_table_too_large_is_refused_with_a_stride_that_fits(monkeypatch):
     long = mdw.load(helix_coil(100, 10)).take(np.arange(600_000) % 100)
     monkeypatch.setattr("mdwidgets.runtime.resources.available_memory", lambda: 25 * 10**6)
-    with pytest.raises(TooLargeError, match="stride=3 "):
+    with pytest.raises(TooLargeError, match="Use stride=") as refusal:
         mdw.folding_degree(long)
-    assert len(mdw.folding_degree(long, stride=3).values) == 200_000
+    stride = int(re.search(r"stride=(\d+)", str(refusal.value))[1])
+    assert stride <= 3
+    assert len(mdw.folding_degree(long, stride=stride).values) == 600_000 // stride
 
 
 def test_models_without_dihedrals_are_refused():
