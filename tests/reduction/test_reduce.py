@@ -122,6 +122,13 @@ def test_a_target_is_reached_when_the_sample_is_a_small_part_of_an_uneven_run():
     assert np.mean(result.frames >= 45_000) > 0.75  # the frames go where things happen
 
 
+def test_the_default_reference_is_a_typical_frame_that_shows_more_than_the_first(chignolin):
+    few = chignolin[::250]
+    medoid = kabsch_matrix(few.coordinates()).sum(axis=1).argmin()
+    assert reduce(few, metric="rmsd").reference_label == f"frame {250 * medoid:,}"
+    assert reduce(chignolin).reference_scores.std() > 1.5 * mdw.tm_scores(chignolin, 0).std()
+
+
 def test_given_settings_are_honoured_and_the_rest_chosen(chignolin):
     result = reduce(chignolin, threshold=0.5, keep=0.04)
     assert (result.threshold, result.segment_length, len(result.frames)) == (0.5, 125, 400)
@@ -139,7 +146,7 @@ def test_defaults_suit_a_peptide_and_a_protein(chignolin, data):
     protein = mdw.reduce_trajectory(load_reference(data, "adk-transition"))
     assert len(protein.frames) == 20
     assert protein.fidelity.coverage["reduced"].worst < 0.03
-    assert np.ptp(protein.reference_scores[protein.frames]) > 0.9 * np.ptp(protein.reference_scores)
+    assert np.ptp(protein.reference_scores[protein.frames]) > 0.8 * np.ptp(protein.reference_scores)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +172,7 @@ def test_identical_frames_and_tiny_trajectories(metric):
     for frames in (1, 2, 3):
         result = mdw.reduce_trajectory(trajectory(synthetic_frames(frames, 3)), metric=metric)
         assert result.weights.tolist() == [1]
-        assert f"1 of {frames} frame" in result.finding
+        assert f"stands for all {frames}." in result.finding
 
 
 def test_weights_of_a_reduced_input_are_passed_on(chignolin):
@@ -185,7 +192,7 @@ def test_frames_of_zero_weight_are_reduced_like_any_others(chignolin):
     result = mdw.reduce_trajectory(traj, 20, 0.5, 2)
     assert result.frames[result.weights > 0].tolist() == [result.representative_of[40]]
     np.testing.assert_array_equal(result.frames, reduce(chignolin[:100], 20, 0.5, 2).frames)
-    np.testing.assert_array_equal(mdw.tm_scores(traj, 0), result.reference_scores)
+    np.testing.assert_array_equal(mdw.tm_scores(traj, 40), result.reference_scores)
 
 
 def test_threads_and_workers_do_not_change_the_result(chignolin, client):
@@ -201,7 +208,7 @@ def test_threads_and_workers_do_not_change_the_result(chignolin, client):
             assert np.array_equal(
                 alone.fidelity.nmds[name].points, other.fidelity.nmds[name].points
             )
-    np.testing.assert_array_equal(mdw.tm_scores(traj, client=client), alone.reference_scores)
+    np.testing.assert_array_equal(mdw.tm_scores(traj, None, client=client), alone.reference_scores)
 
 
 def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch):

@@ -125,7 +125,6 @@ def test_an_mdtraj_trajectory_is_left_unchanged():
     [
         ({"reference": 20}, "from -20 to 19"),
         ({"reference": 1.5}, "whole number"),
-        ({"reference": None}, "whole number"),
         ({"reference": np.zeros((9, 3))}, r"needs \(10, 3\)"),
         ({"reference": np.full((10, 3), np.nan)}, "not all finite"),
         ({"reference": ["a", "b"]}, "frame number"),

@@ -104,6 +104,9 @@ def test_references_are_checked_at_once_and_kept_as_plain_data(widget, chignolin
     widget.selected_frames = [77]
     widget._refer()
     assert widget.wait().reference_label == "frame 77"
+    widget._reference.value = ""
+    assert widget.reference is None
+    assert widget.wait().reference_label in widget._reference.placeholder
 
 
 def test_a_click_shows_a_frame_on_its_representative_and_follows_it(widget):
@@ -172,7 +175,7 @@ def test_thinning_a_long_run_keeps_a_one_frame_spike(make):
     xyz = stable_run(1000, 8, [999])
     frames = np.arange(130_000) % 999
     frames[123_457] = 999
-    widget = make(trajectory(xyz).take(frames), metric="rmsd")
+    widget = make(trajectory(xyz).take(frames), metric="rmsd", reference=0)
     spike = widget.result.reference_scores[123_457]
     drawn = widget._panel.shown[0].figure.marks[0]
     assert len(drawn.y) < 5000 and np.nanmax(drawn.y) == spike > 2

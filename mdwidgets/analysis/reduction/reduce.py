@@ -30,7 +30,7 @@ def reduce_trajectory(
     *,
     metric: str = "tm",
     d0: float | None = None,
-    reference: Any = 0,
+    reference: Any = None,
     select: Any = "ca",
     checks: bool = True,
     progress: ProgressCallback | None = None,
@@ -61,7 +61,8 @@ def reduce_trajectory(
         The TM-score's distance scale in Å, as for `tm_scores`.
     reference
         A frame number, a structure or its file, or coordinates in Å. It serves the checks and
-        plots, and has no say in which frames are kept.
+        plots, and has no say in which frames are kept. The default is a typical frame: the medoid
+        of an even sample.
     select
         The atoms to compare. TM-score uses the Cα of a selection with several atoms a residue.
     checks

@@ -1,5 +1,6 @@
 """The structure that frames are scored against."""
 
+import math
 import numbers
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,10 @@ from mdwidgets.analysis.reduction.measure import Measure, compared_atoms
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.errors import DataError, SelectionError, SettingError, check_int
 from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.kernels.reduction import dissimilarities
 from mdwidgets.kernels.superpose import Floats
+from mdwidgets.runtime.parallel import map_tasks
+from mdwidgets.runtime.stages import stage
 
 _PROTONATION_STATES = {
     **dict.fromkeys(("HID", "HIE", "HIP", "HSD", "HSE", "HSP"), "HIS"),
@@ -30,12 +34,16 @@ class Reference:
 
 
 def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
-    """From a frame number, coordinates (atoms, 3) in Å, or whatever `load` takes."""
+    """From a frame number, coordinates in Å, whatever `load` takes, or None for a typical frame."""
     traj = measure.traj
     if isinstance(reference, numbers.Number) or reference is None:
-        frame = check_int("The reference frame", reference, -len(traj), len(traj) - 1) % len(traj)
+        if reference is None:
+            frame = stage(("reduction.typical", measure.key), lambda: _typical_frame(measure))
+        else:
+            frame = check_int("The reference frame", reference, -len(traj), len(traj) - 1)
+            frame = reference = frame % len(traj)
         label = f"frame {traj.take([frame], [1]).source_frames[0]:,}"
-        return Reference(measure.read([frame]), label, frame)
+        return Reference(measure.read([frame]), label, reference)
     if isinstance(reference, np.ndarray | list | tuple):
         xyz = _coordinates(reference, len(measure.atoms))
         return Reference(Centred.of(xyz).xyz, "the reference", xyz.tolist())
@@ -59,6 +67,20 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
     label = structure.name if len(structure.root) == 1 else _frame_label(first)
     inputs = {"reference": first.describe()}
     return Reference(Centred.of(xyz).xyz, label, setting, inputs, tuple(doubts))
+
+
+def _typical_frame(measure: Measure) -> int:
+    """The medoid of an even sample. A first frame is often unlike all that follows."""
+    traj = measure.traj
+    count = min(len(traj), int(np.clip(math.sqrt(1e5 / measure.pair_microseconds), 15, 200)))
+    frames = (2 * np.arange(count) + 1) * len(traj) // (2 * count)
+    if traj.weights is not None:
+        frames = np.searchsorted(np.cumsum(traj.weights), (np.arange(count) + 0.5) / count)
+
+    def total_distances(sample: Any) -> Floats:
+        return dissimilarities(measure.read(sample), *measure.kernel_arguments()).sum(axis=1)
+
+    return int(frames[map_tasks(total_distances, [frames])[0].argmin()])
 
 
 def _frame_label(frame: Trajectory) -> str:

@@ -96,8 +96,9 @@ class ReductionResult(Result):
 
     @property
     def finding(self) -> str:
-        total = counted(len(self.representative_of), "frame")
-        text = f"Kept {len(self.frames):,} of {total} ({100 * self.fraction:.3g}%)."
+        kept, total = len(self.frames), len(self.representative_of)
+        share = f"{counted(kept, 'frame')} ({100 * self.fraction:.3g}%)"
+        text = f"{share} stand{'s' * (kept == 1)} for all {total:,}."
         if self.fidelity is None or self.fraction == 1:
             return text
         own, stride = (self.fidelity.coverage[name] for name in ("reduced", "stride"))

@@ -34,7 +34,8 @@ def tm_scores(
     traj
         A trajectory from `load`, or an ``mdtraj.Trajectory``, which is left unchanged.
     reference
-        A frame number, a structure or its file, or coordinates (residues, 3) in Å.
+        A frame number, a structure or its file, or coordinates (residues, 3) in Å. None takes a
+        typical frame.
     select
         The residues to compare. Of a selection with several atoms in a residue, the Cα are used.
     d0

@@ -134,15 +134,17 @@ def _slider_range(result: ReductionResult) -> tuple[float, float, int]:
 
 
 def parse_reference(text: str, current: Any) -> Any:
-    """A frame number, or else the name of a file."""
+    """A frame number, the name of a file, or None for no text."""
     if text == show_reference(current):
         return current
     try:
         return int(text.replace(",", ""))
     except ValueError:
-        return text.strip() or 0
+        return text.strip() or None
 
 
 def show_reference(value: Any) -> str:
     """A reference in a few characters."""
+    if value is None:
+        return ""
     return Path(str(value)).name if isinstance(value, int | str) else "(coordinates)"

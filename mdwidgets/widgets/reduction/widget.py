@@ -60,9 +60,9 @@ class ReductionWidget(AnalysisWidget):
         help="The distance at which a residue counts a half in the TM-score",
     )
     reference = Setting(
-        0,
+        None,
         lambda name, value: value,
-        help="A frame number or a structure's file. It changes the plots, not the frames kept",
+        help="A frame number, a structure's file, or empty for a typical frame. Only plots use it",
     )
     select = Setting("ca", atoms, help="The atoms to compare. TM-score takes one from each residue")
 
@@ -108,7 +108,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
             "Write the kept frames with all atoms, and a table of their weights, as new files",
             lambda: self._save(formats.value),
         )
-        reference = controls.text(
+        self._reference = controls.text(
             self,
             "reference",
             "Reference",
@@ -121,7 +121,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
             self._amount.box,
             controls.dropdown(self, "metric", "Metric", {"TM-score": "tm", "RMSD": "rmsd"}),
             controls.automatic(self, "segment_length", self._length),
-            reference,
+            self._reference,
             controls.button(self, "Play reduced", "Play the kept frames in 3D", self.play),
             styled(widgets.HBox([save, formats]), "mdw-group"),
         ]
@@ -152,6 +152,8 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         self._amount.show(result)
         self._length.binding.show(self.segment_length or result.segment_length)
         self._d0.binding.show(self.d0 or result.d0)
+        automatic = result.settings["reference"] is None
+        self._reference.placeholder = f"auto: {result.reference_label}" if automatic else "auto"
         set_visible(self._d0_box, result.metric == "tm")
 
     def _first_frames(self, result: ReductionResult) -> list[int]:
