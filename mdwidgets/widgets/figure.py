@@ -149,7 +149,7 @@ class FigureView:
         below = 0.62 * across + 26 if plot.x.rotate else 32
         has_map = any(isinstance(mark, Heatmap) for mark in plot.marks)
         for axis, spec, names, offset in zip(
-            self.figure.axes, (plot.x, plot.y), ticks, (below, up + 17), strict=True
+            self.figure.axes, (plot.x, plot.y), ticks, (below, up + 18), strict=True
         ):
             places = [round(place, 12) + 0.0 for place in names]
             _update(
@@ -159,8 +159,10 @@ class FigureView:
                 tick_values=np.array(places),
                 tick_labels=dict(zip(map(_js_number, places), names.values(), strict=True)),
                 tick_rotate=-35 if spec.rotate else 0,
-                tick_style={"text-anchor": "middle" if axis.side == "bottom" else "end"}
-                | ({"text-anchor": "end"} if spec.rotate else {}),
+                tick_style={
+                    "text-anchor": "middle" if axis.side == "bottom" and not spec.rotate else "end",
+                    "translate": "0 3px" if axis.side == "bottom" else "-2px 0",
+                },
                 grid_lines="none" if has_map else "solid",
                 visible=not plot.hide_axes,
             )

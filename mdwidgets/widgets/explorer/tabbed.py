@@ -41,7 +41,7 @@ class Tabbed(widgets.VBox):
         self._status = Status(self.cancel, self._show_tab)
         self._tasks = Worker(self._host.lock, self._finished)
         self._files = Worker(self._host.lock, self._finished)
-        self._message = ""
+        self._message, self._untouched = "", True
         self._spare: list[Any] = []  # parts that are not always on the page
 
     @property
@@ -112,12 +112,12 @@ class Tabbed(widgets.VBox):
                 raise Cancelled("The Explorer is closed.")
             old = self._widgets.get(name)
             kept = {key: getattr(old, key) for key in TABS[name].portable if old is not None}
-            if self.selected_frames:
-                kept["selected_frames"] = source.from_whole(self.selected_frames)
+            kept["selected_frames"] = source.from_whole(self.selected_frames)
             widget = TABS[name].kind(data, _host=self._host, **kept | settings)
             self._widgets[name], self._host.sources[widget] = widget, source
             self._host.sources.pop(old, None)  # type: ignore[arg-type]
             widget.observe(self._refresh, ["result", "_stale"])
+            widget.observe(self._suggest, "result")
             self._refresh()
             if name == self.tab:
                 self._show_tab()
@@ -137,7 +137,15 @@ class Tabbed(widgets.VBox):
             else:
                 self._page.show(widget._shell.stage, widget._shell.header, widget._shell.footer)
             self._refresh()
+            self._suggest()
             self._host.draw()
+
+    def _suggest(self, _: Any = None) -> None:
+        """Until someone selects frames, the open tab chooses those that go with its result."""
+        widget = self._host.widget
+        if self._untouched and self.trajectory and widget and widget.result is not None:
+            widget._select(widget._first_frames(widget.result))
+            self._untouched = True
 
     def _first_visit(self, name: str) -> None:
         raise NotImplementedError
@@ -147,6 +155,7 @@ class Tabbed(widgets.VBox):
         self._page.answer(self.answers, stale)
 
     def _spread(self, _: Any) -> None:
+        self._untouched = not self.selected_frames
         with self._reporting():
             self._host.spread()
 

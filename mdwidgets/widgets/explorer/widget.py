@@ -22,9 +22,9 @@ from mdwidgets.widgets.explorer import handovers
 from mdwidgets.widgets.explorer.chooser import Chooser, measurement_prompt
 from mdwidgets.widgets.explorer.tabbed import Tabbed
 from mdwidgets.widgets.explorer.tabs import TABS, TAKE_WEIGHTS, Source
-from mdwidgets.widgets.parts import set_visible
+from mdwidgets.widgets.parts import set_visible, styled
 
-_SYNTHETIC = "The measurements are synthetic: a teaching example, and no experiment."
+_SYNTHETIC = "The measurements are synthetic."
 
 
 class Explorer(Tabbed):
@@ -71,13 +71,13 @@ class Explorer(Tabbed):
             b: controls.button(self, b.label, b.tooltip, partial(self._hand_over, b.step))
             for b in handovers.BUTTONS
         }
-        self._remark = widgets.HTML()
+        self._remark = styled(widgets.HTML(), "mdw-caption")
         files = {
             "Session (NPZ)": partial(self._export, "session.npz", lambda path, _: self._save(path)),
             "Report (HTML)": partial(self._export, "report.html", self._report),
         }
         menu = exports.menu("Save all", files, "Write a new file into the working folder")
-        self._lay_out([self._remark, *self._buttons.values(), menu])
+        self._lay_out([*self._buttons.values(), self._remark, menu])
         try:
             self.selected_frames = selected_frames
             self.tab = tab

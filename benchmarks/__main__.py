@@ -1,0 +1,47 @@
+"""Rerun the benchmarks and print their tables: ``python -m benchmarks [--write] [names]``."""
+
+import argparse
+import platform
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from mdwidgets.kernels.simd import LANES
+from mdwidgets.runtime.resources import n_threads
+
+NAMES = ("rmsd", "good_turing", "input", "folding", "relevance", "reduction", "biceps", "widgets")
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", "mdtraj")
+    )
+    return (
+        f"{model[1] if model else platform.machine()}, {n_threads()} cores, {32 * LANES}-bit "
+        f"vectors; {platform.system()}, Python {platform.python_version()}, {libraries}.\n"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(NAMES)}; default: all")
+    parser.add_argument("--write", action="store_true", help=f"put the tables into {PAGE.name}")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(NAMES):
+        parser.error(f"no benchmark is called {min(unknown)}")
+    for name in ("machine", *(options.names or NAMES)):
+        command = [sys.executable, "-m", f"benchmarks.bench_{name}"]
+        text = machine() if name == "machine" else subprocess.check_output(command, text=True)
+        print(text, flush=True)
+        if options.write:
+            before, mark, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
+            PAGE.write_text(before + mark + text + rest[rest.index("<!-- end -->") :])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,135 @@
+import pytest
+
+from mdwidgets.widgets.explorer.tabs import TABS
+from tests.browser.harness import PLOT, Lab, Server, changed, ink
+
+OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin())\nw"
+
+
+def go(lab, name):
+    lab.page.locator(".mdw-methods button", has_text=TABS[name].title).last.click()
+    lab.until(f"w.tab == {name!r}")
+    lab.settle()
+
+
+def hand_over(lab, label, name):
+    lab.press(label)
+    lab.until(f"w.tab == {name!r}")
+    lab.settle()
+
+
+def assert_draws(lab):
+    assert ink(lab.molecule()) > 0.005 and ink(lab.pixels(PLOT)) > 0.01
+    assert not lab.page.locator(".mdw-error").count()
+
+
+def test_the_four_hand_overs_then_save_and_restore(lab):
+    lab.open("import mdwidgets as mdw\nw = mdw.Explorer()\nw")
+    lab.page.get_by_text("Try an example").wait_for()
+    lab.screenshot("explorer-start")
+    lab.press("Chignolin, ff96")
+    lab.until("w.answers")
+    lab.settle()
+    assert_draws(lab)
+
+    hand_over(lab, "Cluster at this stride", "relevance")
+    assert lab.python("w['relevance'].result.stride == w['good_turing'].result.stride > 1")
+    go(lab, "reduction")
+    hand_over(lab, "Cluster these frames", "relevance")
+    assert lab.python("len(w['relevance'].result.frames) == len(w['reduction'].result.frames)")
+    hand_over(lab, "Use clusters as BICePs states", "biceps")
+    assert lab.python(
+        "w['biceps'].posterior.ensemble.n_states == w['relevance'].partition.n_clusters"
+    )
+    hand_over(lab, "Reweight the free energy", "folding")
+    assert lab.page.locator(f"{PLOT} .bqplot").count() >= 2
+    # The browser sends sliders' values back; none may be taken for the user's.
+    assert (
+        lab.python("w['good_turing'].stride, w['reduction'].keep, w['folding'].tolerance")
+        == [None] * 3
+    )
+    strip = lab.page.locator(".mdw-strip").inner_text()
+    assert all(answer in strip for answer in lab.python("list(w.answers.values())"))
+    assert "?" not in strip
+
+    for theme in ("Dark", "Light"):
+        lab.theme(theme)
+        for name in TABS:
+            go(lab, name)
+            assert_draws(lab)
+            assert lab.page.locator(".mdw").bounding_box()["height"] < 640  # the notebook's
+            lab.screenshot(f"explorer-{name}-{theme.lower()}")
+
+    lab.page.locator(".mdw-actions select").select_option(label="Session (NPZ)")
+    lab.page.locator(".mdw-actions a", has_text="Download").wait_for()
+    before, picture = lab.python("w.answers, w.tab, w.selected_frames"), lab.pixels(PLOT)
+    lab.page.evaluate(
+        "(code) => jupyterapp.shell.currentWidget.model.cells.get(0).sharedModel.setSource(code)",
+        "w.close()\nw = mdw.Explorer.load('session.npz')\nw",
+    )
+    lab.run_all()
+    lab.settle()
+    assert lab.python("w.answers, w.tab, w.selected_frames") == before
+    assert changed(picture, lab.pixels(PLOT)) < 0.02
+    assert_draws(lab)
+
+
+def test_twenty_reruns_leak_neither_threads_nor_webgl_contexts(lab):
+    first = "import threading\nimport mdwidgets as mdw\ntraj = mdw.examples.chignolin()[:400]\n"
+    lab.open(first + "mdw.GoodTuringWidget(traj)", "w = mdw.Explorer(traj)\nw")
+    lab.settle()
+    lab.page.wait_for_timeout(1000)
+    threads = lab.python("threading.active_count()")
+    for _ in range(20):
+        lab.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
+        lab.command("notebook:run-cell")
+        lab.python(run="w.wait()")
+        lab.page.locator(".mdw:has(.mdw-methods) .mdw-canvas[data-frames]").wait_for()
+    lab.settle()
+    assert_draws(lab)
+    assert lab.python("threading.active_count()") <= threads
+    assert ink(lab.pixels(".mdw:not(:has(.mdw-methods)) .mdw-canvas canvas")) > 0.005
+
+
+@pytest.mark.parametrize("front_end", ["notebook", "voila"])
+def test_the_explorer_draws_in_other_front_ends(browser, tmp_path, front_end):
+    server = Server(tmp_path, [front_end])
+    try:
+        page, name = Lab(browser, server), server.write_notebook([OPEN])
+        if front_end == "voila":
+            page.page.goto(f"{server.url}/voila/render/{name}?token={server.token}")
+        else:
+            page.visit(f"notebooks/{name}")
+            page.run_all()
+        molecule = page.molecule()
+        assert_draws(page)
+        page.click_plot(0.15, 0.6)
+        page.page.wait_for_timeout(500)
+        assert changed(molecule, page.molecule()) > 0.02
+        page.screenshot(f"explorer-{front_end}")
+        # Voilà's own page asks a CDN for icon fonts, and works without them.
+        assert all(url.endswith(".css") and front_end == "voila" for url in page.outside)
+        page.page.close()
+    finally:
+        server.stop()
+
+
+def test_the_lab_command_opens_the_explorer_on_files(browser, chignolin, tmp_path):
+    chignolin.write(tmp_path / "my 'run'.xtc", slice(0, 500))
+    chignolin.write(tmp_path / "top.pdb", [0])
+    server = Server(tmp_path, ["mdwidgets", "lab", "my 'run'.xtc", "--top", "top.pdb"])
+    try:
+        page = Lab(browser, server)
+        for _ in range(1200):
+            if "The Explorer is ready" in server.log.read_text():
+                break
+            page.page.wait_for_timeout(100)
+        assert page.page.request.get(f"{server.url}/api/contents").status == 403  # no token
+        page.visit("")
+        assert_draws(page)
+        assert page.python("len(explorer.trajectory)") == 500
+        assert (tmp_path / "mdwidgets-workshop/0-tour.ipynb").exists() and not page.outside
+        page.screenshot("explorer-from-command")
+        page.close()
+    finally:
+        server.stop()

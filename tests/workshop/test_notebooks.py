@@ -1,0 +1,125 @@
+"""The notebooks run, and what the tour, the first lesson and the last two say is true."""
+
+import re
+from pathlib import Path
+
+import mdtraj as md
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+
+import mdwidgets as mdw
+from mdwidgets.analysis import rmsd
+from mdwidgets.cli import main
+from mdwidgets.cli.lab import bundled_notebooks
+
+pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
+
+SETTLE = """
+from mdwidgets.widgets.base import AnalysisWidget as _Widget
+import ipywidgets as _ipywidgets
+for _w in list(_ipywidgets.widgets.widget._instances.values()):
+    if isinstance(_w, _Widget):
+        _w.wait()
+        assert not _w._status.error, _w._status.error
+"""
+
+CLAIMS = {
+    "0-tour": """
+assert 0.22 < result.probability(1.0) < 0.3
+names = [curve.linkage for curve in mdw.compare_linkages(traj, selections=["ca"], stride=2).curves]
+assert (names[0], names[-1]) == ("ward", "single")
+assert 190 < len(explorer["reduction"].wait().frames) < 210
+""",
+    "6-your-own-data": """
+assert (len(traj), len(naive), len(traj.run_bounds), twins) == (3000, 3200, 1, 400)
+assert mdw.good_turing(traj, stride=1).curves.distances.min() > 0.01
+assert (Path(traj.locate(2500).file).name, traj.locate(2500).index) == ("part10.xtc", 500)
+assert (len(example.select("heavy")), example.n_atoms) == (77, 138)
+""",
+    "7-capstone": """
+gaps = [mdw.good_turing(run).split_half.gap for run in runs.values()]
+assert gaps[0] < 0.2 and 0.45 < gaps[1] < 0.55
+def lead(ranking):
+    first, second = (each.score for each in ranking.results.values())
+    assert abs(second.total - first.total) > 20 * max(first.error, second.error)
+    return second.total - first.total
+assert lead(w.result) > lead(mdw.rank_models(ensembles, types="J", steps=30_000)) > 0
+for likelihood in ("single", "gaussian_sp", "good_bad", "gaussian"):
+    scores = [mdw.biceps_score(e, likelihood, steps=8000).total for e in ensembles.values()]
+    assert scores[0] < scores[1]
+assert abs(lead(mdw.rank_models(rivals, steps=30_000))) > lead(w.result) / 4
+best = w.result.results["ff96"]
+assert folded[best.ensemble.medoids[best.populations.argmax()]]
+outliers = {label for label, odd in zip(best.ensemble.labels, best.outliers) if odd}
+assert set(mdw.examples.chignolin_truth()["outliers"]) <= outliers
+assert folded.mean() < 0.3 and abs(weights @ folded - 0.6) < 0.1
+""",
+}
+
+
+@pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+def test_a_notebook_runs_and_is_kept_without_outputs(path, tmp_path):
+    book = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in book.cells)
+    text = "\n".join(cell.source for cell in book.cells if cell.cell_type == "markdown")
+    assert all((path.parent / name).exists() for name in re.findall(r"\(([\w-]+\.ipynb)\)", text))
+    if path.stem != "0-tour":
+        assert all(part in text for part in ("The idea", "Things to try", "trap", "<details>"))
+    # The methods' own tests run the answers of the other lessons.
+    answers = re.findall(r"```python\n(.*?)```", text, re.S) if path.stem in CLAIMS else []
+    extra = [*answers, SETTLE, CLAIMS.get(path.stem, "")]
+    book.cells += [nbformat.v4.new_code_cell(code) for code in extra]
+    NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+def test_the_good_turing_lesson_tells_the_truth(chignolin):
+    def percent(traj, stride=50, **options):
+        return round(100 * mdw.good_turing(traj, stride, **options).probability(1.0))
+
+    result = mdw.good_turing(chignolin)
+    assert np.round(100 * result.probability([1.0, 2.0])).tolist() == [27, 8]
+    assert 150 < result.lags.segmentation_stride <= result.stride < 300
+    native = mdw.examples.chignolin_native().to_mdtraj(select="ca")
+    away = 10 * md.rmsd(chignolin.to_mdtraj(result.curves.frames, "ca"), native)
+    chances = result.curves.probabilities
+    assert np.median(away[chances > 0.7]) < 2 and np.median(away[chances < 0.1]) > 3
+
+    new = mdw.good_turing(chignolin, 50).novelty
+    late = new.frames > 2000
+    assert round(new.times[late][new.distances[late].argmax()] / 1000) == 106
+    assert (percent(chignolin), percent(chignolin, select="heavy")) == (17, 66)
+    assert percent(mdw.examples.chignolin("ff99sb-ildn")[6700:]) == 2
+    assert mdw.good_turing(chignolin, 1).probability(1.0) < 0.02
+
+    half = mdw.good_turing(chignolin, 50, stop=5000)
+    assert (round(half.doubling_rmsd, 1), round(half.split_half.gap, 1)) == (3.0, 0.4)
+    assert half.warnings
+    frames = rmsd.Centred.read(chignolin, "ca", None)
+    later = [rmsd.nearest(frames[5000 + o :: 50], frames[o:5000:50])[0].max() for o in range(50)]
+    assert round(max(later)) == 5
+
+
+def test_lab_never_replaces_the_users_edits(tmp_path, chignolin, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    chignolin.write("run.pdb", range(5))
+    command, folder = ["lab", "run.pdb", "--no-launch"], Path("mdwidgets-workshop")
+    assert main(command) == main(command) == 0
+    assert len(list(folder.iterdir())) == len(bundled_notebooks()) + 1 == 9
+    for name in ("0-tour.ipynb", "explore.ipynb"):
+        (folder / name).write_text("mine")
+    (folder / "7-capstone.ipynb").unlink()
+    assert main(command) == 0
+    assert (folder / "0-tour.ipynb").read_text() == (folder / "explore.ipynb").read_text() == "mine"
+    assert (folder / "7-capstone.ipynb").exists() and (folder / "explore-2.ipynb").exists()
+
+
+def test_doctor_names_a_bad_version_and_its_remedy(capsys, monkeypatch):
+    assert main(["doctor", "--no-compile"]) == 0
+    monkeypatch.setattr(
+        "mdwidgets.cli.doctor._version", {"nglview": "4.0.1", "bqplot-gl": "0.1"}.get
+    )
+    assert main(["doctor", "--no-compile"]) == 1
+    text = capsys.readouterr().out
+    assert "PROBLEM nglview 4.0.1" in text and "pip uninstall bqplot-gl" in text
