@@ -121,6 +121,15 @@ def test_a_saved_result_opens_without_sampling(opened, models, tmp_path, monkeyp
     assert w.wait().settings == result.settings | {"likelihood": "student", "replicas": 8}
 
 
+def test_a_widgets_state_reopens_its_result_without_sampling(opened, models, monkeypatch):
+    chosen = {"replicas": 4, "normalised": True, "sigma": 0.5, "model": "ff99sb-ildn"}
+    w = opened(models, "single", selected_state=3, panel="Fit", **chosen, **QUICK)
+    monkeypatch.setattr("mdwidgets.analysis.biceps.posterior.sample", None)
+    again = opened(w.result, **w._state())
+    assert again.result is w.result
+    assert again._state() == w._state()
+
+
 def test_a_result_outlives_its_trajectory(opened, chignolin, tmp_path):
     chignolin[::100].write(tmp_path / "run.xtc")
     chignolin[:1].write(tmp_path / "top.pdb")

@@ -189,11 +189,20 @@ class BicepsWidget(AnalysisWidget):
         types = [name for name in self._ensemble.type_names if name in shared]
         return inputs.build(self, list(self._models), types)
 
+    def _settings(self) -> dict[str, Any]:
+        """The settings in effect, so that traits which give a saved result count as its own."""
+        settings = super()._settings()
+        settings["normalised"] &= self.likelihood == "student"
+        if self.likelihood == "single":
+            settings["replicas"] = 1
+        if self.sigma is not None:
+            used = self.types or [name for each in self._models.values() for name in each.types]
+            fixed = self.sigma if isinstance(self.sigma, dict) else dict.fromkeys(used, self.sigma)
+            settings["sigma"] = {name: fixed[name] for name in fixed if name in used} or None
+        return settings
+
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         self._require_models()
-        settings = settings | {
-            "normalised": settings["normalised"] and settings["likelihood"] == "student"
-        }
         lengths = [settings["steps"]]
         if not all(map(is_sampled, comparable_jobs(self._models, **settings).values())):
             rising = (_FIRST_ESTIMATE * _REFINEMENT**power for power in range(12))
