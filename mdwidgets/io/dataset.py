@@ -34,6 +34,10 @@ FARTHEST = 1e7
 _CHUNK_BYTES, _CHUNK_SECONDS = 2**22, 0.02
 _SAMPLES = 5
 
+# glibc returns freed memory to the system, to be faulted in again for the next chunk, unless it
+# has seen a larger block freed. This one is never touched, so it costs nothing.
+np.empty(6 * _CHUNK_BYTES, np.uint8)
+
 
 @dataclass(frozen=True, eq=False)
 class _Plan:

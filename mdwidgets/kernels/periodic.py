@@ -130,11 +130,16 @@ def follow_links(
                 continue
             # Neighbours mostly need the same shift.
             length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
-            if length > near:
+            if length > near and cell[_SKEW] == 0:
+                sx = np.float32(-cell[0] * np.rint(x * cell[9]))
+                sy = np.float32(-cell[4] * np.rint(y * cell[13]))
+                sz = np.float32(-cell[8] * np.rint(z * cell[17]))
+                length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
+            elif length > near:
                 image = _shortest(x, y, z, cell)
                 sx, sy, sz = np.float32(image[0]), np.float32(image[1]), np.float32(image[2])
                 length = np.float32(image[3])
-                outcome |= MOVED if sx != 0 or sy != 0 or sz != 0 else 0
+            outcome |= MOVED * (abs(sx) + abs(sy) + abs(sz) > 0)
             atoms[i] += sx
             atoms[i + one] += sy
             atoms[i + two] += sz

@@ -268,6 +268,15 @@ def test_formats_are_told_by_content_where_names_mislead(files, plain, tmp_path)
     assert traj.residues.number.tolist() == list(range(1, 11))
 
 
+def test_a_tpr_topology_comes_from_mdanalysis(files, plain, tmp_path, monkeypatch):
+    from MDAnalysis.topology import PSFParser, TPRParser
+
+    monkeypatch.setattr(TPRParser, "TPRParser", PSFParser.PSFParser)  # only GROMACS writes TPR
+    traj = mdw.load(files["xtc"], write_psf(plain, tmp_path / "tópol.TPR"))
+    assert_array_equal(traj.select("heavy"), plain.topology.select("element != H"))
+    assert traj.residues.label[-1] == "GLY10"
+
+
 def test_swapped_arguments_load(files, top):
     assert len(mdw.load(top, files["xtc"])) == 38
 
@@ -280,7 +289,7 @@ def test_the_wrong_kind_of_file_says_which_to_give(files, plain, top, tmp_path, 
     xtc = written("run.xtc", files["xtc"].read_bytes())
     psf = write_psf(plain, tmp_path / "system.psf")
     cases = [
-        ((xtc,), TopologyError, "only coordinates.*system.psf"),
+        ((xtc,), TopologyError, "only coordinates.*folder has bad.gro"),
         ((xtc, files["dcd"]), TopologyError, "cannot be the topology"),
         ((psf,), FileError, "is a topology"),
         (
