@@ -139,7 +139,7 @@ def follow_links(
                 image = _shortest(x, y, z, cell)
                 sx, sy, sz = np.float32(image[0]), np.float32(image[1]), np.float32(image[2])
                 length = np.float32(image[3])
-            outcome |= MOVED * (abs(sx) + abs(sy) + abs(sz) > 0)
+            outcome |= MOVED if abs(sx) + abs(sy) + abs(sz) > 0 else 0
             atoms[i] += sx
             atoms[i + one] += sy
             atoms[i + two] += sz
