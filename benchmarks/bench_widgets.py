@@ -36,7 +36,8 @@ while w.result is None or w._stale:
 
 def in_new_python(code: str, **environment: str) -> float:
     """Seconds that a new interpreter takes over `code`."""
-    script = f"import os, time\nt = time.perf_counter()\n{code}\nprint(time.perf_counter() - t, flush=True)\nos._exit(0)"
+    ending = "print(time.perf_counter() - t, flush=True)\nos._exit(0)"
+    script = f"import os, time\nt = time.perf_counter()\n{code}\n{ending}"
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"MDWIDGETS_CACHE": cache} | environment
         return float(subprocess.check_output([sys.executable, "-c", script], env=env))

@@ -14,7 +14,7 @@ def _good_turing() -> None:
 
 def _folding() -> None:
     for method in ("block", "full"):
-        mdw.folding_degree(mdw.examples.chignolin()[::20], method).path_frames()
+        mdw.folding_degree(mdw.examples.chignolin(), method)
 
 
 def _relevance() -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.kernels.biceps_math import LN2, decay, log, total
-from mdwidgets.kernels.simd import LANES, inlined, load, maximum, splat, where
+from mdwidgets.kernels.compiling import inlined
+from mdwidgets.kernels.simd import LANES, load, maximum, splat, where
 
 SINGLE, GAUSSIAN_SP, GOOD_BAD, STUDENT, GAUSSIAN = range(5)
 

@@ -8,7 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from mdwidgets.kernels.simd import LANES, inlined, maximum, vector
+from mdwidgets.kernels.compiling import inlined
+from mdwidgets.kernels.simd import LANES, maximum, vector
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(32), LANES)

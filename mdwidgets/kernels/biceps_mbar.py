@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import kernel
+from mdwidgets.kernels.compiling import kernel
 
 _NEGLIGIBLE = -30.0
 

@@ -8,7 +8,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mdwidgets.kernels.biceps_energy import (
@@ -23,7 +22,8 @@ from mdwidgets.kernels.biceps_energy import (
     offset,
 )
 from mdwidgets.kernels.biceps_math import below, uniform
-from mdwidgets.kernels.simd import LANES, inlined, load, splat, store
+from mdwidgets.kernels.compiling import compiled, inlined
+from mdwidgets.kernels.simd import LANES, load, splat, store
 
 SWEEP = 50
 """Moves on each rung between two rounds of exchanges."""
@@ -31,7 +31,7 @@ SWEEP = 50
 _SIGMAS_A_MOVE = 8
 
 # Nothing here allocates, and counting references to so many arrays costs more than a move.
-_uncounted = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_uncounted = compiled(_nrt=False)
 
 
 class Log(NamedTuple):

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import LANES, absolute, inlined, kernel, load, splat, sqrt, store, where
+from mdwidgets.kernels.compiling import inlined, kernel
+from mdwidgets.kernels.simd import LANES, absolute, cross, dot, load, splat, sqrt, store, where
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -115,28 +116,18 @@ def _bond(tile: Floats, a: int, b: int) -> Any:
 
 
 @inlined
-def _dot(u: Any, v: Any) -> Any:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@inlined
-def _cross(u: Any, v: Any) -> Any:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
-
-
-@inlined
 def _cosine(u: Any, v: Any) -> Any:
-    return _dot(u, v) / sqrt(_dot(u, u) * _dot(v, v))
+    return dot(u, v) / sqrt(dot(u, u) * dot(v, v))
 
 
 @inlined
 def _cosines(tile: Floats, path: Indices, start: int, stop: int, out: Floats) -> None:
     """The cosines of dihedrals `start` to `stop`. Each shares a plane with the next."""
     bond = _bond(tile, path[start + 1], path[start + 2])
-    normal = _cross(_bond(tile, path[start], path[start + 1]), bond)
+    normal = cross(_bond(tile, path[start], path[start + 1]), bond)
     for k in range(start, stop):
         next_bond = _bond(tile, path[k + 2], path[k + 3])
-        next_normal = _cross(bond, next_bond)
+        next_normal = cross(bond, next_bond)
         store(out, k * LANES, _cosine(normal, next_normal))
         bond, normal = next_bond, next_normal
 
@@ -197,6 +188,6 @@ def _helicity(tile: Floats, triples: Indices, bonds: Indices) -> Any:
         angles += 1.0 / (1.0 + z * z)
     for k in range(len(bonds)):
         span = _bond(tile, bonds[k, 0], bonds[k, 1])
-        x = _dot(span, span) * (1 / BOND_CUTOFF**2)
+        x = dot(span, span) * (1 / BOND_CUTOFF**2)
         contacts += (1.0 + x + x * x) / ((1.0 + x) * (1.0 + x * x))  # (1 − x³) / (1 − x⁴)
     return 0.5 * (angles / len(triples) + contacts / len(bonds))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import inlined, kernel
+from mdwidgets.kernels.compiling import inlined, kernel
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import inlined, kernel
+from mdwidgets.kernels.compiling import inlined, kernel
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]

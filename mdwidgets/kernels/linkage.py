@@ -7,6 +7,7 @@ and returns early if `stop` is set or the `pool` of its `Forest` is full.
 
 import numpy as np
 
+from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.linkage_forest import (
     LIVE,
     SHELVES,
@@ -24,7 +25,6 @@ from mdwidgets.kernels.linkage_forest import (
 )
 from mdwidgets.kernels.linkage_heap import NAME, heap_of, pop, settle
 from mdwidgets.kernels.rmsd import Flag, Ints
-from mdwidgets.kernels.simd import inlined, kernel
 from mdwidgets.kernels.superpose import Doubles, Floats
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.rmsd import Flag, Ints
-from mdwidgets.kernels.simd import inlined, kernel
 from mdwidgets.kernels.superpose import Doubles, Floats
 
 SINGLE, COMPLETE, AVERAGE, WEIGHTED, CENTROID, MEDIAN, WARD = range(7)

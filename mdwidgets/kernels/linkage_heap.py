@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mdwidgets.kernels.compiling import kernel
 from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.simd import kernel
 from mdwidgets.kernels.superpose import Doubles
 
 NAME, PLACE = range(2)

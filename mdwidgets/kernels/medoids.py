@@ -7,7 +7,7 @@ Each pass scores all k swaps of a candidate at once, as in FastPAM1 (Schubert an
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import kernel
+from mdwidgets.kernels.compiling import kernel
 
 Ints = NDArray[np.int64]
 

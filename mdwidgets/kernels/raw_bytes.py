@@ -8,9 +8,11 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from mdwidgets.kernels.compiling import compiled
+
 _LEAN = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
-lean_kernel = njit(cache=True, **_LEAN)
+lean_kernel = compiled(**_LEAN)
 """For kernels that allocate nothing. Without reference counts they compile in half the time,
 which everyone waits for when they first open a trajectory."""
 

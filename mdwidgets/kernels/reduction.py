@@ -7,8 +7,8 @@ Frames are centred float32 (frames, atoms, 3) in Å. Segment s is frames ``edges
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.kernels.compiling import kernel
 from mdwidgets.kernels.medoids import Ints, pam
-from mdwidgets.kernels.simd import kernel
 from mdwidgets.kernels.superpose import Floats, exact_rmsd
 from mdwidgets.kernels.tm import Workspace, tm_score
 

@@ -7,14 +7,11 @@ n + s. Arrays over K hold K = 1 … n clusters.
 import math
 
 import numpy as np
-from numba import njit
 
+from mdwidgets.kernels.compiling import inlined, kernel, summing
 from mdwidgets.kernels.linkage_forest import CENTROID, COMPLETE, SINGLE, WARD, row_starts
 from mdwidgets.kernels.rmsd import Flag, Ints
-from mdwidgets.kernels.simd import inlined, kernel
 from mdwidgets.kernels.superpose import Doubles, Floats
-
-_summing = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 
 
 @inlined
@@ -189,7 +186,7 @@ def _pool_row(method: int, row: Floats, share: float, pooled: Doubles) -> None:
             pooled[j] += share * row[j] * row[j]
 
 
-@_summing
+@summing
 def symmetric_product(matrix: Floats, vector: Doubles) -> Doubles:
     """The product of a vector and a condensed matrix with ones on its diagonal."""
     n = len(vector)

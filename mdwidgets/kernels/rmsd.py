@@ -14,12 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.simd import (
     LANES,
     absolute,
     bits,
-    inlined,
-    kernel,
     load,
     maximum,
     minimum,

@@ -11,9 +11,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import config, njit, types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from mdwidgets.kernels.compiling import inlined
 
 
 def _lanes() -> int:
@@ -28,12 +30,6 @@ def _lanes() -> int:
 
 
 LANES = _lanes()
-
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-"""The decorator of every kernel."""
-
-inlined = njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
-"""The decorator of a kernel's small helpers, so that vectors stay in registers."""
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
@@ -153,6 +149,18 @@ def maximum(a: Any, b: Any) -> Any:
 def minimum(a: Any, b: Any) -> Any:
     """The smaller of each pair of lanes; `b` where either is NaN."""
     return where(a < b, a, b)
+
+
+@inlined
+def dot(u: Any, v: Any) -> Any:
+    """The scalar product of two triples."""
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@inlined
+def cross(u: Any, v: Any) -> Any:
+    """The vector product of two triples."""
+    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
 
 
 def _define(operators: tuple[Any, ...], operand: Any, result: Any, build: Any) -> None:

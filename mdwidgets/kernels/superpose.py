@@ -3,18 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import kernel
+from mdwidgets.kernels.compiling import kernel, summing
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
-_summing = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
-
-@_summing
+@summing
 def covariance(a: Floats, b: Floats) -> tuple[tuple[float, ...], float]:
     """The nine sums of a_i·b_j, row by row, and the mean of both sums of squares.
 

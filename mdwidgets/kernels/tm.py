@@ -8,10 +8,10 @@ sets of residues, and a set leads to the same scores whoever found it, so each i
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from mdwidgets.kernels.simd import LANES, bits, inlined, kernel, load, maximum, splat, store
+from mdwidgets.kernels.compiling import compiled, inlined, kernel
+from mdwidgets.kernels.simd import LANES, bits, load, maximum, splat, store
 from mdwidgets.kernels.tm_fit import TERMS, WORD, fit, score, select, sum_sets
 
 ROUNDS = 20
@@ -85,7 +85,7 @@ def tm_pairs(
 
 
 # Nothing is allocated here, so the workspace's arrays need no counting of references.
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@compiled(_nrt=False)
 def tm_score(xyz: Any, i: int, j: int, d0: float, enough: float, work: Workspace) -> float:
     """The TM-score of frames `i` and `j`, or any score on the way that reaches `enough`."""
     n, starts = xyz.shape[1], work.offsets[-1]

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from mdwidgets.kernels.compiling import inlined
 from mdwidgets.kernels.simd import (
     LANES,
     absolute,
     bits,
-    inlined,
+    cross,
+    dot,
     load,
     maximum,
     minimum,
@@ -145,19 +147,9 @@ def _three(array: Any, start: int, step: int) -> Any:
 
 
 @inlined
-def _dot(p: Any, q: Any) -> Any:
-    return p[0] * q[0] + p[1] * q[1] + p[2] * q[2]
-
-
-@inlined
-def _cross(p: Any, q: Any) -> Any:
-    return p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2], p[0] * q[1] - p[1] * q[0]
-
-
-@inlined
 def _quaternion(p: Any, q: Any, r: Any) -> Any:
     """The leading eigenvector of Horn's matrix, from the covariance's rows. Not normalised."""
-    unit = 1.0 / sqrt(_dot(p, p) + _dot(q, q) + _dot(r, r) + 1e-30)
+    unit = 1.0 / sqrt(dot(p, p) + dot(q, q) + dot(r, r) + 1e-30)
     xx, xy, xz = p = p[0] * unit, p[1] * unit, p[2] * unit
     yx, yy, yz = q = q[0] * unit, q[1] * unit, q[2] * unit
     zx, zy, zz = r = r[0] * unit, r[1] * unit, r[2] * unit
@@ -195,8 +187,8 @@ def _quaternion(p: Any, q: Any, r: Any) -> Any:
 @inlined
 def _eigenvalue(p: Any, q: Any, r: Any) -> Any:
     """Just above the largest root of (λ² − 1)² − 8 λ det − 4 |cofactors|², for unit norm."""
-    u, v, w = _cross(q, r), _cross(r, p), _cross(p, q)
-    det, cofactors = _dot(p, u), _dot(u, u) + _dot(v, v) + _dot(w, w)
+    u, v, w = cross(q, r), cross(r, p), cross(p, q)
+    det, cofactors = dot(p, u), dot(u, u) + dot(v, v) + dot(w, w)
     root = sqrt(1.0 + 2.0 * sqrt(cofactors + 3.4642 * maximum(det, 0.0))) + 1e-6  # from λ ≤ √3
     for _ in range(16):
         excess = root * root - 1.0

@@ -9,8 +9,8 @@ from mdwidgets.plots.spec import Heatmap, Points
 
 LINE_POINTS = 4_000
 SCATTER_POINTS = 1_200
-MAP_CELLS = 560
-"""A little under a plot's width in pixels, so that the browser drops no column."""
+MAP_CELLS, MAP_ROWS = 480, 220
+"""A little under a plot's size in pixels, so that the browser drops no column or row."""
 
 Doubles = NDArray[np.float64]
 
@@ -35,13 +35,13 @@ def thin_line(x: Doubles, y: Doubles, budget: int = LINE_POINTS) -> tuple[Double
     return x[keep], y[keep]
 
 
-def thin_map(values: ArrayLike, cells: int = MAP_CELLS) -> Doubles:
-    """At most `cells` rows and columns. A merged cell shows its most unusual value.
+def thin_map(values: ArrayLike, columns: int = MAP_CELLS) -> Doubles:
+    """A map that fits the plot's pixels. A merged cell shows its most unusual value.
 
     That is the one furthest from the merged cell's mean, so a brief event survives.
     """
     grid = np.asarray(values)
-    for axis in (1, 0):
+    for axis, cells in ((1, columns), (0, MAP_ROWS)):
         if grid.shape[axis] > cells:
             starts = np.arange(cells) * grid.shape[axis] // cells
             low, high = np.fmin.reduceat(grid, starts, axis), np.fmax.reduceat(grid, starts, axis)
@@ -52,9 +52,9 @@ def thin_map(values: ArrayLike, cells: int = MAP_CELLS) -> Doubles:
     return grid.astype(float)
 
 
-def map_pixels(heatmap: Heatmap) -> NDArray[np.uint8]:
+def map_pixels(heatmap: Heatmap, columns: int = MAP_CELLS) -> NDArray[np.uint8]:
     """A map as an RGBA picture, top row first."""
-    return heatmap.scale.rgba(thin_map(heatmap.values)[::-1])
+    return heatmap.scale.rgba(thin_map(heatmap.values, columns)[::-1])
 
 
 def point_colors(points: Points) -> tuple[list[str], NDArray[np.int64]]:

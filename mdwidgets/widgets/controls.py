@@ -81,10 +81,12 @@ def slider(
     integer: bool = False,
     readout: str = ".2f",
     width: int = 230,
+    rounding: Callable[[float], float] | None = None,
 ) -> Any:
     """A slider, which widens for values set from Python.
 
     While the trait is None, ``slider.binding.show(value)`` puts it at the value in use.
+    `rounding` takes the place of `step`.
     """
     options = {"description": label, "layout": {"width": f"{width}px"}}
     high = max(high, low + (1 if integer else 0))
@@ -110,6 +112,8 @@ def slider(
     def tidy(value: float) -> float:
         if integer:
             return round(value)
+        if rounding is not None:
+            return rounding(value)
         if value == float(f"{value:.6g}"):  # typed, not dragged
             return value
         return float(

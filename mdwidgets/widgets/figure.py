@@ -193,7 +193,7 @@ class FigureView:
                     path = _one_path(x.floored(across[own])), _one_path(y.floored(up[own]))
                     yield _area(*path, color, mark.opacity)
             case Heatmap():
-                picture = self._picture(map_pixels(mark))
+                picture = self._picture(map_pixels(mark, self._size[0] - 30))
                 yield bq.Image, {"image": picture, "x": mark.x, "y": mark.y, "pixelated": True}
             case Points() if np.size(mark.x) > SCATTER_POINTS:
                 picture = self._picture(cloud_pixels(mark, x, y, self._size))

@@ -94,7 +94,14 @@ class SceneMaker:
             keys.append(html.key(color, name + self.label(frames[k]), glyph, 0.6 if ghost else 1))
         scene = {"style": self._style, "models": models, "frames": ",".join(map(str, shown))}
         counted = f"{len(shown)} of {len(frames):,} frames. " * (len(shown) < len(frames))
-        heads = [html.color_bar(look.scale) if look.scale else "", html.escape(counted + look.note)]
+        ends = xyz[0, np.searchsorted(atoms, pairs)]
+        lengths = "".join(
+            f" · {d:.1f} Å here" for d in np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+        )
+        heads = [
+            html.color_bar(look.scale) if look.scale else "",
+            html.escape(counted + look.note + lengths),
+        ]
         return scene, "".join(f"<div>{line}</div>" for line in (*heads, *keys) if line)
 
     def label(self, frame: int) -> str:

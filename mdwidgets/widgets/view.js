@@ -66,8 +66,7 @@ if (!this.mdwShow) {
     }
     if (model.distances.length) {
       const atoms = model.distances.flat().join(",");
-      const style = { color: "#d55e00", labelColor: "#d55e00", labelSize: 2.2, labelUnit: "angstrom" };
-      component.addRepresentation("distance", { ...style, atomPair: model.distances, useCylinder: true, radiusSize: 0.1, labelZOffset: 20 });
+      component.addRepresentation("distance", { color: "#d55e00", atomPair: model.distances, useCylinder: true, radiusSize: 0.1, labelVisible: false });
       component.addRepresentation("spacefill", { color: "#d55e00", sele: "@" + atoms, radiusType: "size", radiusSize: 0.35 });
     }
   };

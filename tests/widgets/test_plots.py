@@ -38,6 +38,8 @@ def test_thinning_keeps_every_spike(seed):
     cells = thin_map(y[None])
     assert cells.shape == (1, MAP_CELLS) and sorted(cells[abs(cells) > 20]) == sorted(y[spikes])
 
+    assert 30 in thin_map(y[:, None]) and len(thin_map(y[:, None])) <= 230
+
     cloud = Points(x, y)
     pixels = cloud_pixels(cloud, *scales(Plot(Axis(""), Axis(""), [cloud])), (500, 200))
     for band in (pixels[:30], pixels[-30:]):

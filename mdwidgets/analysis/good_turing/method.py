@@ -24,7 +24,7 @@ METHODS = ("nearest", "classical")
 RULES = ("checked", "paper", "segmentation", "diode")
 FEWEST_FRAMES = 3
 MOST_OFFSETS = 80
-_MAP_FRAMES = 250
+_MAP_FRAMES = 200
 _GAP_NOISE = 0.05
 _BYTES_A_POINT = 130  # of the curves and the novelty, while they are sorted
 

@@ -27,10 +27,10 @@ class ThresholdControl:
 
     def __init__(self, owner: Any) -> None:
         self._owner, self._digits = owner, 3
-        self.slider = controls.slider(owner, "threshold", "", 0.001, 1, step=1e-7, width=_WIDTH)
-        # The digits that a drag should give follow the scores, so they are settled here.
-        read = self.slider.binding._read
-        self.slider.binding._read = lambda value: self._rounded(read(value))
+        # The digits that a drag should give follow the scores.
+        self.slider = controls.slider(
+            owner, "threshold", "", 0.001, 1, width=_WIDTH, rounding=self._rounded
+        )
         self.histogram = styled(
             widgets.HTML(layout={"height": "22px", "margin": "0 2px -11px"}), "mdw-successive"
         )
@@ -69,8 +69,8 @@ class ThresholdControl:
             f'style="display:block;margin-left:8px">{bars}</svg>'
         )
 
-    def _rounded(self, value: Any) -> Any:
-        return value if value is controls.ECHO else round(value, self._digits) or value
+    def _rounded(self, value: float) -> float:
+        return round(value, self._digits) or value
 
 
 class AmountControl:
