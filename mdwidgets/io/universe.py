@@ -78,7 +78,7 @@ def columns_from_tpr(file: SourceFile) -> Columns:
         import MDAnalysis
     except ImportError:
         raise TopologyError(
-            f"Reading {file.name} needs MDAnalysis: pip install 'mdwidgets[mdanalysis]'. "
+            f"Reading {file.name} needs MDAnalysis: pip install 'MDAnalysis>=2.8'. "
             "Or give the run's .gro or .pdb file as top."
         ) from None
     with calling_library(file, "TPR"), readable_name(file, "tpr") as name:

@@ -1,7 +1,7 @@
 """What all five widgets do. A subclass adds settings, controls, a computation and panels."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -12,28 +12,25 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.result import Result, load_result
-from mdwidgets.errors import Cancelled, FileError, InputError, SelectionError, SettingError, quiet
+from mdwidgets.errors import Cancelled, FileError, InputError, SettingError, quiet
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
-from mdwidgets.io.atomic import PathLike, write_text
-from mdwidgets.io.csv_out import Table, write_csv
+from mdwidgets.io.atomic import PathLike
 from mdwidgets.plots.html import escape
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Content, Note, Panels, Plot
 from mdwidgets.runtime.progress import ProgressCallback
-from mdwidgets.widgets import exports
+from mdwidgets.widgets.exporting import Exporting
 from mdwidgets.widgets.host import Host
 from mdwidgets.widgets.panel import PanelView
 from mdwidgets.widgets.parts import close_all, styled, stylesheet
-from mdwidgets.widgets.scene import Decoration, SceneMaker
+from mdwidgets.widgets.scene import Decoration
 from mdwidgets.widgets.shell import Shell
 from mdwidgets.widgets.status import Status
 from mdwidgets.widgets.traits import Frames, InvalidSetting, frame_list
 from mdwidgets.widgets.worker import Job, Worker
 
-MOST_EXPORTED_FRAMES = 2_000
 
-
-class AnalysisWidget(widgets.VBox):
+class AnalysisWidget(Exporting, widgets.VBox):
     """An analysis with controls, plots and a 3D view.
 
     Parameters
@@ -61,16 +58,10 @@ class AnalysisWidget(widgets.VBox):
     _stale = traitlets.Bool(False)
 
     _result_type: ClassVar[Any]
-    _name: ClassVar[str]
-    """The start of exported files' names."""
     _help: ClassVar[str]
     """The HTML of "How to read this"."""
 
-    _host: Host
     _worker: Worker
-    _exporter: Worker
-    _status: Status
-    _shell: Shell
     _panel: PanelView
     _look: tuple[list[int], Decoration | None]
     _untouched: bool
@@ -123,32 +114,6 @@ class AnalysisWidget(widgets.VBox):
         """Stop computing or exporting. The last good result stays."""
         self._worker.cancel()
         self._exporter.cancel()
-
-    def python_code(self) -> str:
-        """A script that reproduces the result."""
-        return self._shown().python_code()
-
-    def export_table(self, path: PathLike) -> None:
-        """Write the result's table as CSV."""
-        write_csv(path, self._table(self._shown()), self._shown().input_files())
-
-    def export_figure(self, path: PathLike) -> None:
-        """Write the open tab's figure as PNG, SVG or PDF, by the extension."""
-        from mdwidgets.plots.static import save_figure
-
-        protect = self._shown().input_files()
-        save_figure(self._content(), path, protect)
-
-    def export_frames(self, path: PathLike) -> None:
-        """Write the selected frames as one PDB file, superposed and without solvent."""
-        traj, frames = self._required_trajectory(), self.selected_frames
-        if not 0 < len(frames) <= MOST_EXPORTED_FRAMES:
-            raise SelectionError(
-                f"{len(frames):,} frames are selected. Select 1 to {MOST_EXPORTED_FRAMES:,}, or "
-                "write any number with widget.trajectory.write(path, widget.selected_frames)."
-            )
-        protect = self.result.input_files() if self.result else traj.files
-        write_text(path, SceneMaker(traj).solute_pdb(frames), protect)
 
     def close(self) -> None:
         """Stop computing, and free the threads, files, cache and 3D view."""
@@ -211,9 +176,6 @@ class AnalysisWidget(widgets.VBox):
     def _finding(self, result: Any) -> str:
         return str(result.finding)
 
-    def _table(self, result: Any) -> Table:
-        return result.table()
-
     def _decorate(self, result: Any, frames: list[int]) -> Decoration:
         """How to show the selected frames, unless `_select` was given a look."""
         return Decoration()
@@ -249,22 +211,6 @@ class AnalysisWidget(widgets.VBox):
         with self._host.lock, self._reporting():
             if self._ready:
                 self._draw()
-
-    def _export(self, name: str, write: Callable[[Path, ProgressCallback], object]) -> None:
-        """Run ``write(path, progress)`` in the background, for a new file called like `name`."""
-
-        def work(job: Job) -> None:
-            path = exports.free_name(name)
-            with quiet():
-                write(path, partial(self._advance, job))
-            self._saved_message = exports.saved_message(path)
-
-        with self._host.lock:
-            if self._exporter.busy:
-                self._status.fail(InputError("Another file is still being written. Try again."))
-            else:
-                self._status.start()
-                self._exporter.submit(work)
 
     def _required_trajectory(self) -> Trajectory:
         if self.trajectory is None:
@@ -352,11 +298,6 @@ class AnalysisWidget(widgets.VBox):
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.trait_names(recompute=True)}
 
-    def _shown(self) -> Any:
-        if self.result is None:
-            raise InputError("There is no result yet. Call wait() first.")
-        return self.result
-
     def _content(self) -> Content:
         return (
             Note("No result yet.")
@@ -412,29 +353,6 @@ class AnalysisWidget(widgets.VBox):
         self._status.finish("Cancelled." * stopped, resumable=stopped)
         if job.error is not None and not stopped:
             self._status.fail(job.error)
-
-    def _exported(self, job: Job) -> None:
-        self._status.finish("" if job.error else self._saved_message)
-        if not isinstance(job.error, Cancelled | None):
-            self._status.fail(job.error)
-
-    def _export_menu(self) -> Any:
-        def saving(suffix: str, write: Callable[[Path], None]) -> Callable[[], None]:
-            return lambda: self._export(self._name + suffix, lambda path, _: write(path))
-
-        def show_code() -> None:
-            with self._reporting():
-                self._shell.show_code(self.python_code())
-
-        actions = {
-            "Table (CSV)": saving(".csv", self.export_table),
-            "Figure (PNG)": saving(".png", self.export_figure),
-            "Figure (SVG)": saving(".svg", self.export_figure),
-            "Selected frames (PDB)": saving("-frames.pdb", self.export_frames),
-            "Result (NPZ)": saving(".npz", lambda path: self._shown().save(path)),
-            "Python call": show_code,
-        }
-        return exports.menu("Export", actions, "Write a new file into the working folder")
 
     def _restyle(self, _: Any) -> None:
         self._redraw()

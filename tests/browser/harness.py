@@ -20,6 +20,9 @@ from PIL import Image
 FLAGS = [
     *("--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic"),
     *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    # Only WebGL needs the emulated GPU. The rest of the page draws far faster without it.
+    *("--disable-gpu-rasterization", "--disable-gpu-compositing"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 TIMEOUT = int(os.environ.get("MDWIDGETS_BROWSER_TIMEOUT", 120)) * 1000  # a first run compiles
 MOLECULE, PLOT = ".mdw-canvas canvas", ".mdw-parts"
@@ -103,7 +106,7 @@ def chromium():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
         try:
-            yield browser
+            yield browser.new_context(viewport={"width": 1366, "height": 768})
         finally:
             browser.close()
 
@@ -113,14 +116,14 @@ class Lab:
 
     def __init__(self, browser, server):
         self.server, self.outside, self.page_errors = server, [], []
-        self.page = browser.new_page(viewport={"width": 1366, "height": 768})
+        self.page = browser.new_page()
         self.page.set_default_timeout(TIMEOUT)
         self.page.on("pageerror", lambda error: self.page_errors.append(str(error)))
-        self.page.route(lambda url: not url.startswith(server.url), self._refuse)
+        self.page.on("request", self._record)
 
-    def _refuse(self, route):
-        self.outside.append(route.request.url)
-        route.abort()
+    def _record(self, request):
+        if not request.url.startswith((self.server.url, "data:", "blob:")):
+            self.outside.append(request.url)
 
     def open(self, *cells):
         """Run these cells in a new notebook. Show the widget in the last, and name it ``w``."""

@@ -184,6 +184,8 @@ def test_the_start_page_opens_files_and_uploads(folder, tmp_path, monkeypatch):
     upload.value = uploaded("../../a.xtc", folder / NAME)
     explorer._tasks.join()
     assert "topology" in explorer._status.error
+    upload.value = uploaded("wrong.psf", folder / "nmr.csv")
+    assert explorer._tasks.join() is not None
     upload.value = uploaded("t.pdb", folder / "top.pdb")
     explorer.wait()
     assert explorer.trajectory.files == (str(tmp_path / "uploads/a.xtc"),)

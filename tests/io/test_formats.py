@@ -325,7 +325,7 @@ def test_the_wrong_kind_of_file_says_which_to_give(files, plain, top, tmp_path, 
         with pytest.raises(error, match=message):
             mdw.load(*arguments)
     monkeypatch.setitem(sys.modules, "MDAnalysis", None)
-    with pytest.raises(TopologyError, match=r"mdwidgets\[mdanalysis\]"):
+    with pytest.raises(TopologyError, match=r"pip install .MDAnalysis"):
         mdw.load(xtc, tmp_path / "bad.tpr")
 
 

@@ -82,8 +82,10 @@ class Chooser:
         self._start(lambda: open_files(chosen))
 
     def _take(self, paths: list[Path]) -> None:
-        # The topology and the frames may come in two uploads.
-        self._uploaded = received = [*self._uploaded, *paths]
+        # The topology and the frames may come in two uploads, and each replaces its own kind.
+        kinds = set(map(_holds_only_frames, paths))
+        earlier = [path for path in self._uploaded if _holds_only_frames(path) not in kinds]
+        self._uploaded = received = [*earlier, *paths]
         self._received.value = escape("Received " + ", ".join(path.name for path in received))
         self.folder.value = str(paths[0].parent)
         self._list()
@@ -94,13 +96,16 @@ def open_files(paths: Sequence[Path]) -> Trajectory | Path:
     """The trajectory that some files make, the topology among them; or a session's path."""
     if len(paths) == 1 and paths[0].suffix.lower() == ".npz":
         return paths[0]
-    kinds = [(path, formats.kind_by_name(path)) for path in paths]
-    frames = [path for path, kind in kinds if kind in formats.COORDINATES_ONLY]
-    frames = frames or [path for path, kind in kinds if kind not in formats.TOPOLOGY_ONLY]
+    frames = list(filter(_holds_only_frames, paths))
+    frames = frames or [p for p in paths if formats.kind_by_name(p) not in formats.TOPOLOGY_ONLY]
     tops = [path for path in paths if path not in frames]
     if not frames or len(tops) > 1:
         raise FileError("Choose one topology, such as a PDB or PSF file, and the trajectory files.")
     return load(frames, tops[0] if tops else None)
+
+
+def _holds_only_frames(path: Path) -> bool:
+    return formats.kind_by_name(path) in formats.COORDINATES_ONLY
 
 
 def uploader(owner: Any, received: Callable[[list[Path]], None], multiple: bool = False) -> Any:

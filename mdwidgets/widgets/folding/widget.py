@@ -105,10 +105,10 @@ class FoldingDegreeWidget(AnalysisWidget):
     def _controls(self) -> tuple[list[Any], list[Any]]:
         self._own = Controls(self)
         self.observe(self._forget_places, ["segments", "axes", "reference", "structure"])
-        self.observe(self._residue_changed, "residue")
+        self.observe(self._follow_residue, "residue")
         return self._own.main, self._own.more
 
-    def _residue_changed(self, _: Any) -> None:
+    def _follow_residue(self, _: Any) -> None:
         if self.result is not None:
             self._own.show_residue(self.result)
 
