@@ -48,3 +48,8 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"Skipped, which MDWIDGETS_NO_SKIPS forbids: {report.longrepr[-1]}"
     return report
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("browser", "workshop"))

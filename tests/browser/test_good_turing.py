@@ -20,10 +20,11 @@ def test_slider_click_brush_player_and_cancel(lab):
     assert lab.python(f"w.result.nearest.neighbours[w.result.nearest.frames == {frame}]") == [
         neighbour
     ]
-    assert changed(molecule, lab.molecule()) > 0.02
+    another = changed(molecule, lab.molecule())
+    assert another > 0.02
     assert f"frame {frame} · " in lab.page.locator(".mdw-frames").inner_text()
     lab.python(run=f"w.selected_frames = {first}")
-    assert changed(molecule, lab.molecule()) < 0.01
+    assert changed(molecule, lab.molecule()) < another / 3  # what is left is antialiasing
 
     lab.tab("Lags")
     lab.screenshot("good-turing-lags", ".mdw")

@@ -78,7 +78,7 @@ def split_half(
 
 def ladder(n_frames: int, atoms: int) -> list[int]:
     """Strides of about 1, 2, 3, 5, 7, 10, 15, … whose check is both quick and meaningful."""
-    most_frames = (15 * _WORK / (atoms + 15)) ** 0.5
+    most_frames = (4 * _WORK / (atoms + 15)) ** 0.5
     rungs = {int(step * 10**power) for power in range(10) for step in (1, 1.5, 2, 3, 5, 7)}
     return sorted(s for s in rungs if ENOUGH_FRAMES <= n_frames / s <= most_frames)
 
