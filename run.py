@@ -74,7 +74,14 @@ def main() -> None:
     elif task == "test":
         install_chromium()
         run("mdwidgets", "doctor")  # compiles once, rather than in each test process
-        run("pytest", "-q", "--numprocesses=2", "--dist=loadfile", "--no-loadscope-reorder", *options)
+        run(
+            "pytest",
+            "-q",
+            "--numprocesses=2",
+            "--dist=loadfile",
+            "--no-loadscope-reorder",
+            *options,
+        )
     elif task == "check":
         run("ruff", "check")
         run("ruff", "format", "--check")

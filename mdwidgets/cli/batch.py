@@ -152,7 +152,7 @@ def _read_weights(path: str) -> Any:
 
     names = {"weight", "weights"}
     table = read_table(path, "weights", lambda heading: key(heading) in names)
-    if (column := table.find(names)) is None and len(table.names) > 1:
+    if (column := table.find(names)) is None and table.names != [""]:
         raise DataError(f"{path} needs a column called weight, with a row for each frame.")
     return table.numbers(column or 0)
 

@@ -65,9 +65,10 @@ def curve(
     marks.append(Rule(result.doubling_rmsd, label="Doubling RMSD"))
     if threshold is not None:
         marks.append(Rule(threshold, color=RED, label="Threshold", dashed=False))
+    reach = max(threshold or 0, *(r.doubling_rmsd for r in (result, *others.values())))
     lowest = 0.7 / max(r.n_independent for r in (result, *others.values()))
     return Plot(
-        Axis("RMSD to the nearest structure seen (Å)", (0, None)),
+        Axis("RMSD to the nearest structure seen (Å)", (0, 1.05 * reach)),
         Axis("Probability of a newer structure", (lowest, 1.15) if log else (0, 1.03), log=log),
         marks,
         name="curve",

@@ -92,6 +92,10 @@ def test_weights_come_from_a_table(traj):
         "w.csv", sep=";", decimal=","
     )
     assert main(["folding-degree", *FILES, "--weights", "w.csv"]) == 0
+    pd.DataFrame({"frame": range(len(traj))}).to_csv("frames.csv", index=False)
+    assert main(["folding-degree", *FILES, "--weights", "frames.csv", "-o", "other"]) == 2
+    np.savetxt("bare.txt", weights)
+    assert main(["folding-degree", *FILES, "--weights", "bare.txt", "-o", "other"]) == 0
     used = mdw.load_result("folding-degree.npz").settings["weights"]
     np.testing.assert_allclose(used / used.sum(), weights / weights.sum())
 
