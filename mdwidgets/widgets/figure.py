@@ -84,7 +84,7 @@ class FigureView:
         self._legend.value = html.legend(plot)
         # The browser may still be loading a recent picture, so only older ones are freed.
         held = [mark.image for mark in self._pool[bq.Image]]
-        while len(self._pictures) > 12 + len(held):
+        while len(self._pictures) > 48 + len(held):
             if (oldest := self._pictures.popleft()) in held:
                 self._pictures.append(oldest)
             else:

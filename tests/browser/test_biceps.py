@@ -1,3 +1,5 @@
+from playwright.sync_api import expect
+
 from tests.browser.harness import PLOT, changed, ink
 
 
@@ -38,7 +40,7 @@ def test_likelihood_state_distance_and_model(lab):
     lab.tab("Fit")
     row = lab.python("(w.posterior.predictions - models[0].measured).argmax()")
     lab.click_plot(*place(lab, f"models[0].measured[{row}]", f"w.posterior.predictions[{row}]"))
-    assert "(an outlier)" in lab.page.locator(".mdw-caption").inner_text()
+    expect(lab.page.locator(".mdw-caption")).to_contain_text("(an outlier)")
     measured = lab.molecule()
     lab.screenshot("biceps-distance", ".mdw")
     lab.python(run="w.selected_observable = None")
@@ -48,7 +50,7 @@ def test_likelihood_state_distance_and_model(lab):
     second = lab.python("w.result.table()['model'].index('ff99sb-ildn')")
     lab.click_plot(*place(lab, 0, second))
     assert lab.python("w.model, w.trajectory is models[1].trajectory") == ["ff99sb-ildn", True]
-    assert "ff99sb-ildn" in lab.page.locator(".mdw-frames").inner_text()
+    expect(lab.page.locator(".mdw-frames")).to_contain_text("ff99sb-ildn")
     lab.screenshot("biceps-ranking", ".mdw")
     assert not lab.page_errors
 
@@ -61,7 +63,7 @@ def test_tabs_draw_with_no_structures(lab):
     lab.settle()
     assert not lab.page.locator(".mdw-viewer").is_visible()
     lab.click_plot(0.85, 0.5)
-    assert "State C: prior 0.46" in lab.page.locator(".mdw-caption").inner_text()
+    expect(lab.page.locator(".mdw-caption")).to_contain_text("State C: prior 0.46")
     lab.screenshot("biceps-toy", ".mdw")
     for title in ("Macrostates", "Fit", "Traces", "Mixing"):
         lab.tab(title)

@@ -1,3 +1,5 @@
+from playwright.sync_api import expect
+
 from tests.browser.harness import PLOT, changed, ink
 
 OPEN = """import numpy as np
@@ -20,17 +22,17 @@ def test_tolerance_basins_path_and_map(lab):
     lab.screenshot("folding")
     assert ink(surface) > 0.1 and ink(molecule) > 0.005
     assert lab.page.locator(".mdw").bounding_box()["height"] < 530
-    assert "Folding degree" in lab.page.locator(".mdw-frames").inner_text()
+    expect(lab.page.locator(".mdw-frames")).to_contain_text("Folding degree")
 
     click_basin(lab, "B")
     assert lab.python("set(w.selected_frames) <= set(w.result.frames_at('B'))")
-    assert "Basin B" in lab.page.locator(".mdw-frames").inner_text()
+    expect(lab.page.locator(".mdw-frames")).to_contain_text("Basin B")
     assert changed(molecule, lab.molecule()) > 0.02
     lab.screenshot("folding-basin", ".mdw")
     click_basin(lab, "A")
     lab.settle()
     assert lab.python("w.result.landscape.ends") == ["B", "A"]
-    assert "from B" in lab.page.locator(".mdw-finding").inner_text()
+    expect(lab.page.locator(".mdw-finding")).to_contain_text("from B")
 
     lab.python(run="degrees, barrier = w.result.values, w.result.path.barrier")
     surface = lab.pixels(PLOT)
@@ -47,19 +49,19 @@ def test_tolerance_basins_path_and_map(lab):
     lab.click_plot(0.5, 0.75)
     assert abs(lab.python("w.selected_frames[0]") - 5000) < 100
     lab.tab("Ramachandran")
-    assert "THR8" in lab.page.locator(".mdw-legend").first.inner_text()
+    expect(lab.page.locator(".mdw-legend").first).to_contain_text("THR8")
 
     box = lab.page.locator(".mdw-segments input")
     box.fill("4-6, 7-80")
     box.press("Enter")
-    assert "outside the chain" in lab.page.locator(".mdw-error").inner_text()
+    expect(lab.page.locator(".mdw-error")).to_contain_text("outside the chain")
     box.fill("4-6, 7-8")
     box.press("Enter")
     lab.until("[s.name for s in w.wait().segments] == ['4-6', '7-8']")
 
     lab.python(run="w.panel, w.weights = 'Free energy', w.result.variables[1] ** 2")
     lab.settle()
-    assert lab.page.locator(f"{PLOT} .bqplot").count() == 2
-    assert "Reweighted" in lab.page.locator(PLOT).inner_text()
+    expect(lab.page.locator(f"{PLOT} .bqplot")).to_have_count(2)
+    expect(lab.page.locator(PLOT)).to_contain_text("Reweighted")
     lab.screenshot("folding-reweighted", ".mdw")
     assert not lab.page_errors

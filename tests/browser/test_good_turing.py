@@ -1,3 +1,5 @@
+from playwright.sync_api import expect
+
 from tests.browser.harness import PLOT, changed, ink
 
 
@@ -22,7 +24,7 @@ def test_slider_click_brush_player_and_cancel(lab):
     ]
     another = changed(molecule, lab.molecule())
     assert another > 0.02
-    assert f"frame {frame} · " in lab.page.locator(".mdw-frames").inner_text()
+    expect(lab.page.locator(".mdw-frames")).to_contain_text(f"frame {frame} · ")
     lab.python(run=f"w.selected_frames = {first}")
     assert changed(molecule, lab.molecule()) < another / 3  # what is left is antialiasing
 
@@ -54,7 +56,7 @@ def test_slider_click_brush_player_and_cancel(lab):
     assert 8700 < stepped < 9300 and changed(marked, lab.pixels(PLOT)) > 0.001
 
     lab.python(run="w.stride = 9000")
-    assert "leaves too few" in lab.page.locator(".mdw-error").inner_text()
+    expect(lab.page.locator(".mdw-error")).to_contain_text("leaves too few")
     assert lab.python("w.result.stride") < 130
 
     lab.python(

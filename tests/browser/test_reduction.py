@@ -1,4 +1,5 @@
 import mdtraj as md
+from playwright.sync_api import expect
 
 from mdwidgets.examples.trajectories import DATA
 from tests.browser.harness import PLOT, changed, ink
@@ -31,7 +32,7 @@ def test_threshold_click_play_and_save(lab):
     frame, kept = lab.python("w.selected_frames")
     assert frame == 7761 and kept == lab.python(f"w.result.representative_of[{frame}]")
     assert changed(molecule, lab.molecule()) > 0.02
-    assert f"kept: frame {kept} · " in lab.page.locator(".mdw-frames").inner_text()
+    expect(lab.page.locator(".mdw-frames")).to_contain_text(f"kept: frame {kept} · ")
     lab.screenshot("reduction-click", ".mdw")
 
     lab.press("Play reduced")

@@ -1,3 +1,5 @@
+from playwright.sync_api import expect
+
 from tests.browser.harness import PLOT, changed, ink
 
 
@@ -8,7 +10,7 @@ def test_change_the_linkage_and_click_a_cluster(lab):
     lab.screenshot("relevance")
     assert ink(curves) > 0.02 and ink(molecule) > 0.005
     assert lab.page.locator(".mdw").bounding_box()["height"] < 530
-    assert "automatic stride 2" in lab.page.locator(".mdw-finding").inner_text()
+    expect(lab.page.locator(".mdw-finding")).to_contain_text("automatic stride 2")
 
     assert lab.python("w.stride, w.n_clusters") == [None, None]  # the sliders only follow
 
@@ -31,7 +33,7 @@ def test_change_the_linkage_and_click_a_cluster(lab):
     assert medoid == lab.python("w.partition.medoids[2]")
     assert members and set(members) < set(lab.python("w.partition.members(2)"))
     assert changed(molecule, lab.molecule()) > 0.02
-    assert f"medoid: frame {medoid} · " in lab.page.locator(".mdw-frames").inner_text()
+    expect(lab.page.locator(".mdw-frames")).to_contain_text(f"medoid: frame {medoid} · ")
 
     for title in ("Ranking", "Map", "Tree", "Checks"):
         lab.tab(title)
