@@ -93,6 +93,14 @@ def check_float(
     raise SettingError(f"{name} must be a number {span}, not {value!r}.")
 
 
+def check_flag(name: str, value: object) -> bool:
+    """Return True or False, also for NumPy's booleans and for 1 or 0, or raise `SettingError`."""
+    plain = value.item() if getattr(value, "ndim", None) == 0 else value  # type: ignore[attr-defined]
+    if isinstance(plain, int) and plain in (0, 1):
+        return bool(plain)
+    raise SettingError(f"{name} must be True or False, not {value!r}.")
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     """Return the choice that `value` spells in any letter case, or raise `SettingError`."""
     for choice in choices:

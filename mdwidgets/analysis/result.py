@@ -1,6 +1,5 @@
 """What every result has in common: settings, inputs, warnings, a table and a saved form."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from mdwidgets.arrays import Frozen, is_numbers
 from mdwidgets.errors import FileError, warn
 from mdwidgets.io.archive import TRANSIENT, read_archive, write_archive
 from mdwidgets.io.atomic import PathLike
@@ -22,7 +22,7 @@ METHODS = ("good_turing", "folding", "relevance", "reduction", "biceps")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Result:
+class Result(Frozen):
     """The frozen outcome of an analysis.
 
     Attributes
@@ -44,9 +44,6 @@ class Result:
     inputs: Mapping[str, Any]
     warnings: tuple[str, ...] = ()
     source: "Trajectory | None" = field(default=None, metadata=TRANSIENT)
-
-    def __post_init__(self) -> None:
-        freeze(self)
 
     @property
     def finding(self) -> str:
@@ -138,29 +135,11 @@ def call_text(function: str, arguments: list[str], settings: Mapping[str, Any]) 
     return f"result = mdw.{function}({', '.join(words)})"
 
 
-def freeze(value: Any) -> None:
-    """Make every array in a record read-only, so that cached stages can be shared safely."""
-    if isinstance(value, np.ndarray):
-        value.flags.writeable = False
-    elif dataclasses.is_dataclass(value):
-        freeze([getattr(value, f.name) for f in dataclasses.fields(value) if not f.metadata])
-    elif isinstance(value, Mapping):
-        freeze(list(value.values()))
-    elif isinstance(value, tuple | list) and not _is_numbers(value):
-        for item in value:
-            freeze(item)
-
-
 def paths_in(node: Any) -> list[str]:
     """Every value stored under the key ``path``, at any depth."""
     if isinstance(node, Mapping):
         own = [node["path"]] if isinstance(node.get("path"), str) else []
         return own + paths_in(list(node.values()))
-    if isinstance(node, tuple | list) and not _is_numbers(node):
+    if isinstance(node, tuple | list) and not is_numbers(node):
         return [path for item in node for path in paths_in(item)]
     return []
-
-
-def _is_numbers(items: Any) -> bool:
-    """Spots a long list of frames or weights, which is not worth walking through."""
-    return len(items) > 100 and isinstance(items[0], int | float)

@@ -69,7 +69,7 @@ def rmsd_matrix(
     if len(frames) < 2:
         remedy = f"Use a stride below {traj.n_frames:,}." if traj.n_frames > 1 else "Give more."
         raise DataError(f"An RMSD matrix needs two frames, and there is {len(frames)}. {remedy}")
-    require_matrix_memory(traj.n_frames, stride, len(atoms))
+    require_matrix_memory(traj.n_frames, frames.step, len(atoms))
     report = Progress(progress, label="RMSD matrix")
     if client is not None:
         return _matrix_on_cluster(traj, atoms, frames, report, client)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mdwidgets.analysis.biceps.inputs.origin import signed
-from mdwidgets.errors import FileError
+from mdwidgets.errors import FileError, check_flag
 from mdwidgets.io import disk_cache
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.biceps_folder import read_biceps_measurements
@@ -46,6 +46,7 @@ def chignolin_nmr(
     """
     import pandas
 
+    shifts = check_flag("shifts", shifts or False)
     default = disk_cache.folder().with_name("chignolin-nmr")
     store = default if folder is None else Path(folder).expanduser()
     rows = [row for name in CHECKSUMS for row in read_biceps_measurements(_fetch(name, store, url))]

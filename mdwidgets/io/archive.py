@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from packaging.version import InvalidVersion, Version
 
 from mdwidgets._version import __version__
-from mdwidgets.errors import FileError, InputError
+from mdwidgets.errors import FileError, InputError, warn
 from mdwidgets.io.atomic import PathLike, atomic_path
 from mdwidgets.runtime.resources import require_memory
 
@@ -64,6 +65,7 @@ def read_archive(path: PathLike, prepare: Callable[[str], None]) -> Any:
     path = Path(path).expanduser()
     if not path.is_file():
         raise FileError(f"There is no file {path}. Check the name and the working folder.")
+    writer = __version__
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
             size = sum(entry.file_size for entry in arrays.zip.infolist())
@@ -71,22 +73,46 @@ def read_archive(path: PathLike, prepare: Callable[[str], None]) -> Any:
             manifest = json.loads(arrays["manifest"].tobytes())
             if manifest["format"] != "mdwidgets":
                 raise KeyError("format")
+            writer = str(manifest["written_by"])
             if manifest["version"] > FORMAT_VERSION:
-                raise FileError(
-                    f"{path} has format version {manifest['version']}, and this mdwidgets reads "
-                    f"up to {FORMAT_VERSION}. Upgrade to {manifest['written_by']} or later."
-                )
-            return _decode(manifest["content"], arrays, prepare)
+                raise _Unknown(f"a format version, {manifest['version']},")
+            content = _decode(manifest["content"], arrays, prepare)
+    except _Unknown as unknown:
+        raise newer_release_error(path, str(unknown), writer) from None
     except InputError:
         raise
     except (
         *(OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError),
         *(ValueError, KeyError, TypeError, AttributeError, RecursionError),
     ) as error:
+        if _is_newer(writer):
+            raise newer_release_error(path, "an entry", writer) from error
         raise FileError(
             f"{path} is not a file saved by mdwidgets, or it is damaged ({error}). "
             "Give a file written by save(), or copy it again."
         ) from error
+    if _is_newer(writer):
+        warn(f"{path.name} was saved by mdwidgets {writer}. Upgrade to see all that it holds.")
+    return content
+
+
+def newer_release_error(file: PathLike, what: str, writer: str = "") -> FileError:
+    """The error for a file that holds `what`, which a later release, `writer`, must have added."""
+    return FileError(
+        f"{file} has {what} that mdwidgets {__version__} does not know. It was saved by "
+        + (f"another release. Upgrade to {writer} or later." if writer else "a newer one. Upgrade.")
+    )
+
+
+class _Unknown(Exception):
+    """A well-formed part of a file that this release has no place for."""
+
+
+def _is_newer(release: str) -> bool:
+    try:
+        return Version(release) > Version(__version__)
+    except InvalidVersion:
+        return False
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -131,6 +157,10 @@ def _decode(node: Any, arrays: Any, prepare: Callable[[str], None]) -> Any:
             return {key: decode(item) for key, item in items.items()}
         case {"record": name, "fields": fields}:
             prepare(name)
+            if name not in _classes:
+                raise _Unknown(f"a record, {name!r},")
+            if added := fields.keys() - {f.name for f in dataclasses.fields(_classes[name])}:
+                raise _Unknown(f"a field, {min(added)!r},")
             return _classes[name](**{key: decode(item) for key, item in fields.items()})
         case dict():
             raise ValueError("unknown entry")

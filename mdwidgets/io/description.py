@@ -27,6 +27,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mdwidgets.errors import FileError, InputError, quiet
+from mdwidgets.io.archive import newer_release_error
 from mdwidgets.io.files import SourceFile
 from mdwidgets.io.formats import absolute
 from mdwidgets.io.loading import as_trajectory, open_trajectory
@@ -71,8 +72,8 @@ def reopen(
         If a file has moved or changed, saying which.
     """
     try:
-        if description["format"] > FORMAT:
-            raise FileError("This was saved by a newer mdwidgets. Upgrade to open its trajectory.")
+        if description["format"] > FORMAT or description["options"].keys() - asdict(Options()):
+            raise newer_release_error("The saved trajectory", "a setting")
         handed = None if source is None else as_trajectory(source).root
         if handed is not None and _content(handed.describe()) == _content(description):
             root = handed

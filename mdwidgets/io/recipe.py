@@ -6,7 +6,7 @@ import hashlib
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-from mdwidgets.errors import SettingError, check_choice, check_float
+from mdwidgets.errors import check_choice, check_flag, check_float
 from mdwidgets.io.files import SourceFile
 from mdwidgets.io.readers.base import Reader
 from mdwidgets.io.topology import Columns
@@ -31,9 +31,8 @@ class Options:
         if self.timestep is not None:
             object.__setattr__(self, "timestep", check_float("timestep", self.timestep))
         for option in fields(self)[2:]:
-            if (value := getattr(self, option.name)) not in (True, False):
-                raise SettingError(f"{option.name} must be True or False, not {value!r}.")
-            object.__setattr__(self, option.name, bool(value))
+            value = check_flag(option.name, getattr(self, option.name))
+            object.__setattr__(self, option.name, value)
 
 
 class Piece(NamedTuple):

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mdwidgets.arrays import Frozen
 
 if TYPE_CHECKING:
     import mdtraj
@@ -31,7 +33,7 @@ _METHYLS = ("CH3", "CA", "CAY", "CAT")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResidueTable:
+class ResidueTable(Frozen):
     """The amino acids in chain order, as read-only arrays with one entry each.
 
     Attributes
@@ -64,10 +66,6 @@ class ResidueTable:
     next_n: NDArray[np.int64]
     previous_ca: NDArray[np.int64]
     next_ca: NDArray[np.int64]
-
-    def __post_init__(self) -> None:
-        for column in fields(self):
-            getattr(self, column.name).flags.writeable = False
 
     @property
     def has_backbone(self) -> bool:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mdwidgets.arrays import freeze
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io import summary, writing
 from mdwidgets.io.dataset import Dataset, revive
@@ -59,9 +60,7 @@ class Trajectory:
         self._weights = weights
         self._root = root
         self._reference: tuple[Recipe, str]
-        for array in (self._frames, weights):
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
+        freeze([self._frames, weights])
 
     @property
     def _dataset(self) -> Dataset:
@@ -286,12 +285,20 @@ class Trajectory:
     def __getstate__(self) -> dict[str, Any]:
         state = {name: vars(self)[name] for name in ("_frames", "_weights", "_root")}
         if self._root is None:
-            dataset = self._dataset
+            dataset = self._opened
             state["_reference"] = (
-                replace(dataset.recipe, pieces=dataset.timeline.pieces),
-                dataset.key,
+                self._reference
+                if dataset is None
+                else (replace(dataset.recipe, pieces=dataset.timeline.pieces), dataset.key)
             )
         return state | {"_opened": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        freeze([self._frames, self._weights])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Trajectory:
+        return self  # it never changes
 
     def __repr__(self) -> str:
         return summary.as_text(self)

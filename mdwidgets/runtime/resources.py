@@ -28,9 +28,17 @@ def n_threads() -> int:
     return usable_cores()
 
 
+def chosen_threads() -> int | None:
+    """The count of the `use_threads` block that is open in this thread, if there is one."""
+    return _threads.get()
+
+
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
-    """Compute on `count` threads inside a ``with`` block. Results do not depend on it."""
+    """Compute on `count` threads inside a ``with`` block. Results do not depend on it.
+
+    A widget made inside the block keeps the count for its later work.
+    """
     token = _threads.set(check_int("The number of threads", count))
     try:
         yield

@@ -105,9 +105,12 @@ class AnalysisWidget(Exporting, widgets.VBox):
     def wait(self, timeout: float | None = None) -> Any:
         """Block until the result matches the settings, and return it.
 
-        Raises what the computation raised, or `TimeoutError` after `timeout` seconds.
+        Raises what the computation raised, `TimeoutError` after `timeout` seconds, or `Cancelled`
+        if the widget is closed and has no such result.
         """
         self._worker.wait(timeout)
+        if not self._ready and self._stale:
+            raise Cancelled("The widget was closed before its result matched its settings.")
         return self.result
 
     def cancel(self) -> None:
@@ -118,7 +121,10 @@ class AnalysisWidget(Exporting, widgets.VBox):
     def close(self) -> None:
         """Stop computing, and free the threads, files, cache and 3D view."""
         if self._ready:
-            self._ready = False
+            with self._host.lock:
+                self._ready = False
+                self.unobserve_all("_stale")
+                self._stale = not self._complete
             self._worker.close()
             self._exporter.close()
             with self._host.lock:
@@ -202,9 +208,9 @@ class AnalysisWidget(Exporting, widgets.VBox):
 
     def _recompute(self, _: Any = None) -> None:
         with self._host.lock:
+            self._stale = True
             if self._ready:
                 self._worker.submit(partial(self._run, self._settings()))
-                self._stale = True
                 self._status.start()
 
     def _redraw(self, _: Any = None) -> None:
@@ -257,8 +263,8 @@ class AnalysisWidget(Exporting, widgets.VBox):
         self._status = Status(self.cancel, self._recompute)
         controls = self._controls()
         self._host = host or Host()
-        self._worker = Worker(self._host.lock, self._finished)
-        self._exporter = Worker(self._host.lock, self._exported)
+        self._worker = Worker(self._host.lock, self._finished, self._host.threads)
+        self._exporter = Worker(self._host.lock, self._exported, self._host.threads)
         self._panel = PanelView(self._on_click, self._on_brush)
         self._panel.tabs.options = list(self._panels())
         self._panel.tabs.value = self.panel

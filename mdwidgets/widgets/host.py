@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from mdwidgets.runtime.resources import chosen_threads
 from mdwidgets.runtime.stages import StageCache
 from mdwidgets.widgets.parts import set_visible
 from mdwidgets.widgets.viewer import Viewer
@@ -20,6 +21,7 @@ class Host:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.cache = StageCache()
+        self.threads = chosen_threads()
         self.viewer = Viewer(self.step)
         self.widget: AnalysisWidget | None = None
 

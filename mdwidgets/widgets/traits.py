@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 from traitlets import TraitError, TraitType
 
-from mdwidgets.errors import InputError, SettingError, check_choice, check_float, check_int
+from mdwidgets.errors import (
+    InputError,
+    SettingError,
+    check_choice,
+    check_flag,
+    check_float,
+    check_int,
+)
 
 
 class InvalidSetting(SettingError, TraitError):
@@ -71,11 +78,7 @@ def one_of(choices: Collection[str]) -> Callable[[str, Any], str]:
     return partial(check_choice, choices=choices)
 
 
-def flag(name: str, value: Any) -> bool:
-    """A check for True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise SettingError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
+flag = check_flag
 
 
 def atoms(name: str, value: Any) -> str | tuple[int, ...]:

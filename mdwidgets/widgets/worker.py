@@ -2,9 +2,11 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from mdwidgets.errors import Cancelled
+from mdwidgets.runtime.resources import chosen_threads, use_threads
 
 
 @dataclass(eq=False)
@@ -12,6 +14,7 @@ class Job:
     """One request. `work` receives the job, and should call `check` often."""
 
     work: Callable[["Job"], None]
+    threads: int | None = None
     cancelled: bool = False
     error: Exception | None = None
 
@@ -26,10 +29,14 @@ class Worker:
 
     Jobs are replaced under `lock`. One that holds it and passes `Job.check` is therefore the
     newest, and stays so until it lets go: that is how a stale result is never shown.
-    `finished` is called under the lock, for the newest job only.
+    `finished` is called under the lock, for the newest job only. A job computes on the threads
+    that `use_threads` allowed where it was submitted, or else on `threads`.
     """
 
-    def __init__(self, lock: threading.RLock, finished: Callable[[Job], None]) -> None:
+    def __init__(
+        self, lock: threading.RLock, finished: Callable[[Job], None], threads: int | None = None
+    ) -> None:
+        self._threads = threads
         self._changed = threading.Condition(lock)
         self._finished = finished
         self._newest: Job | None = None
@@ -44,7 +51,7 @@ class Worker:
         """Cancel what is running, and run `work` next."""
         with self._changed:
             self.cancel()
-            self._newest = Job(work)
+            self._newest = Job(work, chosen_threads() or self._threads)
             if self._thread is None:
                 self._thread = threading.Thread(target=self._run, name="mdwidgets", daemon=True)
                 self._thread.start()
@@ -100,6 +107,7 @@ class Worker:
                 job = self._newest
             try:
                 job.check()
-                job.work(job)
+                with use_threads(job.threads) if job.threads else nullcontext():
+                    job.work(job)
             except Exception as error:
                 job.error = error

@@ -38,7 +38,7 @@ def test_plain_values_come_back_as_they_were(tmp_path):
 
 
 def manifest(**changes):
-    fields = {"format": "mdwidgets", "version": 1, "written_by": "9.0", "content": None} | changes
+    fields = {"format": "mdwidgets", "version": 1, "written_by": "0.1.0", "content": None} | changes
     return np.frombuffer(json.dumps(fields).encode(), np.uint8)
 
 
@@ -46,8 +46,8 @@ def manifest(**changes):
     ("arrays", "cause"),
     [
         ({"x": np.zeros(3)}, "not a file saved by mdwidgets"),
-        ({"manifest": manifest(version=99)}, "Upgrade to 9.0"),
-        ({"manifest": manifest(content={"record": "os.system", "fields": {}})}, "damaged"),
+        ({"manifest": manifest(version=99, written_by="9.0")}, "Upgrade to 9.0"),
+        ({"manifest": manifest(content={"record": "os.system", "fields": {}})}, "does not know"),
         ({"manifest": manifest(content={"array": "x"}), "x": np.array([{}])}, "pickle"),
         (None, "damaged"),
     ],

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from mdwidgets.analysis.biceps.inputs import checks
 from mdwidgets.analysis.biceps.inputs.kinds import UNITS, kind_of
-from mdwidgets.analysis.result import freeze, paths_in
+from mdwidgets.analysis.result import paths_in
+from mdwidgets.arrays import Frozen, freeze
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
 from mdwidgets.io.wording import counted, listed
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 @record("biceps.ensemble")
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Ensemble:
+class Ensemble(Frozen):
     """S states with prior populations, and J observables predicted for each and measured.
 
     The input is copied and checked, and the ensemble never changes. `from_tables`,

@@ -7,7 +7,14 @@ from typing import Any, TypedDict
 import numpy as np
 
 from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.errors import DataError, SettingError, check_choice, check_float, check_int
+from mdwidgets.errors import (
+    DataError,
+    SettingError,
+    check_choice,
+    check_flag,
+    check_float,
+    check_int,
+)
 from mdwidgets.io.wording import listed
 
 LIKELIHOODS = ("single", "gaussian_sp", "good_bad", "student", "gaussian")
@@ -98,7 +105,7 @@ def make_job(
     chosen = _checked(ensemble).subset(types)
     likelihood = check_choice("likelihood", likelihood, LIKELIHOODS)
     replicas = check_int("replicas", replicas, 1, MAX_REPLICAS)
-    if _flag("normalised", normalised) and likelihood != "student":
+    if check_flag("normalised", normalised) and likelihood != "student":
         raise SettingError(f"normalised applies to likelihood='student', not to {likelihood!r}.")
     fixed = fixed_sigmas(sigma, ensemble.type_names)
     posterior = Posterior(
@@ -107,7 +114,7 @@ def make_job(
         tuple((name, fixed[name]) for name in chosen.type_names if name in fixed),
         check_sigma_range(sigma_range),
         bool(normalised),
-        _flag("sem", sem),
+        check_flag("sem", sem),
     )
     return Job(
         chosen,
@@ -146,12 +153,6 @@ def _checked(ensemble: Any) -> Ensemble:
             "mdw.rank_models()."
         )
     return ensemble
-
-
-def _flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise SettingError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _sigma(name: str, value: object) -> float:

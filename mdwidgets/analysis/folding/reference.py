@@ -15,25 +15,13 @@ from mdwidgets.analysis.folding.segments import Segment
 from mdwidgets.errors import SelectionError, SettingError, TopologyError, check_int
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import record
+from mdwidgets.io.residue_names import standard_name
 from mdwidgets.kernels.folding_scores import Floats, mean_scores
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage
 
 _SCORES_A_TASK = 2**20
-
-# What force fields call the protonation states and the like of one amino acid.
-_VARIANTS = {
-    "HIS": "HID HIE HIP HSD HSE HSP HSH HISA HISB HISD HISE HISH HISP HIS1 HIS2",
-    "CYS": "CYX CYM CYN CYS1 CYS2 CYSH",
-    "ASP": "ASH ASPH ASPP",
-    "GLU": "GLH GLUH GLUP",
-    "LYS": "LYN LYP LSN LYSH LYSN",
-    "ARG": "ARN ARGN",
-    "ASN": "ASN1",
-    "MET": "MSE",
-}
-_STANDARD = {variant: name for name, text in _VARIANTS.items() for variant in text.split()}
 
 
 @record("folding.structure")
@@ -187,15 +175,8 @@ def _check_sequence(traj: Trajectory, given: list[str]) -> None:
             f"the trajectory has {len(own):,}. {remedy}"
         )
     for k, (a, b) in enumerate(zip(own.name, given, strict=True)):
-        if _standard_name(a) != _standard_name(b):
+        if standard_name(a) != standard_name(b):
             raise TopologyError(
                 f"The reference structure has another sequence: {b}, where the "
                 f"trajectory has {own.label[k]}. {remedy}"
             )
-
-
-def _standard_name(name: str) -> str:
-    name = name.upper()
-    if len(name) == 4 and name[0] in "NC" and name not in _STANDARD:  # Amber's termini
-        name = name[1:]
-    return _STANDARD.get(name, name)

@@ -18,7 +18,7 @@ from mdwidgets.analysis.folding.segments import Numbering, Segment
 from mdwidgets.analysis.folding.settings import check_setting
 from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy, Place
 from mdwidgets.analysis.result import Result
-from mdwidgets.errors import DataError, SelectionError, SettingError
+from mdwidgets.errors import DataError, SelectionError, SettingError, check_flag
 from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
 from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
@@ -257,7 +257,7 @@ class FoldingResult(Result):
         return [self.variables[axis] for axis in self.axes]
 
     def _side(self, reweighted: bool) -> tuple[Landscape, Doubles | None]:
-        if not reweighted:
+        if not check_flag("reweighted", reweighted or False):
             return self.landscape, self.degrees.weights
         if self.reweighted is None:
             raise SettingError("This result is not reweighted. Give folding_degree some weights.")

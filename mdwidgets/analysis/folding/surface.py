@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.arrays import Frozen
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io.archive import record
 from mdwidgets.io.wording import listed
@@ -46,7 +47,7 @@ class Basin:
 
 @record("folding.path")
 @dataclass(frozen=True, eq=False, repr=False)
-class EnergyPath:
+class EnergyPath(Frozen):
     """A minimum energy path, one step for each bin.
 
     Attributes
@@ -92,7 +93,7 @@ class EnergyPath:
 
 @record("folding.surface")
 @dataclass(frozen=True, eq=False, repr=False)
-class FreeEnergy:
+class FreeEnergy(Frozen):
     """Free energy on a grid, whose first index runs along the first variable.
 
     Attributes

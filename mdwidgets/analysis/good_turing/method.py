@@ -14,7 +14,7 @@ from mdwidgets.analysis.good_turing.curves import classical_curves, nearest_curv
 from mdwidgets.analysis.good_turing.lags import LagCurve, lag_curve
 from mdwidgets.analysis.good_turing.result import GoodTuringResult, RmsdMap
 from mdwidgets.analysis.good_turing.split import ENOUGH_FRAMES, GOOD_GAP, LARGE_GAP, SplitHalf
-from mdwidgets.errors import DataError, SettingError, check_choice, check_int
+from mdwidgets.errors import DataError, SettingError, check_choice, check_flag, check_int
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, n_threads, require_memory
@@ -80,16 +80,17 @@ def good_turing(
     atoms, span = traj.select(select), _span(traj, start, stop)
     stride = None if stride is None else check_int("stride", stride)
     method, rule = check_choice("method", method, METHODS), check_choice("rule", rule, RULES)
+    classical = check_flag("classical", classical or False)
     settings = {
         "stride": stride,
         "select": select if isinstance(select, str) else tuple(atoms.tolist()),
         "method": method,
-        "classical": bool(classical),
+        "classical": classical,
         "rule": rule,
         "start": span.start,
         "stop": None if stop is None else span.stop,
     }
-    trees = bool(classical) or method == "classical"
+    trees = classical or method == "classical"
     if stride is not None:
         _require_room(len(span), stride, len(atoms), trees)
     report, key = Progress(progress), ("good_turing", traj.identity, atoms.tobytes(), span)

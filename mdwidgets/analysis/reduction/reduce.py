@@ -11,7 +11,7 @@ from mdwidgets.analysis.reduction.origins import Timeline, locate_all
 from mdwidgets.analysis.reduction.reference import read_reference
 from mdwidgets.analysis.reduction.result import ReductionResult
 from mdwidgets.analysis.reduction.scores import reference_scores, successive_scores
-from mdwidgets.errors import SettingError, check_float, check_int
+from mdwidgets.errors import SettingError, check_flag, check_float, check_int
 from mdwidgets.io import as_trajectory
 from mdwidgets.io.wording import counted
 from mdwidgets.kernels.medoids import Ints
@@ -82,8 +82,7 @@ def reduce_trajectory(
     traj = as_trajectory(traj)
     measure = Measure.of(traj, select, metric, d0)
     given = checked_settings(measure.metric, segment_length, threshold, per_segment, keep)
-    if not isinstance(checks, bool | np.bool_):
-        raise SettingError(f"checks must be True or False, not {checks!r}.")
+    checks = check_flag("checks", checks)
     target = read_reference(reference, measure, select)
     frame_bytes = 26 if checks else 14
     require_memory(
@@ -132,7 +131,7 @@ def reduce_trajectory(
             "d0": None if d0 is None else float(d0),
             "reference": target.setting,
             "select": select if isinstance(select, str) else traj.select(select).tolist(),
-            "checks": bool(checks),
+            "checks": checks,
         },
         inputs={"trajectory": traj.describe(), **target.inputs},
         source=traj,

@@ -11,15 +11,11 @@ from mdwidgets.analysis.reduction.measure import Measure, compared_atoms
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.errors import DataError, SelectionError, SettingError, check_int
 from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.io.residue_names import standard_name
 from mdwidgets.kernels.reduction import dissimilarities
 from mdwidgets.kernels.superpose import Floats
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.stages import stage
-
-_PROTONATION_STATES = {
-    **dict.fromkeys(("HID", "HIE", "HIP", "HSD", "HSE", "HSP"), "HIS"),
-    **{"CYX": "CYS", "CYM": "CYS", "ASH": "ASP", "GLH": "GLU", "LYN": "LYS"},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +133,9 @@ def _other_sequence(structure: Trajectory, atoms: Any, measure: Measure) -> list
         (structure.topology.atom(int(theirs)).residue, measure.traj.topology.atom(int(own)).residue)
         for theirs, own in zip(atoms, measure.atoms, strict=True)
     ]
-    differing = list(dict.fromkeys((a, b) for a, b in pairs if _acid(a) != _acid(b)))
+    differing = list(
+        dict.fromkeys((a, b) for a, b in pairs if standard_name(a.name) != standard_name(b.name))
+    )
     if not differing:
         return []
     theirs, own = differing[0]
@@ -145,7 +143,3 @@ def _other_sequence(structure: Trajectory, atoms: Any, measure: Measure) -> list
         f"The reference's sequence differs from the trajectory's at {len(differing):,} of the "
         f"residues, first where {theirs} meets {own}. They were paired in order all the same."
     ]
-
-
-def _acid(residue: Any) -> str:
-    return _PROTONATION_STATES.get(residue.name, residue.name)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.reduction.fidelity import Fidelity, even_stride
 from mdwidgets.analysis.reduction.origins import Timeline
 from mdwidgets.analysis.result import Result
-from mdwidgets.errors import quiet
+from mdwidgets.errors import check_flag, quiet
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.io.atomic import PathLike, atomic_path, check_writable
@@ -147,7 +147,7 @@ class ReductionResult(Result):
         """
         inputs = self.input_files()
         target = check_writable(path, inputs)
-        if not table:
+        if not check_flag("table", table or False):
             self.trajectory.write(target, progress=progress)
             return
         # The table takes its name last, so it never describes frames that were not written.

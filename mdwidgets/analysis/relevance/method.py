@@ -18,7 +18,7 @@ from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import Sample
 from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
 from mdwidgets.analysis.relevance.validation import Validation, validate_tree
-from mdwidgets.errors import SettingError, check_choice, check_float
+from mdwidgets.errors import check_choice, check_flag, check_float
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -78,8 +78,7 @@ def resolution_relevance(
     linkage = check_choice("linkage", linkage, LINKAGES)
     sample = Sample.of(traj, select, stride, client)
     n_clusters, cutoff = check_cut(n_clusters, cutoff, linkage, len(sample))
-    if not isinstance(validate, bool | np.bool_):
-        raise SettingError(f"validate must be True or False, not {validate!r}.")
+    validate = check_flag("validate", validate)
     quantile = check_float("width_quantile", width_quantile, 0, 1)
     compared = check_linkages("compare", compare)
     linkages = list(dict.fromkeys([linkage, *compared]))
@@ -123,7 +122,7 @@ def resolution_relevance(
             "cutoff": cutoff,
             "compare": compared,
             "compare_selections": [each.select for each in others],
-            "validate": bool(validate),
+            "validate": validate,
             "width_quantile": quantile,
         },
         inputs={"trajectory": traj.describe()},

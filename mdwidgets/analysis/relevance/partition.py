@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.relevance.curve import Curve
-from mdwidgets.analysis.result import freeze
 from mdwidgets.analysis.rmsd import Centred, nearest, superpose
+from mdwidgets.arrays import Frozen
 from mdwidgets.errors import DataError, FileError, check_choice, check_int
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike, atomic_path
@@ -40,7 +40,7 @@ def cut_tree(tree: Doubles, k: int, weights: Doubles | None = None) -> tuple[Int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Partition:
+class Partition(Frozen):
     """M frames in K clusters, which are numbered from 0, the most populated first.
 
     Attributes
@@ -63,9 +63,6 @@ class Partition:
     _description: Mapping[str, Any]
     _files: tuple[str, ...]
     _source: Trajectory | None
-
-    def __post_init__(self) -> None:
-        freeze([self.frames, self.labels, self.medoids, self.weights])
 
     @property
     def n_clusters(self) -> int:

@@ -39,8 +39,8 @@ class Tabbed(widgets.VBox):
         self._widgets: dict[str, AnalysisWidget] = {}
         self._host = SharedHost(self)
         self._status = Status(self.cancel, self._show_tab)
-        self._tasks = Worker(self._host.lock, self._finished)
-        self._files = Worker(self._host.lock, self._finished)
+        self._tasks = Worker(self._host.lock, self._finished, self._host.threads)
+        self._files = Worker(self._host.lock, self._finished, self._host.threads)
         self._message, self._untouched = "", True
         self._spare: list[Any] = []  # parts that are not always on the page
 

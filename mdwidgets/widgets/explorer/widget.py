@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,7 +14,7 @@ from mdwidgets.analysis import session as sessions
 from mdwidgets.analysis.result import paths_in
 from mdwidgets.errors import SettingError, check_choice
 from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.archive import write_archive
+from mdwidgets.io.archive import newer_release_error, write_archive
 from mdwidgets.io.atomic import PathLike, check_writable, write_text
 from mdwidgets.plots.html import escape
 from mdwidgets.runtime.progress import ProgressCallback
@@ -272,6 +273,12 @@ class Explorer(Tabbed):
         write_archive(path, session, self._input_files())
 
     def _restore(self, session: sessions.Session, traj: Trajectory | None, missing: str) -> None:
+        if added := {session.tab, *session.tabs} - TABS.keys():
+            raise newer_release_error("The session", f"a tab, {min(added)!r},")
+        for name, saved in session.tabs.items():
+            names = {*TABS[name].kind.class_trait_names(), *signature(TABS[name].kind).parameters}
+            if added := saved.state.keys() - names:
+                raise newer_release_error("The session", f"a setting, {min(added)!r},")
         with self._host.lock:
             self.tab, self.trajectory = session.tab, traj
             self._measurements = sessions.unpack_measurements(session.measurements)

@@ -13,7 +13,7 @@ from mdwidgets.analysis.biceps.inputs.observables import make_plan
 from mdwidgets.analysis.biceps.inputs.origin import Code, Origin, call, file_argument
 from mdwidgets.analysis.biceps.inputs.per_frame import PerFrame, read_per_frame
 from mdwidgets.analysis.biceps.inputs.sites import SiteFinder
-from mdwidgets.errors import check_choice, check_int
+from mdwidgets.errors import check_choice, check_flag, check_int
 from mdwidgets.io import as_trajectory
 from mdwidgets.io.wording import counted
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -68,7 +68,7 @@ def from_trajectory(
         options["prior"],
         options["macrostates"],
         origin,
-        assign=options["assign"],
+        assign=check_flag("assign", options["assign"] or False),
         progress=report.span(0.1, 0.3, "Assigning frames"),
         client=client,
     )

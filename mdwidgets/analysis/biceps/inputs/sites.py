@@ -11,32 +11,14 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.biceps.inputs.hydrogens import ResidueAtoms, counts_from_one, digit_last
 from mdwidgets.analysis.biceps.inputs.measurements import Site
 from mdwidgets.errors import SelectionError
+from mdwidgets.io.residue_names import BY_LETTER, standard_name
 from mdwidgets.io.wording import counted, listed
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
 
-_THREE_LETTERS = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR"
-_ONE_LETTER = dict(zip("ACDEFGHIKLMNPQRSTVWY", _THREE_LETTERS.split(), strict=True))
-_VARIANTS = {
-    "HIS": "HID HIE HIP HSD HSE HSP HISA HISB HISD HISE HISH HIS1",
-    "ASP": "ASH ASPH ASPP",
-    "GLU": "GLH GLUH GLUP",
-    "CYS": "CYX CYM CYS2 CYSH CYSS CYS1",
-    "LYS": "LYN LYSH LSN LYP LYSN",
-    "MET": "MSE",
-}
-_STANDARD = {name: kind for kind, names in _VARIANTS.items() for name in names.split()}
-_STANDARD |= {kind: kind for kind in _ONE_LETTER.values()}
-
 _NAME_FIRST = re.compile(r"(?:(?P<name>[A-Z][A-Z0-9]*?)[+_.-]?)??(?P<number>-?\d+)(?P<code>[A-Z]?)")
 _NUMBER_FIRST = re.compile(r"(?P<number>-?\d+)[_.-]?(?P<name>[A-Z]{3,4})(?P<code>)")
-
-
-def standard_name(name: str) -> str:
-    """``HIS`` for ``HIE`` or ``NHIS``. A name that is no amino acid's stays as it is."""
-    name = name.upper()
-    return _STANDARD.get(name) or (name[:1] in "NC" and _STANDARD.get(name[1:])) or name
 
 
 class SiteFinder:
@@ -179,4 +161,4 @@ class SiteFinder:
 
 
 def _is_called(residue: Any, name: str) -> bool:
-    return standard_name(residue.name) in (standard_name(name), _ONE_LETTER.get(name))
+    return standard_name(residue.name) in (standard_name(name), BY_LETTER.get(name))
