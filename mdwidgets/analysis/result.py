@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from mdwidgets.analysis.codegen import script
 from mdwidgets.errors import FileError, warn
 from mdwidgets.io.archive import TRANSIENT, read_archive, write_archive
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.csv_out import Table, write_csv
+from mdwidgets.io.description import trajectory_code
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
@@ -58,12 +60,9 @@ class Result:
         raise NotImplementedError
 
     def python_code(self) -> str:
-        """A script that reproduces this result."""
-        from mdwidgets.io.description import python_code
-
-        made = python_code(self.inputs["trajectory"])
-        lines = ["import mdwidgets as mdw", "", f"traj = {made}" * (made != "traj")]
-        return "\n".join([*lines, call_text(self.function, ["traj"], self.settings)])
+        """A script that reproduces this result. A trajectory in memory is ``traj``."""
+        code = trajectory_code(self.inputs["trajectory"])
+        return script(self.function, "traj", code, self.settings)
 
     def save(self, path: PathLike) -> None:
         """Write everything to one versioned ``.npz`` file, for `load_result`."""
@@ -128,14 +127,6 @@ def read_saved(path: PathLike) -> Any:
             import_module("mdwidgets.analysis.session")
 
     return read_archive(path, import_method)
-
-
-def call_text(function: str, arguments: list[str], settings: Mapping[str, Any]) -> str:
-    """``result = mdw.function(...)``. `arguments` are code, and `settings` are quoted."""
-    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in settings.items()}
-    with np.printoptions(legacy="1.25"):  # 3, not np.int64(3)
-        words = [*arguments, *(f"{name}={value!r}" for name, value in plain.items())]
-    return f"result = mdw.{function}({', '.join(words)})"
 
 
 def freeze(value: Any) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mdwidgets.analysis.biceps.inputs.origin import signed
+from mdwidgets.analysis.codegen import signed
 from mdwidgets.errors import FileError
 from mdwidgets.io import disk_cache
 from mdwidgets.io.atomic import PathLike

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.biceps.inputs.origin import call, signed
+from mdwidgets.analysis.codegen import short_call, signed
 from mdwidgets.analysis.rmsd import Centred, cross
 from mdwidgets.errors import check_choice, check_int
 from mdwidgets.examples.trajectories import DATA, FORCE_FIELDS, chignolin, chignolin_native
@@ -96,7 +96,7 @@ def chignolin_ensemble(
     ensemble = Ensemble.from_trajectory(
         traj, labels, TABLE, macrostates=owners, name=force_field, progress=progress
     )
-    code = call("examples.chignolin_ensemble", force_field, n_states=n_states)
+    code = short_call("examples.chignolin_ensemble", force_field, n_states=n_states)
     answer = ", ".join(f"{share:.0%} {name}" for name, share in POPULATIONS.items())
     return replace(
         ensemble, notes=(*ensemble.notes, f"The truth is the {SOURCE} run reweighted to {answer}.")

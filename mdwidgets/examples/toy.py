@@ -3,7 +3,8 @@
 import numpy as np
 
 from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.biceps.inputs.origin import Origin, call
+from mdwidgets.analysis.biceps.inputs.origin import Origin
+from mdwidgets.analysis.codegen import short_call
 from mdwidgets.errors import check_int
 
 TRUE_POPULATIONS = (0.65, 0.15, 0.20)
@@ -28,7 +29,7 @@ def three_state_toy(seed: int = 0) -> Ensemble:
     shifts = rng.uniform(3, 5, _OBSERVABLES) * (rng.random(_OBSERVABLES) < _OUTLIER_SHARE)
     note = f"The measurements are synthetic. The true populations are {TRUE_POPULATIONS}."
     return Origin(notes=[note]).ensemble(
-        call("examples.three_state_toy", seed=seed),
+        short_call("examples.three_state_toy", seed=seed),
         PRIOR,
         predictions,
         np.array(TRUE_POPULATIONS) @ predictions + noise + shifts,

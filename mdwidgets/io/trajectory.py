@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io import summary, writing
 from mdwidgets.io.dataset import Dataset, revive
+from mdwidgets.io.description import describe, trajectory_code
 from mdwidgets.io.frames import Frames, FramesLike, as_array, check_frames, pick
 from mdwidgets.io.selection import Selection
 from mdwidgets.runtime.resources import require_memory
@@ -252,8 +253,6 @@ class Trajectory:
 
     def describe(self) -> dict[str, Any]:
         """Plain values from which `mdwidgets.io.reopen` makes this trajectory again."""
-        from mdwidgets.io.description import describe
-
         frames = self._frames
         return {
             **describe(self._dataset),
@@ -267,11 +266,9 @@ class Trajectory:
     def python_code(self) -> str:
         """An expression that recreates this trajectory, after ``import mdwidgets as mdw``.
 
-        Data that was loaded from memory is called ``traj``.
+        Data in memory is taken from ``traj``: what `load` returned, or any view of that.
         """
-        from mdwidgets.io.description import python_code
-
-        return python_code(self.describe())
+        return trajectory_code(self.describe())
 
     def close(self) -> None:
         """Free the open files and cached frames. They come back when next needed."""

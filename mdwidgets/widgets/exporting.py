@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -29,6 +30,7 @@ class Exporting:
     """The start of exported files' names."""
 
     result: Any
+    trajectory: Trajectory | None
     selected_frames: Any
     _host: Host
     _exporter: Worker
@@ -44,7 +46,12 @@ class Exporting:
 
     def python_code(self) -> str:
         """A script that reproduces the result."""
-        return self._shown().python_code()
+        result = self._shown()
+        if self.trajectory is not None and (described := result.inputs.get("trajectory")):
+            # A saved result's files may have been found in another place.
+            found = self.trajectory.describe() | {"weights": described["weights"]}
+            result = replace(result, inputs={**result.inputs, "trajectory": found})
+        return result.python_code()
 
     def export_table(self, path: PathLike) -> None:
         """Write the result's table as CSV."""

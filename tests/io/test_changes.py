@@ -146,7 +146,7 @@ def test_a_copy_elsewhere_matches_and_moved_is_told_from_changed(project, plain,
 
 def test_data_in_memory_is_described_but_must_be_handed_in(plain):
     view = mdw.load(plain)[4:]
-    assert view.python_code() == "traj[4:]" and view.files == ()
+    assert view.python_code() == "mdw.load(traj).root[4:]" and view.files == ()
     with pytest.raises(FileError, match="in memory"):
         reopen(saved(view))
     assert_same(reopen(saved(view), plain[:]), view)

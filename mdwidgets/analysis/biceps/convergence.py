@@ -11,8 +11,9 @@ from mdwidgets.analysis.biceps.chains import rows_by_type
 from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.posterior import posteriors
 from mdwidgets.analysis.biceps.ranking import Models, comparable_jobs, described
-from mdwidgets.analysis.biceps.result import CITATION, script
+from mdwidgets.analysis.biceps.result import CITATION
 from mdwidgets.analysis.biceps.settings import MAX_REPLICAS, Job, Options
+from mdwidgets.analysis.codegen import script
 from mdwidgets.analysis.result import Result
 from mdwidgets.errors import SettingError, check_choice, check_int, quiet
 from mdwidgets.io.archive import record
@@ -71,7 +72,7 @@ class ScoreConvergence(Result):
 
     def python_code(self) -> str:
         """A script that reproduces this result. Ensembles made in memory are ``models``."""
-        return script(self, self.inputs["code"])
+        return script(self.function, "models", self.inputs["code"], self.settings)
 
 
 def score_convergence(

@@ -19,6 +19,7 @@ from mdwidgets.analysis.biceps.inputs.kinds import UNITS, kind_of
 from mdwidgets.analysis.result import freeze, paths_in
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
+from mdwidgets.io.quoting import literal
 from mdwidgets.io.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -321,7 +322,7 @@ class Ensemble:
             return self
         labels, names = (tuple(each[row] for row in rows) for each in (self.labels, self.types))
         return self._derived(
-            f".subset({kept!r})",
+            f".subset({literal(kept)})",
             predictions=self.predictions[:, rows],
             measured=self.measured[rows],
             types=names,

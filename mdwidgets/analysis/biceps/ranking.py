@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.posterior import posteriors
-from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, script, with_error
+from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, with_error
 from mdwidgets.analysis.biceps.settings import Job, Options, make_job, named_models
+from mdwidgets.analysis.codegen import needed_variable, script
 from mdwidgets.analysis.result import Result
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
+from mdwidgets.io.quoting import literal
 from mdwidgets.runtime.progress import ProgressCallback
 
 Models = Ensemble | Iterable[Ensemble] | Mapping[str, Ensemble]
@@ -90,7 +92,7 @@ class Ranking(Result):
 
     def python_code(self) -> str:
         """A script that reproduces this result. Ensembles made in memory are ``models``."""
-        return script(self, self.inputs["code"])
+        return script(self.function, "models", self.inputs["code"], self.settings)
 
 
 def rank_models(
@@ -153,8 +155,8 @@ def comparable_jobs(
 def described(jobs: Mapping[str, Job]) -> dict[str, Any]:
     """A result's ``inputs``: each model's own, and the code that makes them all."""
     codes = {name: job.ensemble.python_code() for name, job in jobs.items()}
-    entries = "".join(f"\n    {name!r}: {code}," for name, code in codes.items())
-    in_memory = any(code.startswith("ensemble") for code in codes.values())
+    entries = "".join(f"\n    {literal(name)}: {code}," for name, code in codes.items())
+    in_memory = any(map(needed_variable, codes.values()))
     return {
         "models": {name: job.ensemble.inputs for name, job in jobs.items()},
         "code": "models" if in_memory else f"{{{entries}\n}}",

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.biceps.chains import rows_by_type
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace
 from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.result import Result, call_text
+from mdwidgets.analysis.codegen import script
+from mdwidgets.analysis.result import Result
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
@@ -32,12 +33,6 @@ def standard_error(repeats: NDArray[np.float64]) -> Any:
 def with_error(value: float, error: float) -> str:
     """Such as ``184.72 ± 0.03``. An error never rounds to zero."""
     return f"{value:.2f} ± {max(error, 0.01):.2f}".replace("-", "−")
-
-
-def script(result: Result, argument: str) -> str:
-    """The call that gives `result`, from the code of its first argument."""
-    call = call_text(result.function, [argument], result.settings)
-    return f"import mdwidgets as mdw\n\n{call}"
 
 
 @record("biceps.score")
@@ -238,7 +233,7 @@ class BicepsResult(Result):
 
     def python_code(self) -> str:
         """A script that reproduces this result. An ensemble made in memory is ``ensemble``."""
-        return script(self, self.ensemble.python_code())
+        return script(self.function, "ensemble", self.ensemble.python_code(), self.settings)
 
     def open_trajectory(self) -> "Trajectory":
         """The trajectory behind the states. Raises `FileError` if there is none to open."""
@@ -284,4 +279,5 @@ class BicepsScore(Result, Score):
 
     def python_code(self) -> str:
         """A script that reproduces this result. An ensemble made in memory is ``ensemble``."""
-        return script(self, self.posterior.ensemble.python_code())
+        code = self.posterior.ensemble.python_code()
+        return script(self.function, "ensemble", code, self.settings)

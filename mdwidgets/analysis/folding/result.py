@@ -21,6 +21,7 @@ from mdwidgets.analysis.result import Result
 from mdwidgets.errors import DataError, SelectionError, SettingError
 from mdwidgets.io.archive import record
 from mdwidgets.io.csv_out import Table
+from mdwidgets.io.quoting import Code
 from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -242,11 +243,9 @@ class FoldingResult(Result):
         weights = self.settings["weights"]
         if weights is None or len(weights) <= _MOST_PRINTED_WEIGHTS:
             return super().python_code()
-        code = replace(self, settings={**self.settings, "weights": None}).python_code()
-        return (
-            f"{code}\n# The weights are too many to print: save this result as folding.npz."
-            '\nresult = result.revise(weights=mdw.load_result("folding.npz").settings["weights"])'
-        )
+        saved = Code("mdw.load_result('folding.npz').settings['weights']")
+        code = Result.python_code(replace(self, settings={**self.settings, "weights": saved}))
+        return f"# The weights are too many to print: save this result as folding.npz.\n{code}"
 
     def _score(self, segment: Segment, reference: str, tolerance: Any, exponents: Any) -> Floats:
         return segment_variables(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import mdwidgets
+from mdwidgets.analysis.biceps.inputs.from_trajectory import from_clusters
 from mdwidgets.errors import DataError
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.explorer.tabs import TAKE_WEIGHTS, Source
@@ -41,9 +41,8 @@ def clusters(explorer: "Explorer", progress: ProgressCallback) -> str:
         raise DataError("BICePs needs measurements. Give a table, as measurements=.")
     partition = explorer._await("relevance", progress).partition
     source = explorer._source("relevance")
-    ensemble = mdwidgets.Ensemble.from_trajectory(
-        source.trajectory, partition, table, progress=progress
-    )
+    assert source.trajectory is not None
+    ensemble = from_clusters(source.trajectory, partition, table, progress)
     progress(1.0, "")
     explorer._install("biceps", ensemble, source)
     return "biceps"

@@ -8,7 +8,7 @@ import numpy as np
 from mdwidgets.analysis.biceps.inputs import checks, states
 from mdwidgets.analysis.biceps.inputs.checks import Floats
 from mdwidgets.analysis.biceps.inputs.forward import Ints, Members
-from mdwidgets.analysis.biceps.inputs.origin import Code, Origin, call, is_table, read_array
+from mdwidgets.analysis.biceps.inputs.origin import Origin, is_table, read_array
 from mdwidgets.analysis.relevance import Partition, RelevanceResult
 from mdwidgets.analysis.rmsd import Centred, cross
 from mdwidgets.errors import DataError, SelectionError
@@ -35,15 +35,6 @@ class States:
     prior: Floats
     macrostates: list[Any] | None
     medoids: Ints | None
-
-
-def clustering_code(clustering: Any, traj: "Trajectory") -> Any:
-    """The clustering as an argument for generated code."""
-    if isinstance(clustering, RelevanceResult):
-        settings = {name: Code(repr(value)) for name, value in clustering.settings.items()}
-        code = call(clustering.function, Code(traj.python_code()), **settings)
-        return Code(code) if code else clustering
-    return clustering
 
 
 def make_states(

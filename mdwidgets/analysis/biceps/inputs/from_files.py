@@ -11,7 +11,8 @@ from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.inputs import from_tables as tables
 from mdwidgets.analysis.biceps.inputs import measurements, states
 from mdwidgets.analysis.biceps.inputs.measurements import read_measurements
-from mdwidgets.analysis.biceps.inputs.origin import Origin, call, file_argument
+from mdwidgets.analysis.biceps.inputs.origin import Origin, file_argument
+from mdwidgets.analysis.codegen import short_call
 from mdwidgets.analysis.result import read_saved
 from mdwidgets.errors import DataError, FileError, InputError, SettingError, warn
 from mdwidgets.io import biceps_folder
@@ -67,7 +68,7 @@ def from_biceps_folder(
             f"{given} has no files such as 0.noe, 0.J or 0.cs_H. Give the folder that holds them."
         )
     options = {"prior": file_argument(prior), "macrostates": file_argument(macrostates)}
-    code = call("Ensemble.from_biceps_folder", str(given), **options, name=name)
+    code = short_call("Ensemble.from_biceps_folder", str(given), **options, name=name)
     content = biceps_folder.read_biceps_folder(inner, Progress(progress, label="Reading states"))
     origin = Origin([str(file) for file in content.files], warnings=content.warnings)
     if prior is None:
@@ -160,12 +161,12 @@ def _from_saved(file: Path) -> Ensemble:
     ensemble.inputs.setdefault("files", []).append({"path": str(file)})  # type: ignore[attr-defined]
     for doubt in ensemble.warnings:
         warn(doubt)
-    return ensemble._made_by(call("Ensemble.open", str(file)))
+    return ensemble._made_by(short_call("Ensemble.open", str(file)))
 
 
 def _from_arrays(file: Path, table: Any) -> Ensemble:
     arrays, origin = _read_npz(file), Origin([str(file)])
-    code = call("Ensemble.open", str(file), measurements=file_argument(table))
+    code = short_call("Ensemble.open", str(file), measurements=file_argument(table))
     unmeasured = "measured" not in arrays and table is None
     if unmeasured and (table := _table_in(file.parent, measurements.SHEETS)):
         origin.notes.append(f"The measurements came from {table.name}, beside {file.name}.")

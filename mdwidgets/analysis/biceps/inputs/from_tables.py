@@ -19,12 +19,12 @@ from mdwidgets.analysis.biceps.inputs.measurements import (
 )
 from mdwidgets.analysis.biceps.inputs.origin import (
     Origin,
-    call,
     file_argument,
     is_table,
     read_array,
 )
 from mdwidgets.analysis.biceps.inputs.states import PerState
+from mdwidgets.analysis.codegen import short_call
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables import TextTable, key, read_table, sheet_keys, split_unit
 from mdwidgets.io.wording import counted, listed
@@ -50,7 +50,7 @@ def from_tables(
     """See `Ensemble.from_tables`."""
     sources = {"predictions": predictions, "prior": prior, "macrostates": macrostates}
     sources = {role: file_argument(source) for role, source in sources.items()}
-    code = call("Ensemble.from_tables", file_argument(measurements), **sources, name=name)
+    code = short_call("Ensemble.from_tables", file_argument(measurements), **sources, name=name)
     origin = Origin()
     measured = read_measurements(measurements)
     path = origin.table(measured.table).path

@@ -10,11 +10,16 @@ from mdwidgets.analysis.biceps.inputs import clustering as clusters
 from mdwidgets.analysis.biceps.inputs import forward
 from mdwidgets.analysis.biceps.inputs.measurements import complete_errors, read_measurements
 from mdwidgets.analysis.biceps.inputs.observables import make_plan
-from mdwidgets.analysis.biceps.inputs.origin import Code, Origin, call, file_argument
+from mdwidgets.analysis.biceps.inputs.origin import Origin, file_argument
 from mdwidgets.analysis.biceps.inputs.per_frame import PerFrame, read_per_frame
 from mdwidgets.analysis.biceps.inputs.sites import SiteFinder
+from mdwidgets.analysis.codegen import needed_variable, short_call, signature
+from mdwidgets.analysis.relevance import Partition, RelevanceResult
 from mdwidgets.errors import check_choice, check_int
-from mdwidgets.io import as_trajectory
+from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.io.description import trajectory_code
+from mdwidgets.io.quoting import Code, call, literal
+from mdwidgets.io.tables import is_path
 from mdwidgets.io.wording import counted
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_memory
@@ -108,8 +113,9 @@ def from_trajectory(
             "BICePs still mixes the states linearly."
         )
     source, labels = [row.source for row in plan.rows], [row.label for row in plan.rows]
+    code = _code(traj, clustering, measurements, options)
     return origin.ensemble(
-        _code(traj, clustering, measurements, options),
+        None if code and needed_variable(code) else code,
         states.prior,
         predictions,
         measured.values[source],
@@ -128,6 +134,17 @@ def from_trajectory(
     )
 
 
+def from_clusters(
+    traj: Trajectory, partition: Partition, measurements: Any, progress: ProgressCallback
+) -> Ensemble:
+    """The ensemble of a hand-over. The user never held it, so its code is always the whole call."""
+    ensemble = Ensemble.from_trajectory(traj, partition, measurements, progress=progress)
+    if not (is_path(measurements) or signature(measurements)):
+        table = read_measurements(measurements).table
+        measurements = Code(literal({name: table.texts(at) for at, name in enumerate(table.names)}))
+    return ensemble._made_by(_code(traj, partition, measurements, {}))
+
+
 def _fill_empty_states(predictions: Any, states: clusters.States, origin: Origin) -> None:
     """A state with no frames keeps its place. Its prior is zero, so any finite value serves."""
     empty = np.isnan(predictions) & (states.prior == 0)[:, None]
@@ -141,18 +158,26 @@ def _fill_empty_states(predictions: Any, states: clusters.States, origin: Origin
         )
 
 
-def _code(traj: Any, clustering: Any, measurements: Any, options: dict[str, Any]) -> str | None:
-    if not traj.files:
-        return None
+def _code(
+    traj: Trajectory, clustering: Any, measurements: Any, options: dict[str, Any]
+) -> str | None:
     chosen = {
         name: file_argument(value) if name in ("prior", "macrostates", "per_frame") else value
         for name, value in options.items()
         if not (isinstance(value, str | int) and value == _DEFAULTS.get(name))
     }
-    return call(
-        "Ensemble.from_trajectory",
-        Code(traj.python_code()),
-        file_argument(clusters.clustering_code(clustering, traj)),
-        file_argument(measurements),
-        **chosen,
-    )
+    if isinstance(clustering, RelevanceResult):
+        clustering = clustering.partition()
+    if isinstance(clustering, Partition):
+        clustering = _partition_code(clustering, traj)
+    sources = map(file_argument, (clustering, measurements))
+    return short_call("Ensemble.from_trajectory", Code(traj.python_code()), *sources, **chosen)
+
+
+def _partition_code(partition: Partition, traj: Trajectory) -> Code:
+    # The frames are those of `traj`, but the weights that ordered the clusters may be others.
+    clustered = trajectory_code(traj.describe() | {"weights": partition._description["weights"]})
+    curve, stride = partition._curve, partition.frames[1] - partition.frames[0]
+    options = {"linkage": curve.linkage, "stride": stride, "select": curve.select}
+    result = call("mdw.resolution_relevance", Code(clustered), **options, validate=False)
+    return Code(call(f"{result}.partition", partition.n_clusters))

@@ -1,6 +1,5 @@
 """Where an ensemble came from: its files, what was assumed, and the call that makes it again."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,15 +11,6 @@ from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.errors import FileError, warn
 from mdwidgets.io.tables import TextTable, is_path
 from mdwidgets.io.tables_files import existing_file
-
-_LONGEST_LITERAL = 50
-
-
-@dataclass(frozen=True)
-class Code:
-    """An expression that goes into generated code as it stands."""
-
-    text: str
 
 
 @dataclass
@@ -81,39 +71,6 @@ def read_array(source: Any, origin: Origin) -> Any:
         ) from error
 
 
-def signed(table: Any, code: str) -> Any:
-    """Mark a DataFrame as what `code` returns, for as long as it stays unchanged."""
-    table.attrs["mdwidgets"] = (code, _digest(table))
-    return table
-
-
-def call(function: str, *args: Any, **options: Any) -> str | None:
-    """The code of a call, without options that are None. None if an argument has no short form."""
-    parts = [_literal(value) for value in args]
-    for name, value in options.items():
-        if value is not None:
-            parts.append((code := _literal(value)) and f"{name}={code}")
-    return None if None in parts else f"mdw.{function}({', '.join(filter(None, parts))})"
-
-
 def file_argument(source: Any) -> Any:
     """`source`, with a path made absolute so that generated code runs from any folder."""
     return str(Path(source).expanduser().absolute()) if is_path(source) else source
-
-
-def _literal(value: Any) -> str | None:
-    if isinstance(value, Code):
-        return value.text
-    if isinstance(value, np.ndarray | np.generic) and value.size <= _LONGEST_LITERAL:
-        value = value.tolist()
-    if isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
-        return repr(value)
-    if isinstance(value, list | tuple) and len(value) <= _LONGEST_LITERAL:
-        items = [_literal(item) for item in value]
-        return None if None in items else f"[{', '.join(filter(None, items))}]"
-    code, digest = getattr(value, "attrs", {}).get("mdwidgets", (None, None))
-    return code if code and digest == _digest(value) else None
-
-
-def _digest(table: Any) -> str:
-    return hashlib.blake2b(table.to_csv().encode(errors="replace"), digest_size=16).hexdigest()
