@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
-import nglview
 import numpy as np
 
 from mdwidgets.io import Trajectory
 from mdwidgets.plots.html import escape
 from mdwidgets.plots.links import closest
+from mdwidgets.widgets.ngl import NGLWidget
 from mdwidgets.widgets.parts import close_all, resource, styled
 from mdwidgets.widgets.scene import Decoration, SceneMaker
 
 
-class Canvas(nglview.NGLWidget):
+class Canvas(NGLWidget):
     """nglview's front end, driven by whole scenes through ``view.js``.
 
     The stock class queues commands on two threads that outlive it, and replays an archive of
@@ -57,7 +57,7 @@ class Viewer:
         self.scenes: SceneMaker | None = None
         self.frames: list[int] = []
         self._sequence: Any = None
-        self._moving = False
+        self._moving = self._interrupted = False
         self.canvas = styled(Canvas(), "mdw-canvas")
         self.labels = styled(widgets.HTML(), "mdw-frames")
         self.player = widgets.Play(interval=200, tooltip="Play the frames in order")
@@ -80,6 +80,7 @@ class Viewer:
         self.frames = list(frames)
         if not self._moving:
             if self._sequence is not None and frames[0] not in self._sequence:
+                self._interrupted = self.player.playing
                 self._sequence, self.player.playing = None, False
             self._place(frames[0])
 
@@ -118,6 +119,12 @@ class Viewer:
             return
         self._moving = True
         try:
+            if change.owner is self.player:
+                # The browser plays on until it hears otherwise, through a sequence that is gone.
+                if self._interrupted and not self.player.playing and change.new:
+                    self.player.value = self.slider.value
+                    return
+                self._interrupted = False
             self.player.value = self.slider.value = change.new
             self._on_step(change.new if self._sequence is None else int(self._sequence[change.new]))
         finally:
