@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from mdwidgets._version import __version__
+from mdwidgets.cli.wording import for_shell
 from mdwidgets.errors import Cancelled, InputError
 
 COMMANDS = {
@@ -30,16 +31,18 @@ class Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for another failure and 130 if stopped."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    parser = _overview()
     try:
         name = words[0].replace("_", "-") if words else ""
         if name not in COMMANDS:
-            _overview().parse_args(words or ["--help"])
+            parser.parse_args(words or ["--help"])
         # Only the chosen command is imported, which keeps the others' libraries out of its way.
         module, summary = COMMANDS[name]
-        parser = Parser(f"mdwidgets {name}", description=summary.capitalize(), allow_abbrev=False)
+        description = summary[0].upper() + summary[1:]
+        parser = Parser(f"mdwidgets {name}", description=description, allow_abbrev=False)
         return int(import_module(f"mdwidgets.cli.{module}").run(name, parser, words[1:]))
     except InputError as error:
-        return _fail(f"error: {error}", 2)
+        return _fail(f"error: {for_shell(str(error), parser, words)}", 2)
     except MemoryError:
         return _fail("error: out of memory. Use a longer stride or fewer atoms.", 1)
     except (KeyboardInterrupt, Cancelled):
@@ -56,5 +59,5 @@ def _overview() -> Parser:
 
 
 def _fail(message: str, status: int) -> int:
-    print("mdwidgets:", " ".join(message.split()), file=sys.stderr)
+    print("mdwidgets:", message, file=sys.stderr)
     return status

@@ -1,18 +1,22 @@
 """The methods as commands, which write a saved result, a table and a figure."""
 
 import argparse
+import inspect
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mdwidgets
+from mdwidgets.analysis.result import paths_in
 from mdwidgets.cli.options import add_options
+from mdwidgets.cli.outputs import Outputs, output_paths, protect, write_outputs
 from mdwidgets.cli.terminal import watched
-from mdwidgets.errors import DataError, FileError, InputError, SettingError, quiet
-from mdwidgets.io.atomic import atomic_path, check_writable
-from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.cli.wording import for_shell
+from mdwidgets.errors import DataError, InputError, SelectionError, SettingError, quiet
+from mdwidgets.io.formats import find_files
+from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import n_threads, use_threads
 
 _CONNECT_SECONDS = 10
@@ -25,7 +29,8 @@ def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
     own = add_options(parser, "method", function, skip=reading)
     _add_outputs(name, parser)
     options = parser.parse_intermixed_args(words)
-    outputs = _output_paths(options)
+    outputs = output_paths(options, name)
+    protect(outputs, _named_files(name, options))
     threads = n_threads() if options.threads is None else options.threads
     with quiet(), use_threads(threads):
         with watched(not options.quiet, may_abandon=True) as report, _client(options) as client:
@@ -33,18 +38,17 @@ def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
             if name == "biceps":
                 result = _biceps(options, outputs, settings)
             else:
-                files = options.input[0] if len(options.input) == 1 else options.input
-                traj = mdwidgets.load(files, options.top, **_given(options, reading))
-                _protect(outputs, [*traj.files, *filter(None, [options.top])])
+                traj, span = _load(function, options, _given(options, reading))
+                protect(outputs, paths_in(traj.describe()))
                 for note in () if options.quiet else traj.notes:
-                    print(f"note: {note}", file=sys.stderr)
+                    print(f"note: {for_shell(note, parser, words)}", file=sys.stderr)
                 if "weights" in settings:
                     settings["weights"] = _read_weights(settings["weights"])
-                result = function(traj, **settings)
+                result = function(traj, **settings, **span)
         with watched(not options.quiet, may_abandon=False) as report:
-            _write(result, outputs, options.panel, Progress(report, label="Writing"))
+            write_outputs(result, outputs, options.panel, Progress(report, label="Writing"))
     for message in result.warnings:
-        print(f"warning: {message}", file=sys.stderr)
+        print(f"warning: {for_shell(message, parser, words)}", file=sys.stderr)
     if not options.quiet:
         print("wrote", ", ".join(map(str, outputs.values())), file=sys.stderr)
     print(result.finding)
@@ -60,7 +64,11 @@ def _add_inputs(name: str, parser: argparse.ArgumentParser) -> list[str]:
             help="a saved ensemble, a table or workbook, an .npz of arrays, or a BICePs folder; "
             "several are ranked",
         )
-        parser.add_argument("--measurements", metavar="TABLE", help="if the ensembles have none")
+        parser.add_argument(
+            "--measurements",
+            metavar="TABLE",
+            help="the measured values, if the ensembles have none",
+        )
         return []
     parser.add_argument("input", nargs="+", metavar="TRAJECTORY", help="files, or a quoted pattern")
     parser.add_argument("--top", metavar="FILE", help="the topology, if the trajectory has none")
@@ -74,15 +82,26 @@ def _add_outputs(name: str, parser: argparse.ArgumentParser) -> None:
         "--output",
         default=name,
         metavar="PREFIX",
-        help="write PREFIX.npz, which a widget can open, PREFIX.csv and a figure "
-        "(default: %(default)s)",
+        help="write PREFIX.npz, which a widget can open, PREFIX.csv and a figure; FOLDER/ puts "
+        "them there under the default name (default: %(default)s)",
     )
-    group.add_argument("--figure", choices=("png", "svg", "pdf"), default="png", help="its format")
+    group.add_argument(
+        "--figure",
+        choices=("png", "svg", "pdf"),
+        default="png",
+        help="the figure's format (default: %(default)s)",
+    )
     group.add_argument("--panel", metavar="TITLE", help="the widget's tab to draw (default: first)")
     frames = {"reduce-trajectory": "the kept frames", "resolution-relevance": "the medoids"}
     if name in frames:
-        group.add_argument("--write", metavar="FILE", help=f"also write {frames[name]}")
-    group.add_argument("--force", action="store_true", help="replace outputs that exist")
+        group.add_argument(
+            "--write",
+            metavar="FILE",
+            help=f"also write {frames[name]}, as in frames.pdb or frames.xtc",
+        )
+    group.add_argument(
+        "--force", action="store_true", help="replace outputs that exist, but never an input"
+    )
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     group = parser.add_argument_group("running")
     group.add_argument("--threads", type=int, metavar="N", help="default: every usable core")
@@ -95,26 +114,37 @@ def _given(options: argparse.Namespace, names: list[str]) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names if hasattr(options, name)}
 
 
-def _output_paths(options: argparse.Namespace) -> dict[str, Path]:
-    """Settled before any work, so that a long run cannot fail for want of a folder."""
-    prefix = options.output.removesuffix(".npz")
-    names = {"result": "npz", "table": "csv", "figure": options.figure}
-    paths = {role: Path(f"{prefix}.{suffix}") for role, suffix in names.items()}
-    if frames := getattr(options, "write", None):
-        paths["frames"] = Path(frames)
-        if paths["frames"].suffix.lower() not in (".xtc", ".trr", ".dcd", ".nc", ".pdb", ".gro"):
-            raise SettingError(
-                f"--write needs a name such as frames.pdb or frames.xtc, not {frames}."
-            )
-    for path in paths.values():
-        if check_writable(path).exists() and not options.force:
-            raise FileError(f"{path} exists. Give another --output, or --force to replace it.")
-    return paths
+def _named_files(name: str, options: argparse.Namespace) -> list[str]:
+    """The files that options name. Those of a trajectory or an ensemble show once it is open."""
+    given = _given(options, ["top", "weights", "measurements", "scheduler"])
+    files = [value for value in given.values() if value]
+    # These are loaded as trajectories, so they may be patterns.
+    structure = getattr(options, "structure" if name == "folding-degree" else "reference", None)
+    return files + (list(map(str, find_files(structure))) if isinstance(structure, str) else [])
 
 
-def _protect(outputs: dict[str, Path], inputs: list[str]) -> None:
-    for path in outputs.values():
-        check_writable(path, inputs)
+def _load(
+    function: Any, options: argparse.Namespace, reading: dict[str, Any]
+) -> tuple[Any, dict[str, int]]:
+    """The trajectory, and `start` and `stop` for a function that takes them itself.
+
+    Such a function keeps the numbering of the files, so the command has to as well.
+    """
+    files = options.input[0] if len(options.input) == 1 else options.input
+    first, last, step = (reading.pop(key, None) for key in ("start", "stop", "step"))
+    if step == 0:
+        raise SettingError("--step must not be 0. Give 1 to read every frame.")
+    traj = mdwidgets.load(files, options.top, **reading)
+    frames = range(len(traj))[first:last:step]
+    if not frames:
+        raise SelectionError(
+            f"--start, --stop and --step leave none of the frames 0 to {len(traj) - 1:,}."
+        )
+    if frames == range(len(traj)):
+        return traj, {}
+    if frames.step == 1 and "start" in inspect.signature(function).parameters:
+        return traj, {"start": frames.start} | ({} if last is None else {"stop": frames.stop})
+    return traj[first:last:step], {}
 
 
 @contextmanager
@@ -135,13 +165,13 @@ def _client(options: argparse.Namespace) -> Iterator[Any]:
         yield client
 
 
-def _biceps(options: argparse.Namespace, outputs: dict[str, Path], settings: dict[str, Any]) -> Any:
+def _biceps(options: argparse.Namespace, outputs: Outputs, settings: dict[str, Any]) -> Any:
     reading = Progress(settings["progress"]).span(0, 0, "Reading")
     models = [
         mdwidgets.Ensemble.open(path, options.measurements, progress=reading)
         for path in options.input
     ]
-    _protect(outputs, [path for model in models for path in model.input_files()])
+    protect(outputs, [path for model in models for path in model.input_files()])
     if len(models) == 1:
         return mdwidgets.biceps(models[0], **settings)
     return mdwidgets.rank_models(models, **settings)
@@ -155,34 +185,3 @@ def _read_weights(path: str) -> Any:
     if (column := table.find(names)) is None and table.names != [""]:
         raise DataError(f"{path} needs a column called weight, with a row for each frame.")
     return table.numbers(column or 0)
-
-
-def _write(result: Any, outputs: dict[str, Path], panel: str | None, report: Progress) -> None:
-    """All the outputs take their names together, after the last has been written."""
-    from mdwidgets.plots.catalogue import panels_of
-    from mdwidgets.plots.static import save_figure
-
-    panels = panels_of(result)
-    title = next((name for name in panels if name.lower() == (panel or name).lower()), None)
-    if title is None:  # not worth losing a long run for
-        title = next(iter(panels))
-        print(f"warning: drew {title}, as --panel is none of {list(panels)}.", file=sys.stderr)
-
-    def write_frames(path: Path, progress: ProgressCallback) -> None:
-        if result.function == "reduce_trajectory":
-            result.write(path, table=False, progress=progress)
-        else:
-            result.open_trajectory().write(path, result.partition().medoids, progress=progress)
-
-    writers = {
-        "result": lambda path, _: result.save(path),
-        "table": lambda path, _: result.write_csv(path),
-        "figure": lambda path, _: save_figure(panels[title](result), path),
-        "frames": write_frames,
-    }
-    with ExitStack() as stack:
-        for done, (role, path) in enumerate(outputs.items()):
-            report(done / len(outputs))
-            temporary = stack.enter_context(atomic_path(path, result.input_files()))
-            writers[role](temporary, report.span(done / len(outputs), (done + 1) / len(outputs)))
-        report(1.0)

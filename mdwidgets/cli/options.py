@@ -6,6 +6,9 @@ import re
 from collections.abc import Callable, Collection
 from typing import Any
 
+import mdwidgets
+from mdwidgets.cli.wording import for_shell
+
 
 def add_options(
     parser: argparse.ArgumentParser, title: str, function: Any, skip: Collection[str] = ()
@@ -14,25 +17,37 @@ def add_options(
 
     An option that is not given is left out of the parsed arguments, so the function decides.
     """
-    group, described, names = parser.add_argument_group(title), _descriptions(function), []
-    for name, parameter in inspect.signature(function).parameters.items():
-        default = parameter.default
-        if default is parameter.empty or name in {"progress", "client", *skip}:
+    group, actions = parser.add_argument_group(title), {}
+    parameters = inspect.signature(function).parameters
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty or name in {"progress", "client", *skip}:
             continue
-        flags = list(dict.fromkeys(["--" + name.replace("_", "-"), "--" + name]))
-        text = described.get(name, "") + (f" Default: {default}." * (default not in (None, ())))
-        options: Any = {"dest": name, "default": argparse.SUPPRESS, "help": text.replace("%", "%%")}
-        form = _form(name, parameter)
-        group.add_argument(flags[0], **options, **form)
-        if len(flags) > 1:
-            group.add_argument(flags[1], **options | {"help": argparse.SUPPRESS}, **form)
-        names.append(name)
-    return names
+        form = {"dest": name, "default": argparse.SUPPRESS} | _form(name, parameter)
+        actions[name] = group.add_argument("--" + name.replace("_", "-"), **form)
+        if "_" in name:
+            group.add_argument("--" + name, help=argparse.SUPPRESS, **form)
+    for name, action in actions.items():  # once all exist, as one may mention another
+        default = parameters[name].default
+        text = _HELP.get(f"{function.__name__}.{name}") or _description(function, name)
+        text = re.sub(r"\bNone\b", "The default" if default is None else "'auto'", text)
+        text = for_shell(text, parser).replace("`", "") + _default(default)
+        action.help = text.replace("%", "%%")
+    return list(actions)
+
+
+def _default(value: Any) -> str:
+    if value is None or value == ():
+        return ""
+    if isinstance(value, bool):
+        value = "on" if value else "off"
+    return f" Default: {' '.join(map(str, value)) if isinstance(value, tuple) else value}."
 
 
 def _form(name: str, parameter: inspect.Parameter) -> dict[str, Any]:
     if isinstance(parameter.default, bool):
         return {"action": argparse.BooleanOptionalAction}
+    if name == "reference" and parameter.default is None:  # a structure, not a kind of reference
+        return _SPECIAL["structure"]
     if name in _SPECIAL:
         return _SPECIAL[name]
     kinds = set(re.findall(r"\w+", str(parameter.annotation)))
@@ -42,7 +57,7 @@ def _form(name: str, parameter: inspect.Parameter) -> dict[str, Any]:
     return {"metavar": "NAME"}
 
 
-def _or_auto(kind: type) -> Callable[[str], Any]:
+def _or_auto(kind: Callable[[str], Any]) -> Callable[[str], Any]:
     def read(text: str) -> Any:
         return None if text.lower() in ("auto", "none") else kind(text)
 
@@ -58,6 +73,14 @@ def _selection(text: str) -> str | list[int]:
     return list(map(int, text.split(","))) if re.fullmatch(r"\d+(,\d+)*", text) else text
 
 
+def _place(text: str) -> str | tuple[float, ...]:
+    """A basin's name, or a point in it."""
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        return text
+
+
 def sigma(text: str) -> float | dict[str, float]:
     """One number, or ``type=number`` pairs with commas between."""
     if "=" not in text:
@@ -67,11 +90,10 @@ def sigma(text: str) -> float | dict[str, float]:
 
 _SPECIAL: dict[str, dict[str, Any]] = {
     "select": {"type": _selection, "metavar": "ATOMS"},
-    "structure": {"type": _frame_or_name, "metavar": "FRAME|FILE"},
-    "reference": {"type": _frame_or_name},
-    "segments": {"metavar": "RANGES"},
-    "axes": {"metavar": "RANGES"},
-    "ends": {"nargs": 2, "metavar": "BASIN"},
+    "structure": {"type": _or_auto(_frame_or_name), "metavar": "FRAME|FILE"},
+    "segments": {"type": _or_auto(str), "metavar": "RANGES"},
+    "axes": {"type": _or_auto(str), "metavar": "RANGES"},
+    "ends": {"type": _place, "nargs": 2, "metavar": "BASIN"},
     "exponents": {"type": float, "nargs": 2, "metavar": ("M", "N")},
     "weights": {"metavar": "FILE"},
     "compare": {"nargs": "+", "metavar": "LINKAGE"},
@@ -81,14 +103,42 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "sigma_range": {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")},
 }
 
+_FRAME = "a frame number, counted from 0 among those that --start, --stop and --step leave"
 
-def _descriptions(function: Any) -> dict[str, str]:
-    """The entries of a NumPy docstring's Parameters, in plain words."""
+# For options that take another form than their argument, or whose entry does not stand alone.
+_HELP = {
+    "load.start": "The first frame to read, counted from 0. A negative one counts from the end.",
+    "load.stop": "Read up to this frame, without it. A negative one counts from the end.",
+    "load.step": "Read every so many frames.",
+    "folding_degree.segments": 'Residue ranges, such as "2-9,B:12-15". The default proposes them '
+    "from the reference structure's secondary structure.",
+    "folding_degree.structure": f"The reference structure: {_FRAME}, or a file of the same "
+    "sequence, whose first frame is used. The default is typical of the most structured frames.",
+    "folding_degree.ends": "The two basins that the path joins, each by name or by a point in it, "
+    "such as 0.2,0.8. The default takes the least and the most formed.",
+    "folding_degree.weights": "A table with a column called weight, or bare numbers: one for each "
+    "frame that --start, --stop and --step leave. They give a second, reweighted surface.",
+    "folding_degree.temperature": "The simulation's temperature in K, for the free energy.",
+    "folding_degree.bins": "Bins along each axis of the free energy. The default goes by the "
+    "number of frames.",
+    "resolution_relevance.n_clusters": "The number of clusters. With neither this nor --cutoff, "
+    "it is the most relevant one.",
+    "resolution_relevance.cutoff": "Cut the tree at this RMSD in Å instead. For single, complete, "
+    "average and weighted linkage.",
+    "resolution_relevance.compare": "Further linkages, whose curves are ranked beside this one.",
+    "resolution_relevance.compare_selections": "Further selections, ranked likewise.",
+    "reduce_trajectory.reference": f"A structure's file, or {_FRAME}. It serves the checks and "
+    "plots, and has no say in which frames are kept. The default is a typical frame.",
+    "biceps.sigma": "A fixed σ in the observables' units: one for all, or one for each of some "
+    "types, as in noe=0.5,J=1.",
+}
+
+
+def _description(function: Any, name: str) -> str:
+    """A parameter's entry in a NumPy docstring, or the entry that it refers to."""
     section = (inspect.getdoc(function) or "").partition("Parameters\n----------\n")[2]
-    described: dict[str, str] = {}
-    for names, body in re.findall(
-        r"^(\w[\w, ]*)\n((?: {4}.*\n?)+)", section.split("\n\n")[0], re.M
-    ):
-        text = re.sub(r"\bNone\b", "'auto'", " ".join(body.replace("`", "").split()))
-        described |= dict.fromkeys(names.split(", "), text)
-    return described
+    entries = re.findall(r"^(\w[\w, ]*)\n((?: {4}.*\n?)+)", section.split("\n\n")[0], re.M)
+    text = next((" ".join(body.split()) for key, body in entries if name in key.split(", ")), "")
+    if other := re.search(r"(?:, a|A)s for `(\w+)`\.", text):
+        return _description(getattr(mdwidgets, other[1]), name)
+    return text

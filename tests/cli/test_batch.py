@@ -1,7 +1,10 @@
 import os
+import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,7 +12,8 @@ import pytest
 
 import mdwidgets as mdw
 from benchmarks.harness import ca_trajectory, synthetic_frames
-from mdwidgets.cli import COMMANDS, main
+from mdwidgets.cli import COMMANDS, Parser, main
+from mdwidgets.cli.wording import for_shell
 
 pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
 
@@ -33,6 +37,10 @@ RUNS = {
     ),
 }
 WIDGETS = ("GoodTuringWidget", "FoldingDegreeWidget", "RelevanceWidget", "ReductionWidget")
+PYTHON = re.compile(
+    r"`|mdw\.|\w\(\)|\w\[|\[['(]|\b(None|True|False|traj|[Aa]s for)\b|slic(e|ing)"
+    r"|\b(?!noe)[a-z_]+=|(?<![\w/'\"-])[a-z]+_[a-z_]+\b(?![/.]\w)"
+)
 
 
 @pytest.fixture
@@ -106,7 +114,8 @@ def test_help_describes_every_option(command, capsys, monkeypatch):
     with pytest.raises(SystemExit) as stopped:
         main([command, "--help"])
     text = capsys.readouterr().out
-    assert stopped.value.code == 0 and "`" not in text and "--client" not in text
+    assert stopped.value.code == 0 and "--client" not in text
+    assert not PYTHON.search(text.replace("--name=value", "").replace(": per_residue", ""))
     assert "  Default:" not in text  # a default with no description before it
 
 
@@ -122,6 +131,21 @@ def test_help_describes_every_option(command, capsys, monkeypatch):
         (["reduce-trajectory", *FILES, "--write", "run.xtc", "--force"], "an input"),
         (["folding-degree", *FILES, "--tolerance", "0"], "tolerance"),
         (["biceps", "top.pdb"], "top.pdb"),
+        (["good-turing", "run.xtc"], "as in run.xtc --top system.pdb:"),
+        (["good-turing", "run.xtc", "--top", "run.xtc"], "as --top."),
+        (["good-turing", *FILES, "--step", "0"], "--step must"),
+        (["good-turing", *FILES, "--start", "400"], "0 to 399"),
+        (["good-turing", *FILES, "--runs", "x"], "--runs must"),
+        (["folding-degree", *FILES, "--start", "9", "--stop", "3"], "leave none"),
+        (["folding-degree", *FILES, "--dssp-frames", "0"], "--dssp-frames must"),
+        (
+            ["resolution-relevance", *FILES, "--n-clusters", "3", "--cutoff", "1"],
+            "--n-clusters or --cutoff",
+        ),
+        (
+            ["reduce-trajectory", *FILES, "--keep", "0.1", "--per-segment", "2"],
+            "--per-segment and --keep",
+        ),
         (["frobnicate"], "invalid choice"),
     ],
 )
@@ -129,7 +153,157 @@ def test_bad_input_gives_one_line_and_no_files(words, cause, traj, capsys, tmp_p
     assert main([*words, "--quiet"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("mdwidgets: error: ") and cause in line
+    assert not PYTHON.search(line)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["run.xtc", "top.pdb"]
+
+
+def test_notes_and_warnings_speak_of_flags(traj, capsys):
+    traj.write("a.xtc", slice(0, 200))
+    traj.write("b.xtc", slice(199, None))
+    traj.write("two.pdb", [0, 1])
+    words = ["b.xtc", "a.xtc", "--top", "top.pdb", "--reference", "two.pdb", "--panel", "?"]
+    assert main(["reduce-trajectory", *words, "--no-checks"]) == 0
+    pd.DataFrame({"name": ["x", "y"], "measured": [3, 7], "s1": [2, 8], "s2": [6, 4]}).to_csv(
+        "table.csv", index=False
+    )
+    assert main(["biceps", "table.csv", "--steps", "1000"]) == 0
+    assert main(["biceps", "reduce-trajectory.npz", "-o", "x"]) == 2
+    assert main(["biceps", "table.csv", "--sigma-range", "2", "1", "-o", "x"]) == 2
+    text = capsys.readouterr().err
+    for remedy in ("--no-sort-files", "--no-drop-overlap", "--runs independent", "called prior"):
+        assert remedy in text
+    assert "only that frame" in text and "--sigma-range" in text and not PYTHON.search(text)
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("Use stride=1,200 or more.", "Use --stride 1200 or more."),
+        ("Use select='name CA and chainid 0'.", "Use --select 'name CA and chainid 0'."),
+        ("Use the frames before it, as traj[:17].", "Use the frames before it, with --stop 17."),
+        ("Pass traj[::4].", "Pass --step 4."),
+        ("If so, give stereo='names'.", "If so, give stereo 'names' in Python."),
+        ("Use a longer stride, or select fewer atoms.", None),
+        ("/data/stride=5/n_clusters/n_clusters.xtc is empty.", None),
+        ("stride=2 b.xtc has no column 'n_clusters'.", None),
+    ],
+)
+def test_arguments_become_flags_and_other_text_stays(message, expected):
+    parser = Parser()
+    for flag in ("--stride", "--select", "--n-clusters"):
+        parser.add_argument(flag)
+    assert for_shell(message, parser, ["runs/stride=2 b.xtc"]) == (expected or message)
+
+
+@pytest.fixture
+def no_computing(monkeypatch):
+    for name in (*RUNS, "biceps"):
+        name = name.replace("-", "_")
+        refusal = mock.create_autospec(getattr(mdw, name), side_effect=AssertionError("computed"))
+        monkeypatch.setattr(mdw, name, refusal)
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+@pytest.mark.parametrize(
+    ("words", "victim"),
+    [
+        ("good-turing r*.xtc --top top.pdb", "run.xtc"),
+        ("good-turing run.xtc --top ~/top.pdb", "top.pdb"),
+        ("good-turing run.xtc --top top.pdb --scheduler w.csv", "w.csv"),
+        ("folding-degree run.xtc --top top.pdb --weights ~/w.csv", "w.csv"),
+        ("folding-degree run.xtc --top top.pdb --structure ref.pdb", "ref.pdb"),
+        ("resolution-relevance top.pdb --top run.xtc", "run.xtc"),
+        ("reduce-trajectory run.xtc --top top.pdb --reference re?.pdb", "ref.pdb"),
+        ("biceps model.npz", "model.npz"),
+        ("biceps model.npz --measurements w.csv", "w.csv"),
+    ],
+)
+def test_no_input_is_replaced(words, victim, link, traj, no_computing, monkeypatch, capsys):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    monkeypatch.setenv("USERPROFILE", str(Path.cwd()))
+    traj.write("ref.pdb", [5])
+    Path("w.csv").write_text("weight\n" + "1\n" * len(traj))
+    mdw.Ensemble([1, 1], [[2.0], [6.0]], [3.0]).save("model.npz")
+    before = Path(victim).read_bytes()
+    link(victim, "out.csv")
+    assert main([*words.split(), "-o", "out", "--force"]) == 2
+    assert "is an input" in capsys.readouterr().err and Path(victim).read_bytes() == before
+
+
+@pytest.mark.parametrize("command", [*RUNS, "biceps"])
+def test_an_impossible_output_is_found_before_computing(command, traj, no_computing, capsys):
+    mdw.Ensemble([1, 1], [[2.0], [6.0]], [3.0]).save("model.npz")
+    Path("folder.csv").mkdir()
+    Path("loop.png").symlink_to("loop.png")
+    Path("twin.png").symlink_to("twin.csv")
+    causes = {
+        "-o missing/": "does not exist",
+        "-o top.pdb/x": "does not exist",
+        "-o folder": "not a regular file",
+        "-o loop": "Could not write",
+        "-o twin": "links to one file",
+        "-o " + "x" * 300: "Could not write",
+    }
+    if sys.platform == "linux":
+        causes["-o /proc/x"] = "Could not write"  # even for root
+    if "--write" in RUNS.get(command, [""])[0]:
+        causes |= {"--write x.txt": "frames.pdb", "--write missing/x.pdb": "does not exist"}
+    for words, cause in causes.items():
+        inputs = ["model.npz"] if command == "biceps" else FILES
+        assert main([command, *inputs, *words.split(), "--force"]) == 2
+        assert cause in capsys.readouterr().err, words
+
+
+def test_outputs_go_into_a_folder_and_through_a_link(traj):
+    Path("out").mkdir()
+    Path("out/good-turing.png").symlink_to("../latest")
+    assert main(["good-turing", *FILES, "--stride", "9", "-o", "out/"]) == 0
+    assert {path.stem for path in Path("out").iterdir()} == {"good-turing"}
+    assert Path("latest").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("start", "stop", "step"), [(100, 300, 1), (-300, 9999, 1), (101, -9, 2), (399, 0, -3)]
+)
+def test_good_turing_numbers_frames_as_its_function(start, stop, step, traj):
+    span = ["--start", str(start), "--stop", str(stop), "--step", str(step)]
+    assert main(["good-turing", *FILES, "--stride", "5", *span]) == 0
+    table, frames = pd.read_csv("good-turing.csv"), np.arange(len(traj))[start:stop:step]
+    sliced = mdw.good_turing(traj[start:stop:step], 5).table()
+    whole = mdw.good_turing(traj, 5, start=frames[0], stop=frames[-1] + 1) if step == 1 else None
+    np.testing.assert_allclose(table["rmsd_angstrom"], sliced["rmsd_angstrom"], rtol=1e-6)
+    for name in ("frame", "nearest_frame"):
+        np.testing.assert_array_equal(table[name], (whole.table() if whole else sliced)[name])
+        in_files = table.get(f"source_{name}", table[name])
+        np.testing.assert_array_equal(in_files, frames[sliced[name]])
+
+
+@pytest.mark.parametrize(
+    ("command", "option", "column"),
+    [
+        ("folding-degree", "structure", "segment 2-9"),
+        ("reduce-trajectory", "reference", "tm_score_to_reference"),
+    ],
+)
+def test_a_reference_frame_counts_among_the_frames_read(command, option, column, traj):
+    own = {"segments": "2-9"} if command == "folding-degree" else {"keep": 0.1}
+    words = [f"--{name}={value}" for name, value in (own | {option: 3}).items()]
+    assert main([command, *FILES, "--start", "100", "--step", "2", *words]) == 0
+    expected = getattr(mdw, command.replace("-", "_"))(traj[100::2], **own, **{option: 3}).table()
+    table = pd.read_csv(f"{command}.csv")
+    np.testing.assert_allclose(table[column], expected[column], rtol=1e-6)
+    np.testing.assert_array_equal(table["frame"], expected["frame"])
+    np.testing.assert_array_equal(table["source_frame"], 100 + 2 * table["frame"])
+
+
+def test_auto_and_points_are_understood(traj):
+    chosen = mdw.folding_degree(traj)
+    point = [float(x) for x in chosen.surface.basins[0].position]
+    words = ["--segments", "auto", "--axes", "auto", "--structure", "auto"]
+    assert main(["folding-degree", *FILES, *words, "--ends", ",".join(map(str, point)), "A"]) == 0
+    saved = mdw.load_result("folding-degree.npz")
+    assert saved.structure.frame == chosen.structure.frame
+    assert list(saved.settings["ends"][0]) == point
 
 
 def test_a_failure_while_writing_leaves_no_output(traj, tmp_path, monkeypatch):
