@@ -64,7 +64,11 @@ def pack_measurements(table: Any) -> dict[str, Any] | None:
         return {"path": str(Path(table).expanduser().resolve())}
     import pandas
 
-    frame = pandas.DataFrame(table).astype(object)
+    frame = pandas.DataFrame(table)
+    index = frame.index
+    if index.name is not None or (index.is_unique and list(index) != list(range(len(index)))):
+        frame = frame.reset_index(names=index.name or "", allow_duplicates=True)  # the rows' labels
+    frame = frame.astype(object)
     frame = frame.where(frame.notna(), None).rename(columns=str)
     return {"columns": frame.to_dict("list")}
 

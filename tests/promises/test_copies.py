@@ -11,6 +11,8 @@ import pytest
 
 import mdwidgets as mdw
 from mdwidgets.analysis.result import read_saved
+from mdwidgets.analysis.session import pack_measurements, unpack_measurements
+from mdwidgets.io.tables import read_table
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 COPIES = [copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))]
@@ -109,3 +111,10 @@ def test_a_newer_session_is_not_called_damaged(tmp_path, part):
 
     with pytest.raises(mdw.InputError, match=f"a {part}, 'added'.*Upgrade"):
         mdw.Explorer.load(rewritten("session.npz", tmp_path, change))
+
+
+def test_a_saved_table_of_measurements_keeps_the_labels_in_its_index():
+    table = mdw.examples.chignolin_measurements()
+    table.index = [f"row {number}" for number in range(len(table))]
+    saved = unpack_measurements(pack_measurements(table))
+    assert read_table(saved, "measurements").rows == read_table(table, "measurements").rows

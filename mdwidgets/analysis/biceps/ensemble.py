@@ -20,6 +20,7 @@ from mdwidgets.analysis.result import paths_in
 from mdwidgets.arrays import Frozen, freeze
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
+from mdwidgets.io.quoting import literal
 from mdwidgets.io.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -322,7 +323,7 @@ class Ensemble(Frozen):
             return self
         labels, names = (tuple(each[row] for row in rows) for each in (self.labels, self.types))
         return self._derived(
-            f".subset({kept!r})",
+            f".subset({literal(kept)})",
             predictions=self.predictions[:, rows],
             measured=self.measured[rows],
             types=names,

@@ -11,6 +11,7 @@ from mdwidgets.analysis.reduction.measure import Measure, compared_atoms
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.errors import DataError, SelectionError, SettingError, check_int
 from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.io.quoting import call
 from mdwidgets.io.residue_names import standard_name
 from mdwidgets.kernels.reduction import dissimilarities
 from mdwidgets.kernels.superpose import Floats
@@ -56,7 +57,8 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
     # A structure file names itself. For anything else, only the coordinates reproduce the call.
     first = structure.take([0], None if structure.weights is None else [1])
     place = first.locate(0)
-    if place.file and place.file.lower().endswith(".pdb") and place.index == 0:
+    alone = first.root.python_code() == call("mdw.load", place.file)
+    if alone and str(place.file).lower().endswith(".pdb") and place.index == 0:
         setting: Any = place.file
     else:
         setting = xyz[0].tolist()
