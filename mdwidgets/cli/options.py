@@ -22,7 +22,7 @@ def add_options(
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty or name in {"progress", "client", *skip}:
             continue
-        form = {"dest": name, "default": argparse.SUPPRESS} | _form(name, parameter)
+        form: Any = {"dest": name, "default": argparse.SUPPRESS} | _form(name, parameter)
         actions[name] = group.add_argument("--" + name.replace("_", "-"), **form)
         if "_" in name:
             group.add_argument("--" + name, help=argparse.SUPPRESS, **form)
