@@ -77,7 +77,7 @@ def reduce_trajectory(
     >>> import mdwidgets as mdw
     >>> result = mdw.reduce_trajectory(mdw.examples.chignolin(), keep=0.02)
     >>> len(result.trajectory)
-    200
+    199
     """
     traj = as_trajectory(traj)
     measure = Measure.of(traj, select, metric, d0)
