@@ -117,4 +117,4 @@ def test_a_saved_table_of_measurements_keeps_the_labels_in_its_index():
     table = mdw.examples.chignolin_measurements()
     table.index = [f"row {number}" for number in range(len(table))]
     saved = unpack_measurements(pack_measurements(table))
-    assert read_table(saved, "measurements").rows == read_table(table, "measurements").rows
+    assert read_table(saved, "table", bool).rows == read_table(table, "table", bool).rows
