@@ -71,6 +71,10 @@ if (!this.mdwShow) {
     }
   };
 
+  // Whether the picture is final. NGL smooths its edges once it has been still for a moment.
+  this.el.mdwDrawn = () =>
+    seen && !loading && !stage.tasks.count && !stage.viewer.renderPending && stage.viewer.isStill;
+
   // Only the newest scene is drawn, however fast they come.
   this.mdwShow = async (scene) => {
     next = scene;

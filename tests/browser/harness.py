@@ -99,8 +99,9 @@ class Server:
 
 @contextmanager
 def chromium():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=TIMEOUT)
     found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     path = os.environ.get("MDWIDGETS_CHROMIUM") or next(filter(None, found), None)
     with sync_playwright() as playwright:
@@ -115,11 +116,17 @@ class Lab:
     """One page of a 1366×768 laptop. Requests to any other host are refused and recorded."""
 
     def __init__(self, browser, server):
-        self.server, self.outside, self.page_errors = server, [], []
+        self.server, self.outside, self.page_errors, self.console_errors = server, [], [], []
         self.page = browser.new_page()
         self.page.set_default_timeout(TIMEOUT)
+        self.page.add_init_script(path=Path(__file__).with_name("page.js"))
         self.page.on("pageerror", lambda error: self.page_errors.append(str(error)))
+        self.page.on("console", self._log)
         self.page.on("request", self._record)
+
+    def _log(self, message):
+        if message.type == "error":
+            self.console_errors.append(message.text)
 
     def _record(self, request):
         if not request.url.startswith((self.server.url, "data:", "blob:")):
@@ -173,31 +180,32 @@ class Lab:
 
     def until(self, expression):
         """Wait for a Python expression to be true."""
-        deadline = time.monotonic() + TIMEOUT / 1000
-        while not self.python(f"bool({expression})"):
-            assert time.monotonic() < deadline, f"never true: {expression}"
-            self.page.wait_for_timeout(100)
+        wait_until(lambda: self.python(f"bool({expression})"), expression)
+
+    def quiet(self):
+        """Wait until the kernel has handled all that the page sends, and the page has drawn."""
+        self.page.evaluate("(timeout) => mdwQuiet(timeout)", TIMEOUT)
 
     def settle(self, widget="w"):
         """Wait until the widget has computed, and the browser has drawn."""
-        self.page.wait_for_timeout(200)
-        self.python(run=f"{widget}.wait()")
         self.page.locator(".mdw").last.scroll_into_view_if_needed()
-        self.pixels(PLOT)
+        self.quiet()
+        self.python(run=f"{widget}.wait()")
+        self.quiet()
 
     def pixels(self, selector):
-        """The last matching element as an RGB array, once two screenshots agree."""
+        """The last matching element as an RGB array, once it is drawn."""
         self.page.mouse.move(2, 2)
-        element, last = self.page.locator(selector).last, None
+        element = self.page.locator(selector).last
         element.scroll_into_view_if_needed()
-        for _ in range(40):
-            self.page.wait_for_timeout(200)
-            picture = self.page.screenshot(clip=element.bounding_box(), caret="initial")
-            now = np.array(Image.open(io.BytesIO(picture)).convert("RGB"), int)
-            if last is not None and last.shape == now.shape and changed(last, now) < 1e-4:
-                break
-            last = now
-        return now
+        self.quiet()
+        if selector.endswith("canvas"):
+            canvas = element.element_handle()
+            self.page.wait_for_function("(e) => e.closest('.mdw-canvas').mdwDrawn?.()", arg=canvas)
+        picture = self.page.screenshot(
+            clip=element.bounding_box(), caret="initial", animations="disabled"
+        )
+        return np.array(Image.open(io.BytesIO(picture)).convert("RGB"), int)
 
     def molecule(self):
         self.page.locator(".mdw-canvas[data-frames]:not([data-frames=''])").last.wait_for()
@@ -205,12 +213,12 @@ class Lab:
 
     def tab(self, title):
         self.page.locator(".mdw-tabs button", has_text=title).last.click()
-        self.pixels(PLOT)
+        self.quiet()
 
     def click_plot(self, x, y, part=0):
         """Click at fractions of a plot's data area, from its bottom left."""
         self.page.mouse.click(*self._on_plot(x, y, part))
-        self.page.wait_for_timeout(300)
+        self.quiet()
 
     def drag_plot(self, start, end, part=0):
         self._drag(self._on_plot(*start, part), self._on_plot(*end, part))
@@ -219,6 +227,7 @@ class Lab:
         """Drag the slider of the trait `name` to a fraction of its length."""
         slider = self.page.locator(f".mdw-{name}").last
         slider.scroll_into_view_if_needed()
+        self.quiet()
         handle = slider.locator(".noUi-handle").first.bounding_box()
         track = slider.locator(".noUi-base").bounding_box()
         y = handle["y"] + handle["height"] / 2
@@ -256,6 +265,7 @@ class Lab:
     def _on_plot(self, x, y, part):
         figure = self.page.locator(PLOT).last.locator(".bqplot").nth(part)
         figure.scroll_into_view_if_needed()
+        self.quiet()
         area = figure.locator(".plotarea_background").bounding_box()
         return area["x"] + x * area["width"], area["y"] + (1 - y) * area["height"]
 
@@ -264,7 +274,15 @@ class Lab:
         self.page.mouse.down()
         self.page.mouse.move(*end, steps=6)
         self.page.mouse.up()
-        self.page.wait_for_timeout(300)
+        self.quiet()
+
+
+def wait_until(condition, what):
+    """Poll until `condition()` is true."""
+    deadline = time.monotonic() + TIMEOUT / 1000
+    while not condition():
+        assert time.monotonic() < deadline, f"never true: {what}"
+        time.sleep(0.1)
 
 
 def changed(before, after):

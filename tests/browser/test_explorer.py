@@ -1,7 +1,8 @@
 import pytest
+from playwright.sync_api import expect
 
 from mdwidgets.widgets.explorer.tabs import TABS
-from tests.browser.harness import PLOT, Lab, Server, changed, ink
+from tests.browser.harness import PLOT, Lab, Server, changed, ink, wait_until
 
 OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin())\nw"
 
@@ -78,7 +79,7 @@ def test_twenty_reruns_leak_neither_threads_nor_webgl_contexts(lab):
     first = "import threading\nimport mdwidgets as mdw\ntraj = mdw.examples.chignolin()[:400]\n"
     lab.open(first + "mdw.GoodTuringWidget(traj)", "w = mdw.Explorer(traj)\nw")
     lab.settle()
-    lab.page.wait_for_timeout(1000)
+    lab.until("not any(t.name.startswith('mdwidgets') for t in threading.enumerate())")
     threads = lab.python("threading.active_count()")
     for _ in range(20):
         lab.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
@@ -103,8 +104,10 @@ def test_the_explorer_draws_in_other_front_ends(browser, tmp_path, front_end):
             page.run_all()
         molecule = page.molecule()
         assert_draws(page)
+        canvas = page.page.locator(".mdw-canvas")
+        shown = canvas.get_attribute("data-frames")
         page.click_plot(0.15, 0.6)
-        page.page.wait_for_timeout(500)
+        expect(canvas).not_to_have_attribute("data-frames", shown)
         assert changed(molecule, page.molecule()) > 0.02
         page.screenshot(f"explorer-{front_end}")
         # Voilà's own page asks a CDN for icon fonts, and works without them.
@@ -120,10 +123,7 @@ def test_the_lab_command_opens_the_explorer_on_files(browser, chignolin, tmp_pat
     server = Server(tmp_path, ["mdwidgets", "lab", "my 'run'.xtc", "--top", "top.pdb"])
     try:
         page = Lab(browser, server)
-        for _ in range(1200):
-            if "The Explorer is ready" in server.log.read_text():
-                break
-            page.page.wait_for_timeout(100)
+        wait_until(lambda: "The Explorer is ready" in server.log.read_text(), "ready")
         assert page.page.request.get(f"{server.url}/api/contents").status == 403  # no token
         page.visit("")
         assert_draws(page)

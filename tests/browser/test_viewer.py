@@ -1,0 +1,32 @@
+import pytest
+
+from mdwidgets import GoodTuringWidget
+from tests.browser.harness import ink
+
+OPEN = "import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin()[:400])\nw"
+
+
+@pytest.mark.parametrize("first", ["", "import nglview"])
+def test_the_molecule_draws_whichever_is_imported_first(lab, first):
+    lab.open(first, OPEN)
+    lab.settle()
+    assert ink(lab.molecule()) > 0.005
+    if not first:  # on its own, nglview 4.0.1 logs an error as it is imported
+        assert not [text for text in lab.console_errors if "nglview" in text]
+    assert not lab.page_errors
+
+
+def test_a_late_step_of_the_player_does_not_undo_a_selection(chignolin):
+    widget = GoodTuringWidget(chignolin[:400])
+    widget.wait()
+    player = widget._host.viewer.player
+    widget._play([10, 20, 30, 40])
+    player.set_state({"value": 1})
+    assert widget.selected_frames == [20]
+    widget.selected_frames = [300]
+    player.set_state({"value": 2})  # sent before the browser heard of the selection
+    assert (widget.selected_frames, player.value) == ([300], 300)
+    player.set_state({"playing": True, "value": 301})
+    player.set_state({"playing": False, "value": 302})
+    assert widget.selected_frames == [302]
+    widget.close()
