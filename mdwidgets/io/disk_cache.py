@@ -40,7 +40,10 @@ def size_limit() -> int:
 def folder() -> Path:
     """Where the entries are."""
     chosen = os.environ.get("MDWIDGETS_CACHE")
-    return (Path(chosen).expanduser() if chosen else user_cache_path("mdwidgets")) / "frames"
+    try:
+        return (Path(chosen).expanduser() if chosen else user_cache_path("mdwidgets")) / "frames"
+    except RuntimeError:  # a user without a home, as in some containers: nothing can be kept
+        return Path(os.devnull, "frames")
 
 
 def get(key: str) -> list[NDArray[Any]] | None:

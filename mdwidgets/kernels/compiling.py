@@ -1,33 +1,55 @@
 """The decorators of every kernel."""
 
-import hashlib
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from numba import njit
+from numba import config
+from numba.core import event
+from numba.core.registry import CPUDispatcher
+from numba.extending import typeof_impl
 
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+from mdwidgets.kernels.cache import KernelCache
+from mdwidgets.kernels.linking import callee_type
+
+
+class Kernel(CPUDispatcher):
+    """What ``numba.njit`` returns, with a cache that processes share and cheaper inner calls."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, locals={}, targetoptions=options)
+        self._cache = KernelCache(function)
+        self.callee_type = callee_type(function, options)
+
+    def compile(self, signature: Any) -> Any:
+        """Load or compile one signature. If another process is compiling it, wait and load."""
+        # To a listener, which tells the user, waiting for the compiler is compiling.
+        details = {"dispatcher": self, "args": signature, "return_type": None}
+        waiting = event.trigger_event("numba:compile", details)
+        with self._cache.claim(signature, waiting), _collector_paused():
+            return super().compile(signature)
+
+
+typeof_impl.register(Kernel)(lambda value, _: value.callee_type)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them takes a tenth of its time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def compiled(**options: Any) -> Callable[[Any], Any]:
     """``numba.njit`` with `options`: cached, serial, and releasing the GIL."""
-
-    def decorate(function: Any) -> Any:
-        dispatcher = njit(**{"cache": True, "nogil": True, "error_model": "numpy"} | options)(
-            function
-        )
-        # Numba checks only the file that defines a kernel. After an upgrade that changed one of
-        # its callees it would run the old code, so tie the cache to all the kernels' files.
-        with suppress(AttributeError):  # there is no cache under NUMBA_DISABLE_JIT
-            index = dispatcher._cache._cache_file
-            index._source_stamp = (index._source_stamp, _SOURCES)
-        return dispatcher
-
-    return decorate
+    usual = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return lambda function: function if config.DISABLE_JIT else Kernel(function, usual | options)
 
 
 kernel = compiled()

@@ -4,20 +4,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from mdwidgets.kernels.compiling import compiled
 
-_LEAN = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-
-lean_kernel = compiled(**_LEAN)
+lean_kernel = compiled(_nrt=False)
 """For kernels that allocate nothing. Without reference counts they compile in half the time,
 which everyone waits for when they first open a trajectory."""
 
-lean_helper = njit(forceinline=True, no_cpython_wrapper=True, **_LEAN)
-"""For their helpers, which Python never calls."""
+lean_helper = compiled(forceinline=True, _nrt=False)
+"""For their helpers."""
 
 _pread = types.ExternalFunction(
     "pread", types.intp(types.intc, types.uintp, types.uintp, types.int64)

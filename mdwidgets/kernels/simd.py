@@ -13,7 +13,14 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 
 from mdwidgets.kernels.compiling import inlined
 
@@ -164,19 +171,18 @@ def cross(u: Any, v: Any) -> Any:
 
 
 def _define(operators: tuple[Any, ...], operand: Any, result: Any, build: Any) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return _operation(result, build, a, b)
+    """Emit the instruction in place. An overload would compile a function for each operator."""
 
-    def choose(a: Any, b: Any) -> Any:
-        return _binary(apply) if operand in (a, b) else None
+    def typer(a: Any, b: Any) -> Any:
+        return result if operand in (a, b) else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _operation(result, build, *signature.args)[1](context, builder, signature, values)
 
     for function in operators:
-        overload(function, jit_options={"forceinline": True}, strict=False)(choose)
-
-
-def _binary(apply: Any) -> Any:
-    return lambda a, b: apply(a, b)
+        type_callable(function)(lambda _: typer)
+        for kinds in ((operand, operand), (operand, types.Number), (types.Number, operand)):
+            lower_builtin(function, *kinds)(generate)
 
 
 def _arithmetic(name: str) -> Any:
