@@ -11,7 +11,17 @@ from pathlib import Path
 from mdwidgets.kernels.simd import LANES
 from mdwidgets.runtime.resources import n_threads
 
-NAMES = ("rmsd", "good_turing", "input", "folding", "relevance", "reduction", "biceps", "widgets")
+NAMES = (
+    "rmsd",
+    "good_turing",
+    "input",
+    "folding",
+    "relevance",
+    "reduction",
+    "biceps",
+    "widgets",
+    "first_picture",
+)
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 

@@ -9,14 +9,15 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
+from mdwidgets.cli.warmup import WARMUPS
 from mdwidgets.errors import quiet
 from mdwidgets.runtime.resources import available_memory, format_bytes, n_threads, usable_cores
 
 Check = tuple[bool, str]
 
 FRONT_END = {
-    "nglview==4.0": "other versions import but may never draw",
-    "ipykernel>=7.1": "7.0 loses widget updates that come from a thread",
+    "nglview>=4.0,<=4.0.1": "the 3D view is made for these versions",
+    "ipykernel!=7.0.*": "7.0 loses widget updates that come from a thread",
     "bqplot>=0.13.1,<0.14": "the plots are made for this series",
     "ipywidgets>=8.1,<9": "the controls are made for this series",
     "jupyterlab>=4.4": "older versions cannot load the extensions",
@@ -67,26 +68,35 @@ def machine() -> Iterator[Check]:
 
 
 def caches() -> Iterator[Check]:
-    """Whether compiled kernels and decoded frames can be kept."""
-    from mdwidgets.io import disk_cache
-    from mdwidgets.kernels.rmsd import centre
+    """Whether compiled kernels, decoded frames, downloads and the list of fonts can be kept."""
+    import matplotlib
 
-    for what, folder, variable in (
-        ("compiled kernels", Path(centre.stats.cache_path), "NUMBA_CACHE_DIR"),
-        ("decoded frames", disk_cache.folder(), "MDWIDGETS_CACHE"),
-    ):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            yield True, f"cache of {what}: {folder}"
-        except OSError as error:
-            yield False, f"cache of {what}: {folder}: {error.strerror}. Set {variable}."
+    from mdwidgets.io import disk_cache
+    from mdwidgets.kernels import cache
+
+    remedy = "Set {} to a folder that you can write to."
+    if place := cache.folder():
+        yield True, f"cache of compiled kernels: {place}"
+    else:
+        problem = "no folder can be written, so every session compiles again."
+        yield False, f"cache of compiled kernels: {problem} {remedy.format('NUMBA_CACHE_DIR')}"
+    what, folder = "cache of decoded frames and downloads", disk_cache.folder()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        yield True, f"{what}: {folder.parent}"
+    except OSError as error:
+        yield False, f"{what}: {folder}: {error.strerror}. {remedy.format('MDWIDGETS_CACHE')}"
+    fonts = Path(matplotlib.get_cachedir())
+    if fonts.name.startswith("matplotlib-") and fonts.parent == Path(tempfile.gettempdir()):
+        problem = "only a temporary folder can be written."  # which matplotlib falls back on
+        yield False, f"cache of matplotlib's fonts: {problem} {remedy.format('MPLCONFIGDIR')}"
+    else:
+        yield True, f"cache of matplotlib's fonts: {fonts}"
 
 
 def kernels() -> Iterator[Check]:
     """Compile every method, by running it on a little of the example."""
-    from mdwidgets.cli.warmup import WARMUPS
-
     for name, exercise in WARMUPS.items():
         start = time.perf_counter()
         with quiet():

@@ -1,16 +1,20 @@
-"""``mdwidgets lab``: put the notebooks in a working folder and start JupyterLab there."""
+"""``mdwidgets lab``: put the notebooks in a working folder and start JupyterLab there.
+
+The larger libraries are imported where they are used, so that compiling starts before they load.
+"""
 
 import argparse
 import itertools
+import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import nbformat
-
+from mdwidgets.cli.background import compiling_in_background
 from mdwidgets.errors import FileError, InputError, quiet
-from mdwidgets.io.atomic import write_text
 
 TOUR = "0-tour.ipynb"
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _UPLOAD_BYTES = 256 * 2**20
 
 
@@ -31,6 +35,12 @@ def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
     options, jupyter = parser.parse_known_intermixed_args(words)
     if options.top and not options.trajectory:
         raise InputError("--top needs a trajectory: mdwidgets lab run.xtc --top system.pdb")
+    with nullcontext() if options.no_launch else compiling_in_background():
+        _open(options, jupyter)
+    return 0
+
+
+def _open(options: argparse.Namespace, jupyter: list[str]) -> None:
     own = _explorer_notebook(options.trajectory, options.top) if options.trajectory else None
     folder = Path(options.dir).expanduser().resolve()
     copy_notebooks(folder)
@@ -41,7 +51,6 @@ def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
             f"--{key}={v}" for key in ("port", "ip") if (v := vars(options)[key]) is not None
         ]
         _serve(first, jupyter, execute=own is not None)
-    return 0
 
 
 def bundled_notebooks() -> list[Path]:
@@ -55,6 +64,8 @@ def bundled_notebooks() -> list[Path]:
 
 def copy_notebooks(folder: Path) -> None:
     """Copy those that `folder` lacks."""
+    from mdwidgets.io.atomic import write_text
+
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -65,6 +76,8 @@ def copy_notebooks(folder: Path) -> None:
 
 
 def _explorer_notebook(files: list[str], top: str | None) -> Any:
+    import nbformat
+
     from mdwidgets.io import load
 
     with quiet():  # a mistake is better reported here than in a browser
@@ -77,6 +90,10 @@ def _explorer_notebook(files: list[str], top: str | None) -> Any:
 
 def _place(folder: Path, book: Any) -> Path:
     """Write the notebook under a new name, unless an unedited one is there from last time."""
+    import nbformat
+
+    from mdwidgets.io.atomic import write_text
+
     names = itertools.chain(["explore"], (f"explore-{n}" for n in itertools.count(2)))
     path = next(p for name in names if _is_free(p := folder / f"{name}.ipynb", book))
     write_text(path, nbformat.writes(book))
@@ -84,6 +101,8 @@ def _place(folder: Path, book: Any) -> Path:
 
 
 def _is_free(path: Path, book: Any) -> bool:
+    import nbformat
+
     try:
         return [cell.source for cell in nbformat.read(path, 4).cells] == [book.cells[0].source]
     except Exception:  # whatever else is there is the user's
@@ -101,14 +120,29 @@ def _serve(notebook: Path, options: list[str], execute: bool) -> None:
             *options,
         ]
     )
+    if hasattr(os, "geteuid") and os.geteuid() == 0 and not server.allow_root:
+        _allow_root(server)
     if execute:
         browse, server.open_browser = server.open_browser, False
         server.io_loop.add_callback(_run_first_cell, server, notebook.name, browse)
     server.start()
 
 
+def _allow_root(server: Any) -> None:
+    """Root is the usual user in a container. Serve, unless that would open it to others."""
+    if server.ip not in _LOOPBACK or not server.identity_provider.auth_enabled:
+        raise InputError(
+            "As root, JupyterLab is served only on loopback and with a token. "
+            "To serve it otherwise, add --allow-root."
+        )
+    server.allow_root = True
+    key = "token" if server.identity_provider.token else "password"
+    print(f"Running as root: serving on loopback ({server.ip}) only, with a {key}.", flush=True)
+
+
 async def _run_first_cell(server: Any, name: str, browse: bool) -> None:
     """JupyterLab runs nothing on opening, so run the cell first: the page then finds its widget."""
+    import nbformat
     from jupyter_core.utils import ensure_async
 
     try:

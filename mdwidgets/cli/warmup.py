@@ -1,20 +1,30 @@
-"""Small runs of every method, which leave their kernels compiled and cached."""
+"""Small runs of every method, which leave their kernels compiled and cached.
+
+Importing this file loads no large library, so that `mdwidgets lab` can start on it at once.
+"""
+
+import tempfile
+from pathlib import Path
 
 import mdwidgets as mdw
-from mdwidgets.analysis import rmsd
 
 
 def _good_turing() -> None:
+    from mdwidgets.analysis import rmsd
+
     traj = mdw.examples.chignolin()[:300]
-    mdw.good_turing(traj, classical=True)
+    mdw.good_turing(traj)
     pair = rmsd.Centred.read(traj, "ca", [0, 1])
+    rmsd.superpose(pair.xyz, pair.xyz[0])  # for the 3D view
     rmsd.paired(pair, pair)
-    rmsd.superpose(pair.xyz, pair.xyz[0])
 
 
 def _folding() -> None:
-    for method in ("block", "full"):
-        mdw.folding_degree(mdw.examples.chignolin(), method)
+    from mdwidgets.plots.folding import history
+
+    result = mdw.folding_degree(mdw.examples.chignolin()[::5])
+    history.residue_map(result)
+    history.segments(result)
 
 
 def _relevance() -> None:
@@ -29,9 +39,24 @@ def _reduction() -> None:
 
 
 def _biceps() -> None:
-    ensemble = mdw.examples.chignolin_ensemble(n_states=6)
-    for likelihood in ("student", "good_bad", "gaussian_sp", "gaussian", "single"):
-        mdw.biceps(ensemble, likelihood, steps=2000, repeats=2)
+    mdw.biceps(mdw.examples.chignolin_ensemble(n_states=6), steps=2000, repeats=2)
+
+
+def _other_input() -> None:
+    """What the example lacks: other formats, data in memory, a box and a second chain."""
+    import numpy as np
+
+    one = mdw.examples.chignolin()[:20].to_mdtraj()
+    two = one.stack(one)
+    two.xyz[:, one.n_atoms :] += 1.0
+    two.unitcell_vectors = np.tile(6 * np.eye(3), (len(two), 1, 1))
+    traj = mdw.load(two)
+    traj.describe()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        traj.write(top := Path(folder, "top.pdb"), [0])
+        for suffix in ("xtc", "trr", "dcd"):
+            traj.write(path := Path(folder, f"run.{suffix}"))
+            mdw.load(path, top=top).coordinates("ca")
 
 
 WARMUPS = {
@@ -40,4 +65,6 @@ WARMUPS = {
     "resolution and relevance": _relevance,
     "reduction": _reduction,
     "BICePs": _biceps,
+    "other formats and periodic boxes": _other_input,
 }
+"""In the tour's order, which is the order of compiling."""

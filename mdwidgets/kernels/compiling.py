@@ -37,8 +37,8 @@ typeof_impl.register(Kernel)(lambda value, _: value.callee_type)
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """The compiler makes millions of objects, and searching them takes a tenth of its time."""
-    running = gc.isenabled()
-    gc.disable()
+    if running := gc.isenabled():
+        gc.disable()
     try:
         yield
     finally:

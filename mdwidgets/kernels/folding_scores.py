@@ -53,12 +53,18 @@ def add_bin_numbers(series: Floats, low: float, high: float, bins: int, out: Ind
         out[frame] = out[frame] * bins + min(max(int((series[frame] - low) * scale), 0), bins - 1)
 
 
-@kernel
 def summarise_rows(values: Floats, edges: Indices) -> Floats:
     """The minimum, mean and maximum of each column between consecutive row `edges`.
 
     Returns (3, len(edges) − 1, columns). A column of NaN stays NaN.
     """
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False  # as in a result, so that one compiled kernel serves
+    return _summarise_rows(view, edges)
+
+
+@kernel
+def _summarise_rows(values: Floats, edges: Indices) -> Floats:
     out = np.empty((3, len(edges) - 1, values.shape[1]), np.float32)
     for part in range(len(edges) - 1):
         low, high = values[edges[part]].copy(), values[edges[part]].copy()

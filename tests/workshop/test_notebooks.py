@@ -118,8 +118,10 @@ def test_lab_never_replaces_the_users_edits(tmp_path, chignolin, monkeypatch):
 def test_doctor_names_a_bad_version_and_its_remedy(capsys, monkeypatch):
     assert main(["doctor", "--no-compile"]) == 0
     monkeypatch.setattr(
-        "mdwidgets.cli.doctor._version", {"nglview": "4.0.1", "bqplot-gl": "0.1"}.get
+        "mdwidgets.cli.doctor._version",
+        {"nglview": "4.0.1", "ipykernel": "7.0.1", "bqplot-gl": "0.1"}.get,
     )
     assert main(["doctor", "--no-compile"]) == 1
     text = capsys.readouterr().out
-    assert "PROBLEM nglview 4.0.1" in text and "pip uninstall bqplot-gl" in text
+    assert "PROBLEM nglview" not in text
+    assert "PROBLEM ipykernel 7.0.1" in text and "pip uninstall bqplot-gl" in text
