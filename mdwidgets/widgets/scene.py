@@ -33,8 +33,8 @@ class Decoration:
     colors
         Each frame's colour, in place of the usual cycle.
     residue_values, scale
-        A value for each frame and each of ``traj.residues``, and the scale that colours them.
-        A function of the frame is called only for the few frames that are drawn.
+        Given a frame's place in the selection, a value for each of ``traj.residues``; and the
+        scale that colours them. It is called only for the few frames that are drawn.
     ghosts
         Draw all but the first frame thin and translucent.
     distances
@@ -45,7 +45,7 @@ class Decoration:
 
     names: Sequence[str] = ()
     colors: Sequence[str] = ()
-    residue_values: ArrayLike | Callable[[int], ArrayLike] | None = None
+    residue_values: Callable[[int], ArrayLike] | None = None
     scale: ColorScale | None = None
     ghosts: bool = False
     distances: Sequence[tuple[int, int]] = ()
@@ -80,7 +80,7 @@ class SceneMaker:
             model = {
                 "pdb": pdb_text(self.traj.topology, xyz[order], atoms),
                 "color": color,
-                "colors": self._atom_colors(look, k, frames[k], owners),
+                "colors": self._atom_colors(look, k, owners),
                 "opacity": 0.45 if ghost else 1.0,
                 "secondary": secondary[order],
                 "sticks": len(self.traj.residues) <= _STICK_RESIDUES
@@ -139,12 +139,11 @@ class SceneMaker:
         places = np.unique(owners, return_inverse=True)[1]
         return ["".join(_SECONDARY.get(code, "l") for code in model[places]) for model in codes]
 
-    def _atom_colors(self, look: Decoration, k: int, frame: int, owners: Any) -> list[int] | None:
+    def _atom_colors(self, look: Decoration, k: int, owners: Any) -> list[int] | None:
         if look.residue_values is None or look.scale is None:
             return None
         values = np.full(self.traj.topology.n_residues, np.nan)
-        given = look.residue_values
-        values[self.traj.residues.index] = given(frame) if callable(given) else np.asarray(given)[k]
+        values[self.traj.residues.index] = look.residue_values(k)
         return [int(code[1:], 16) for code in look.scale.hex(values[owners])]
 
 

@@ -24,6 +24,7 @@ def look_around(widget):
         for figure in list(widget._panel.shown):
             figure.click(*[(axis.low + axis.high) / 2 for axis in (figure._x, figure._y)])
         widget.wait()
+        assert not widget._status.error, widget._status.error
 
 def change(widget, **settings):
     for name, value in settings.items():

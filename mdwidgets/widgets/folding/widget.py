@@ -1,7 +1,6 @@
 """What folds, in what order, over which barrier?"""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -142,7 +141,9 @@ class FoldingDegreeWidget(AnalysisWidget):
         ].tolist()
 
     def _decorate(self, result: FoldingResult, frames: list[int], hint: str = "") -> Decoration:
-        values = partial(self._degrees_of, result)
+        def values(place: int) -> Any:
+            return self._degrees_of(result, frames[place])
+
         names = [_whereabouts(result, frames[0])]
         return Decoration(names, residue_values=values, scale=DEGREE, ghosts=True, note=hint)
 
