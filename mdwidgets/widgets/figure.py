@@ -44,8 +44,9 @@ class FigureView:
         self._size = (520, 230)
         blank = widgets.Image(value=_png(np.zeros((1, 1, 4), np.uint8)))
         # Most marks do not say where they were clicked, so a clear picture on top does.
-        self._catcher = bq.Image(image=blank, scales=self._scales)
-        self._catcher.on_element_click(self._clicked)
+        self._catcher, self._spare = (bq.Image(image=blank, scales=self._scales) for _ in range(2))
+        for catcher in (self._catcher, self._spare):
+            catcher.on_element_click(self._clicked)
         self._rings = bq.Scatter(
             scales=self._scales, colors=[INK], fill=False, default_size=130, stroke_width=2
         )
@@ -64,6 +65,9 @@ class FigureView:
 
     def draw(self, plot: Plot, width: float = 1.0) -> None:
         """Show `plot`, which has the share `width` of the panel."""
+        if self.plot and (self.plot.x.label, self.plot.y.label) != (plot.x.label, plot.y.label):
+            # A click that is on its way from the old plot is in other units, and must be dropped.
+            self._catcher, self._spare = self._spare, self._catcher
         self.plot, (self._x, self._y) = plot, scales(plot)
         self._size = (int(590 * width) - 60, 230)
         for name, scale in (("x", self._x), ("y", self._y)):
@@ -131,11 +135,13 @@ class FigureView:
     def close(self) -> None:
         """Free the figure, its spare marks and its pictures."""
         self.plot = None
-        close_all([self.box, self._catcher, self._rings, self._rules, self._brush])
+        close_all([self.box, self._catcher, self._spare, self._rings, self._rules, self._brush])
         close_all([*self._pool.values(), *self._pictures])
 
-    def _clicked(self, _: Any, event: dict[str, Any]) -> None:
-        self.click(self._x.value(event["data"]["click_x"]), self._y.value(event["data"]["click_y"]))
+    def _clicked(self, catcher: Any, event: dict[str, Any]) -> None:
+        if catcher is self._catcher:
+            where = event["data"]
+            self.click(self._x.value(where["click_x"]), self._y.value(where["click_y"]))
 
     def _brushed(self, change: Any) -> None:
         if not change.new and self._brush.selected is not None and self.plot is not None:

@@ -1,6 +1,6 @@
 import pytest
 
-from mdwidgets import GoodTuringWidget
+from mdwidgets import FoldingDegreeWidget, GoodTuringWidget
 from tests.browser.harness import ink
 
 OPEN = "import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin()[:400])\nw"
@@ -29,4 +29,18 @@ def test_a_late_step_of_the_player_does_not_undo_a_selection(chignolin):
     player.set_state({"playing": True, "value": 301})
     player.set_state({"playing": False, "value": 302})
     assert widget.selected_frames == [302]
+    widget.close()
+
+
+def test_a_click_on_the_last_tab_is_not_read_in_the_units_of_the_next(chignolin):
+    widget = FoldingDegreeWidget(chignolin[:400], selected_frames=[300])
+    widget.wait()
+    figure = widget._panel.shown[0].figure
+    click = {"event": "element_click", "data": {"click_x": 0.5, "click_y": 0.75}}
+    old = figure.marks[-1]
+    widget.panel = "Residues"
+    old._handle_custom_msg(click, [])
+    assert widget.selected_frames == [300]
+    figure.marks[-1]._handle_custom_msg(click, [])
+    assert widget.selected_frames != [300]
     widget.close()
