@@ -22,7 +22,7 @@
   const drawn = () => [...document.querySelectorAll(".mdw-parts, .mdw-viewer")];
 
   window.mdwQuiet = async (timeout) => {
-    const kernel = window.jupyterapp?.shell.currentWidget.sessionContext.session.kernel;
+    const kernel = window.jupyterapp?.shell.currentWidget.sessionContext?.session.kernel; // Voilà has none
     const deadline = performance.now() + timeout;
     let active;
     const changes = new MutationObserver(() => { active = "the page changes"; });
