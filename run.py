@@ -43,7 +43,7 @@ def install(extras: str = "") -> None:
     print(f"Installing into {ENVIRONMENT}. This takes a few minutes, once.", flush=True)
     if not shutil.which("pip", path=PROGRAMS):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    run("python", "-m", "pip", "install", "--quiet", "--editable", f".{extras}")
+    run("python", "-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", f".{extras}")
     stamp.write_text(wanted)
 
 
