@@ -167,7 +167,9 @@ def stream(path: Path, top: Path) -> float:
     """Seconds to read every frame once, in tasks of 20,000, as an analysis would."""
     from mdwidgets.runtime.parallel import map_tasks
 
-    with mock.patch("mdwidgets.io.blocks.MEMORY_BYTES", 0):  # time the decoding, not the cache
+    with mock.patch(
+        "mdwidgets.io.trajectory.blocks.MEMORY_BYTES", 0
+    ):  # time the decoding, not the cache
         traj = mdw.load(path, top)
         traj.coordinates("ca", [0, 9])
         start = time.perf_counter()
@@ -192,9 +194,9 @@ def mdtraj_time(
 
 @contextmanager
 def opened_quietly(path: Path) -> Iterator:
-    from mdwidgets.io.library import hushed
+    from mdwidgets.io.formats.library import suppress_library_output
 
-    with hushed(chatty=True), md.open(str(path)) as handle:
+    with suppress_library_output(chatty=True), md.open(str(path)) as handle:
         yield handle
 
 

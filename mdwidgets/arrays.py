@@ -1,10 +1,41 @@
-"""Read-only arrays."""
+"""The array aliases, read-only arrays, and even samples."""
 
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Unsigned = NDArray[np.uint32]
+"""For indices in kernels, where numba would check a signed one for a negative value."""
+Bytes = NDArray[np.uint8]
+Bools = NDArray[np.bool_]
+Strings = NDArray[np.str_]
+
+
+def even_sample(total: int, count: int, *, centred: bool = False) -> Ints:
+    """At most `count` evenly spaced numbers of ``range(total)``, from the first to the last.
+
+    If `centred`, each lies in the middle of the stretch that it stands for.
+
+    Examples
+    --------
+    >>> even_sample(10, 4).tolist(), even_sample(10, 2, centred=True).tolist()
+    ([0, 3, 6, 9], [2, 7])
+    """
+    count = min(total, count)
+    if centred:
+        return (2 * np.arange(count, dtype=np.int64) + 1) * total // (2 * count)
+    return np.linspace(0, total - 1, count).round().astype(np.int64)
+
+
+def stride_for(total: int, most: int) -> int:
+    """The least stride that leaves at most `most` of `total` items."""
+    return max(1, -(-total // most))
 
 
 class Frozen:

@@ -1,10 +1,8 @@
-"""The package's errors and warnings, and checks of single settings."""
+"""The package's errors and warnings."""
 
-import math
-import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -68,42 +66,3 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         _quiet.reset(token)
-
-
-def check_int(name: str, value: object, low: int = 1, high: int | None = None) -> int:
-    """Return `value` as an int within [low, high], or raise `SettingError`."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        whole = int(value)
-        if whole >= low and (high is None or whole <= high):
-            return whole
-    span = f"of {low:,} or more" if high is None else f"from {low:,} to {high:,}"
-    raise SettingError(f"{name} must be a whole number {span}, not {value!r}.")
-
-
-def check_float(
-    name: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = True
-) -> float:
-    """Return `value` as a finite float in (low, high], or in [low, high] if not `above`."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        real = float(value)
-        if math.isfinite(real) and (real > low if above else real >= low) and real <= high:
-            return real
-    span = f"above {low:g}" if above else f"of at least {low:g}"
-    span += f" and at most {high:g}" if math.isfinite(high) else ""
-    raise SettingError(f"{name} must be a number {span}, not {value!r}.")
-
-
-def check_flag(name: str, value: object) -> bool:
-    """Return True or False, also for NumPy's booleans and for 1 or 0, or raise `SettingError`."""
-    plain = value.item() if getattr(value, "ndim", None) == 0 else value  # type: ignore[attr-defined]
-    if isinstance(plain, int) and plain in (0, 1):
-        return bool(plain)
-    raise SettingError(f"{name} must be True or False, not {value!r}.")
-
-
-def check_choice(name: str, value: object, choices: Collection[str]) -> str:
-    """Return the choice that `value` spells in any letter case, or raise `SettingError`."""
-    for choice in choices:
-        if isinstance(value, str) and value.lower() == choice.lower():
-            return choice
-    raise SettingError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from mdwidgets.io.quoting import Code, NoLiteralError, call, literal
+from mdwidgets.quoting import Code, NoLiteralError, call, literal
 
 _LONGEST_ARGUMENT = 50
 

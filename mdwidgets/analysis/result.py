@@ -11,8 +11,8 @@ from mdwidgets.arrays import Frozen, is_numbers
 from mdwidgets.errors import FileError, warn
 from mdwidgets.io.archive import TRANSIENT, read_archive, write_archive
 from mdwidgets.io.atomic import PathLike
-from mdwidgets.io.csv_out import Table, write_csv
-from mdwidgets.io.description import trajectory_code
+from mdwidgets.io.tables.csv_out import Table, write_csv
+from mdwidgets.io.trajectory.description import trajectory_code
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory

@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mdwidgets.errors import DataError, check_int
+from mdwidgets.arrays import Floats, Ints
+from mdwidgets.checks import check_int
+from mdwidgets.errors import DataError
 from mdwidgets.kernels import rmsd as kernels
-from mdwidgets.kernels.rmsd import ROWS, Ints
-from mdwidgets.kernels.superpose import Floats, paired_rmsd, rotations
+from mdwidgets.kernels.rmsd import ROWS
+from mdwidgets.kernels.superpose import paired_rmsd, rotations
 from mdwidgets.runtime.parallel import map_tasks, stop_flag, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, require_memory

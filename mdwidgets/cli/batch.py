@@ -15,7 +15,7 @@ from mdwidgets.cli.outputs import Outputs, output_paths, protect, write_outputs
 from mdwidgets.cli.terminal import watched
 from mdwidgets.cli.wording import for_shell
 from mdwidgets.errors import DataError, InputError, SelectionError, SettingError, quiet
-from mdwidgets.io.formats import find_files
+from mdwidgets.io.formats.kinds import find_files
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import n_threads, use_threads
 
@@ -178,7 +178,7 @@ def _biceps(options: argparse.Namespace, outputs: Outputs, settings: dict[str, A
 
 
 def _read_weights(path: str) -> Any:
-    from mdwidgets.io.tables import key, read_table
+    from mdwidgets.io.tables.table import key, read_table
 
     names = {"weight", "weights"}
     table = read_table(path, "weights", lambda heading: key(heading) in names)

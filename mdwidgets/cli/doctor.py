@@ -11,7 +11,8 @@ from packaging.requirements import Requirement
 
 from mdwidgets.cli.warmup import WARMUPS
 from mdwidgets.errors import quiet
-from mdwidgets.runtime.resources import available_memory, format_bytes, n_threads, usable_cores
+from mdwidgets.runtime.resources import available_memory, n_threads, usable_cores
+from mdwidgets.text import format_bytes
 
 Check = tuple[bool, str]
 

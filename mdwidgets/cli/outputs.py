@@ -11,8 +11,8 @@ import numpy as np
 
 from mdwidgets.errors import FileError, SettingError
 from mdwidgets.io.atomic import atomic_path, check_writable
-from mdwidgets.io.csv_out import Table, write_csv
-from mdwidgets.io.writing import FORMATS
+from mdwidgets.io.tables.csv_out import Table, write_csv
+from mdwidgets.io.trajectory.writing import FORMATS
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 Outputs = dict[str, Path]

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mdwidgets.analysis.codegen import signed
-from mdwidgets.errors import FileError, check_flag
+from mdwidgets.checks import check_flag
+from mdwidgets.errors import FileError
 from mdwidgets.io import disk_cache
 from mdwidgets.io.atomic import PathLike
-from mdwidgets.io.biceps_folder import read_biceps_measurements
+from mdwidgets.io.tables.biceps_folder import read_biceps_measurements
 
 if TYPE_CHECKING:
     import pandas

@@ -8,12 +8,12 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.codegen import short_call, signed
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.rmsd import Centred, cross
-from mdwidgets.errors import check_choice, check_int
+from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.checks import check_choice, check_int
 from mdwidgets.examples.trajectories import DATA, FORCE_FIELDS, chignolin, chignolin_native
 from mdwidgets.io import Trajectory
 from mdwidgets.runtime.progress import ProgressCallback
@@ -127,7 +127,7 @@ def make_measurements() -> "pandas.DataFrame":
     return table[wrong | coupling | (exact < _LONGEST_NOE)].reset_index(drop=True)
 
 
-def _describe(traj: Trajectory) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def _describe(traj: Trajectory) -> tuple[Ints, Doubles]:
     """Each frame's macrostate, and its distances between Cα atoms that are not neighbours."""
     frames = Centred.read(traj, "ca", None)
     rmsd = cross(Centred.read(chignolin_native(), "ca", None), frames)[0]
@@ -138,7 +138,7 @@ def _describe(traj: Trajectory) -> tuple[NDArray[np.int64], NDArray[np.float64]]
     return np.select([rmsd < _FOLDED_RMSD, closed], [0, 1], 2), distances
 
 
-def _k_means(points: NDArray[np.float64], count: int) -> NDArray[np.int64]:
+def _k_means(points: Doubles, count: int) -> Ints:
     """Labels from 0 to `count` - 1, the largest cluster first, with none empty."""
     from scipy.cluster.vq import kmeans2
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.biceps.inputs.origin import Origin
 from mdwidgets.analysis.codegen import short_call
-from mdwidgets.errors import check_int
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
+from mdwidgets.analysis.ensemble.origin import Origin
+from mdwidgets.checks import check_int
 
 TRUE_POPULATIONS = (0.65, 0.15, 0.20)
 PRIOR = (0.13, 0.41, 0.46)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mdwidgets.errors import check_choice
+from mdwidgets.checks import check_choice
 from mdwidgets.io import Trajectory, load
 
 DATA = Path(__file__).parent / "data"

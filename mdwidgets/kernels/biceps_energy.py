@@ -7,8 +7,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.kernels.biceps_math import LN2, decay, log, total
 from mdwidgets.kernels.compiling import inlined
 from mdwidgets.kernels.simd import LANES, load, maximum, splat, where
@@ -29,40 +29,40 @@ class Model(NamedTuple):
     sem: bool
     normalised: bool
     replicas: int
-    deviations: NDArray[np.float32]
+    deviations: Floats
     """(states, columns): (prediction − measurement) / replicas."""
-    weights: NDArray[np.float32]
+    weights: Floats
     """(columns,): 0 in the padding."""
-    present: NDArray[np.float32]
+    present: Floats
     """(columns,): 1, or 0 in the padding."""
-    starts: NDArray[np.int64]
+    starts: Ints
     """(types + 1,): each type's first column."""
-    counts: NDArray[np.int64]
+    counts: Ints
     """(types,): the number of observables."""
-    sizes: NDArray[np.float64]
+    sizes: Doubles
     """(types,): how many times the likelihood counts ln σ; the count or the summed weight."""
-    limits: NDArray[np.float64]
+    limits: Doubles
     """(types, 2): the least and the greatest σ², equal where σ is fixed."""
-    surprise: NDArray[np.float64]
+    surprise: Doubles
     """(states, 2): −ln p of the prior, and of the prior with equally likely macrostates."""
 
 
 class Walkers(NamedTuple):
     """One configuration for each rung. `sums` and `squares` have one more row, for a trial."""
 
-    states: NDArray[np.int64]
+    states: Ints
     """(walkers, replicas)"""
-    sums: NDArray[np.float32]
+    sums: Floats
     """(walkers + 1, columns): the replicas' deviations, summed to the residual."""
-    squares: NDArray[np.float32]
+    squares: Floats
     """(walkers + 1, columns): their squares, summed. Kept only with `sem`."""
-    variances: NDArray[np.float32]
+    variances: Floats
     """(walkers, columns): σ². A type that shares one keeps it in its first column."""
-    shapes: NDArray[np.float64]
+    shapes: Doubles
     """(walkers, types): φ or β."""
-    misfits: NDArray[np.float64]
+    misfits: Doubles
     """(walkers + 1, types)"""
-    offsets: NDArray[np.float64]
+    offsets: Doubles
     """(walkers, types)"""
 
 

@@ -3,17 +3,15 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.kernels.compiling import kernel
 
 _NEGLIGIBLE = -30.0
 
 
 @kernel
-def mbar_sums(
-    terms: NDArray[np.float64], ladder: NDArray[np.float64], free: NDArray[np.float64]
-) -> tuple[float, NDArray[np.float64]]:
+def mbar_sums(terms: Doubles, ladder: Doubles, free: Doubles) -> tuple[float, Doubles]:
     """Sum over samples ln Σ_k exp(free_k − u_k), and the outer product of the rungs' shares of it.
 
     u_k is ``ladder[k] @ terms[i]``, for `terms` (samples, 3) and `ladder` (rungs, 3). The matrix

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.kernels.biceps_energy import (
     GAUSSIAN,
     GOOD_BAD,
@@ -40,21 +41,21 @@ class Log(NamedTuple):
     burn_in: int
     every: int
     """Sweeps between two samples of a trace."""
-    watched: NDArray[np.int64]
+    watched: Ints
     """(2,): the rungs of the posterior and of the posterior from a uniform prior."""
-    columns: NDArray[np.int64]
+    columns: Ints
     """The columns of `Walkers.variances` to trace."""
-    terms: NDArray[np.float64]
+    terms: Doubles
     """(rungs, samples, 3)"""
-    variances: NDArray[np.float32]
+    variances: Floats
     """(samples, len(columns)), on the posterior's rung."""
-    shapes: NDArray[np.float32]
+    shapes: Floats
     """(samples, types), on the posterior's rung."""
     states: NDArray[np.int32]
     """(samples, replicas), on the posterior's rung."""
-    visits: NDArray[np.int64]
+    visits: Ints
     """(2, states): replicas seen in each state on the watched rungs."""
-    exchanges: NDArray[np.float64]
+    exchanges: Doubles
     """(rungs − 1, 2): the summed probability of exchange with the next rung, and the attempts."""
 
 
@@ -62,8 +63,8 @@ class Log(NamedTuple):
 def advance(
     model: Model,
     walkers: Walkers,
-    ladder: NDArray[np.float64],
-    seats: NDArray[np.int64],
+    ladder: Doubles,
+    seats: Ints,
     stream: NDArray[np.uint64],
     log: Log,
     first: int,

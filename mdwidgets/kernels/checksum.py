@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.arrays import Floats
 from mdwidgets.kernels.raw_bytes import lean_kernel
 
 _HALF = 512
@@ -12,7 +13,7 @@ _HALF = 512
 _KEYS = np.frombuffer(hashlib.shake_128(b"mdwidgets").digest(8 * _HALF), "<u4").astype(np.uint32)
 
 
-def checksum(values: NDArray[np.float32]) -> bytes:
+def checksum(values: Floats) -> bytes:
     """Bytes that stand for a contiguous array, 500 times shorter. Not proof against forgery."""
     words = values.reshape(-1).view(np.uint32)
     sums = np.empty(len(words) // len(_KEYS), np.uint64)

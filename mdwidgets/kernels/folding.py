@@ -12,13 +12,10 @@ back. So a chain of any length costs two divisions a dihedral, and no eigensolve
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Floats, Ints
 from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.simd import LANES, absolute, cross, dot, load, splat, sqrt, store, where
-
-Floats = NDArray[np.float32]
-Indices = NDArray[np.int64]
 
 # A minimax fit, as (real, imaginary) pairs. The poles are exact in float32.
 CONSTANT = 1.636576750065259
@@ -38,11 +35,11 @@ _ARCCOS = (
 @kernel
 def backbone_degrees(
     xyz: Floats,
-    path: Indices,
-    strands: Indices,
-    phi: Indices,
-    triples: Indices,
-    bonds: Indices,
+    path: Ints,
+    strands: Ints,
+    phi: Ints,
+    triples: Ints,
+    bonds: Ints,
     full: bool,
 ) -> tuple[Floats, Floats, Floats]:
     """Residue degrees, the global degree and the Colvars helicity of every frame.
@@ -121,7 +118,7 @@ def _cosine(u: Any, v: Any) -> Any:
 
 
 @inlined
-def _cosines(tile: Floats, path: Indices, start: int, stop: int, out: Floats) -> None:
+def _cosines(tile: Floats, path: Ints, start: int, stop: int, out: Floats) -> None:
     """The cosines of dihedrals `start` to `stop`. Each shares a plane with the next."""
     bond = _bond(tile, path[start + 1], path[start + 2])
     normal = cross(_bond(tile, path[start], path[start + 1]), bond)
@@ -174,7 +171,7 @@ def _exp_diagonal(cosines: Floats, start: int, stop: int, sweep: Floats, out: Fl
 
 
 @inlined
-def _helicity(tile: Floats, triples: Indices, bonds: Indices) -> Any:
+def _helicity(tile: Floats, triples: Ints, bonds: Ints) -> Any:
     """The Colvars ``alpha`` variable. It is NaN if there is no angle or no bond to average."""
     angles, contacts = splat(0.0), splat(0.0)
     for k in range(len(triples)):

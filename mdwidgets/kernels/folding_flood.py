@@ -1,16 +1,13 @@
 """Flooding a free energy grid from its lowest bin up, to find its valleys and saddles."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.kernels.compiling import inlined, kernel
-
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 @kernel
-def flood(energy: Doubles, order: Indices) -> tuple[Indices, Indices, Indices, Doubles]:
+def flood(energy: Doubles, order: Ints) -> tuple[Ints, Ints, Ints, Doubles]:
     """Flood a grid in which each bin has eight neighbours.
 
     Parameters
@@ -71,7 +68,7 @@ def flood(energy: Doubles, order: Indices) -> tuple[Indices, Indices, Indices, D
 
 
 @inlined
-def _bottom(pool: Indices, minimum: int) -> int:
+def _bottom(pool: Ints, minimum: int) -> int:
     """The lowest bin of the pool that a local minimum has joined."""
     while pool[minimum] != minimum:
         pool[minimum] = pool[pool[minimum]]

@@ -3,19 +3,15 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.kernels.compiling import inlined, kernel
-
-Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 @kernel
 def mean_scores(
     values: Floats,
-    columns: Indices,
+    columns: Ints,
     centres: Doubles,
     widths: Doubles,
     m: float,
@@ -46,14 +42,14 @@ def _score(z: float, m: float, n: float) -> float:
 
 
 @kernel
-def add_bin_numbers(series: Floats, low: float, high: float, bins: int, out: Indices) -> None:
+def add_bin_numbers(series: Floats, low: float, high: float, bins: int, out: Ints) -> None:
     """Append one digit, in base `bins`, to each frame's bin number in `out`."""
     scale = bins / (high - low)
     for frame in range(len(series)):
         out[frame] = out[frame] * bins + min(max(int((series[frame] - low) * scale), 0), bins - 1)
 
 
-def summarise_rows(values: Floats, edges: Indices) -> Floats:
+def summarise_rows(values: Floats, edges: Ints) -> Floats:
     """The minimum, mean and maximum of each column between consecutive row `edges`.
 
     Returns (3, len(edges) − 1, columns). A column of NaN stays NaN.
@@ -64,7 +60,7 @@ def summarise_rows(values: Floats, edges: Indices) -> Floats:
 
 
 @kernel
-def _summarise_rows(values: Floats, edges: Indices) -> Floats:
+def _summarise_rows(values: Floats, edges: Ints) -> Floats:
     out = np.empty((3, len(edges) - 1, values.shape[1]), np.float32)
     for part in range(len(edges) - 1):
         low, high = values[edges[part]].copy(), values[edges[part]].copy()

@@ -7,13 +7,13 @@ and returns early if `stop` is set or the `pool` of its `Forest` is full.
 
 import numpy as np
 
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints, Unsigned
 from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.linkage_forest import (
     LIVE,
     SHELVES,
     SINGLES,
     Forest,
-    Indices,
     distance,
     distances,
     listed,
@@ -24,12 +24,10 @@ from mdwidgets.kernels.linkage_forest import (
     tidy,
 )
 from mdwidgets.kernels.linkage_heap import NAME, heap_of, pop, settle
-from mdwidgets.kernels.rmsd import Flag, Ints
-from mdwidgets.kernels.superpose import Doubles, Floats
 
 
 @kernel
-def spanning_tree(matrix: Floats, n: int, pool: Doubles, done: Ints, stop: Flag) -> Doubles:
+def spanning_tree(matrix: Floats, n: int, pool: Doubles, done: Ints, stop: Bytes) -> Doubles:
     """Single linkage by Prim's algorithm, unsorted. It takes nothing from the pool."""
     f, merges = plant(matrix, n, pool), np.empty((n - 1, 3))
     reach, x = np.full(n, np.inf), np.int64(0)
@@ -46,7 +44,7 @@ def spanning_tree(matrix: Floats, n: int, pool: Doubles, done: Ints, stop: Flag)
 
 @kernel
 def neighbour_chain(
-    matrix: Floats, n: int, method: int, pool: Doubles, done: Ints, stop: Flag
+    matrix: Floats, n: int, method: int, pool: Doubles, done: Ints, stop: Bytes
 ) -> Doubles:
     """Complete, average, weighted or Ward linkage by a chain of nearest neighbours, unsorted."""
     f, merges = plant(matrix, n, pool), np.empty((n - 1, 3))
@@ -74,7 +72,7 @@ def neighbour_chain(
 
 @kernel
 def closest_pairs(
-    matrix: Floats, n: int, method: int, pool: Doubles, done: Ints, stop: Flag
+    matrix: Floats, n: int, method: int, pool: Doubles, done: Ints, stop: Bytes
 ) -> Doubles:
     """Centroid or median linkage, in the order of merging, whose heights may fall."""
     f, merges = plant(matrix, n, pool), np.empty((n - 1, 3))
@@ -122,7 +120,7 @@ def _nearest_later(f: Forest, x: int) -> tuple[float, int]:
 
 
 @kernel
-def _nearest(row: Doubles, columns: Indices, best: float, at: int) -> tuple[float, int]:
+def _nearest(row: Doubles, columns: Unsigned, best: float, at: int) -> tuple[float, int]:
     """The first of `columns` at the smallest distance below `best`; failing that, `at`."""
     # Four separate minima keep the processor busy, and few blocks need a second look.
     whole = len(columns) // 4 * 4

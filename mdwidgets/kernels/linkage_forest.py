@@ -10,11 +10,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints, Unsigned
 from mdwidgets.kernels.compiling import inlined, kernel
-from mdwidgets.kernels.rmsd import Flag, Ints
-from mdwidgets.kernels.superpose import Doubles, Floats
 
 SINGLE, COMPLETE, AVERAGE, WEIGHTED, CENTROID, MEDIAN, WARD = range(7)
 LIVE, SINGLES, GROUPS, _WIDTH, _SLOTS = range(5)
@@ -22,8 +20,6 @@ LIVE, SINGLES, GROUPS, _WIDTH, _SLOTS = range(5)
 _FULLNESS = 0.9
 MOST_POOLED = 0.25 / _FULLNESS  # g merged clusters leave at most n − g columns
 SHELVES = 8  # rows of single frames that are kept, since reading a column misses the cache
-
-Indices = NDArray[np.uint32]  # unsigned, or numba would check each for a negative value
 
 
 class Forest(NamedTuple):
@@ -37,7 +33,7 @@ class Forest(NamedTuple):
     size: Doubles
     slot: Ints  # a merged cluster's row of the pool
     spare: Ints  # a stack of the free rows, above the first `tally[GROUPS]` entries
-    lists: Indices  # sorted columns: of every cluster, the single frames, the merged clusters
+    lists: Unsigned  # sorted columns: of every cluster, the single frames, the merged clusters
     tally: Ints  # the lists' lengths, the rows' width, and how many rows were ever used
     shelves: Doubles
     shelved: Ints
@@ -75,13 +71,13 @@ def _padded(columns: int) -> int:
 
 
 @inlined
-def listed(f: Forest, kind: int) -> Indices:
+def listed(f: Forest, kind: int) -> Unsigned:
     """The columns of the `LIVE` clusters, the `SINGLES` or the `GROUPS`."""
     return f.lists[kind, : f.tally[kind]]
 
 
 @kernel
-def place(columns: Indices, x: int) -> int:
+def place(columns: Unsigned, x: int) -> int:
     """How many of the sorted `columns` are below `x`."""
     low, high = 0, len(columns)
     while low < high:
@@ -101,7 +97,7 @@ def remove(f: Forest, kind: int, x: int) -> None:
 
 
 @kernel
-def tidy(f: Forest, stop: Flag) -> None:
+def tidy(f: Forest, stop: Bytes) -> None:
     """Close the gaps between the columns if there are many. That voids all columns and rows."""
     live, old = listed(f, LIVE), f.tally[_WIDTH]
     width, pool = _padded(len(live)), f.pool

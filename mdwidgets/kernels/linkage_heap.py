@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.kernels.compiling import kernel
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles
 
 NAME, PLACE = range(2)
 """A heap is an array (2, n): the name at each place, and the place of each name."""

@@ -5,15 +5,13 @@ Each pass scores all k swaps of a candidate at once, as in FastPAM1 (Schubert an
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints
 from mdwidgets.kernels.compiling import kernel
-
-Ints = NDArray[np.int64]
 
 
 @kernel
-def pam(distances: NDArray[np.float32], k: int, stop: NDArray[np.uint8]) -> tuple[Ints, Ints]:
+def pam(distances: Floats, k: int, stop: Bytes) -> tuple[Ints, Ints]:
     """The k medoids of a symmetric matrix (n, n), and each point's nearest, both as points.
 
     Needs 1 ≤ k ≤ n. Ties go to the lowest index, except that a medoid is always its own.
@@ -46,7 +44,7 @@ def pam(distances: NDArray[np.float32], k: int, stop: NDArray[np.uint8]) -> tupl
 
 
 @kernel
-def _build(distances: NDArray[np.float32], k: int, stop: NDArray[np.uint8]) -> Ints:
+def _build(distances: Floats, k: int, stop: Bytes) -> Ints:
     """Add, k times, the point that lowers the cost most."""
     n = len(distances)
     medoids = np.zeros(k, np.int64)
@@ -68,11 +66,11 @@ def _build(distances: NDArray[np.float32], k: int, stop: NDArray[np.uint8]) -> I
 
 @kernel
 def _assign(
-    distances: NDArray[np.float32],
+    distances: Floats,
     medoids: Ints,
     nearest: Ints,
-    first: NDArray[np.float64],
-    second: NDArray[np.float64],
+    first: Doubles,
+    second: Doubles,
 ) -> float:
     """Fill in each point's nearest slot and its two smallest distances, and return the cost."""
     first[:] = np.inf

@@ -7,12 +7,8 @@ and only when that brings them nearer to the atom they are linked to.
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints
 from mdwidgets.kernels.raw_bytes import lean_helper, lean_kernel
-
-Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Outcomes = NDArray[np.uint8]
 
 SMALLEST_BOX = 12.0
 """A box with a shorter edge, in Å, is a placeholder."""
@@ -109,7 +105,7 @@ def follow_links(
     links: NDArray[np.uint32],
     limits: Floats,
     cell: Doubles,
-    outcomes: Outcomes,
+    outcomes: Bytes,
 ) -> None:
     """In each frame, move each link's first atom to its image nearest the second.
 
@@ -195,7 +191,7 @@ def join_pieces(
     contacts: Ints,
     cell: Doubles,
     scratch: Doubles,
-    outcomes: Outcomes,
+    outcomes: Bytes,
 ) -> None:
     """In each frame, move whole pieces of chain to the images in which they touch.
 

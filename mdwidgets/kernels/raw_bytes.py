@@ -6,8 +6,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Ints
 from mdwidgets.kernels.compiling import compiled
 
 lean_kernel = compiled(_nrt=False)
@@ -89,10 +89,10 @@ def _copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
 @lean_kernel
 def gather(
     descriptor: int,
-    starts: NDArray[np.int64],
-    sizes: NDArray[np.int64],
-    scratch: NDArray[np.uint8],
-    out: NDArray[np.uint8],
+    starts: Ints,
+    sizes: Ints,
+    scratch: Bytes,
+    out: Bytes,
 ) -> bool:
     """Pack stretches of a file into `out`, and return whether all of them were there.
 

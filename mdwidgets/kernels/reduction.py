@@ -5,20 +5,18 @@ Frames are centred float32 (frames, atoms, 3) in Å. Segment s is frames ``edges
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bools, Bytes, Floats, Ints
 from mdwidgets.kernels.compiling import kernel
-from mdwidgets.kernels.medoids import Ints, pam
-from mdwidgets.kernels.superpose import Floats, exact_rmsd
+from mdwidgets.kernels.medoids import pam
+from mdwidgets.kernels.superpose import exact_rmsd
 from mdwidgets.kernels.tm import Workspace, tm_score
-
-Flag = NDArray[np.uint8]
 
 
 @kernel
 def filter_segments(
-    xyz: Floats, edges: Ints, threshold: float, d0: float, work: Workspace, stop: Flag
-) -> NDArray[np.bool_]:
+    xyz: Floats, edges: Ints, threshold: float, d0: float, work: Workspace, stop: Bytes
+) -> Bools:
     """Which frames start a segment, or are unlike the last survivor before them."""
     survives = np.zeros(len(xyz), np.bool_)
     for segment in range(len(edges) - 1):
@@ -38,7 +36,7 @@ def filter_segments(
 
 @kernel
 def choose_medoids(
-    xyz: Floats, edges: Ints, k: int, d0: float, work: Workspace, stop: Flag
+    xyz: Floats, edges: Ints, k: int, d0: float, work: Workspace, stop: Bytes
 ) -> Ints:
     """For each frame, the nearest of its segment's k medoids: itself if there are at most k."""
     chosen = np.arange(len(xyz))
@@ -52,7 +50,7 @@ def choose_medoids(
 
 
 @kernel
-def dissimilarities(xyz: Floats, d0: float, work: Workspace, stop: Flag) -> Floats:
+def dissimilarities(xyz: Floats, d0: float, work: Workspace, stop: Bytes) -> Floats:
     """1 − TM, or the RMSD, of every pair: (frames, frames)."""
     out = np.zeros((len(xyz), len(xyz)), np.float32)
     for i in range(len(xyz)):

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints
 from mdwidgets.kernels.compiling import inlined, kernel, summing
 from mdwidgets.kernels.linkage_forest import CENTROID, COMPLETE, SINGLE, WARD, row_starts
-from mdwidgets.kernels.rmsd import Flag, Ints
-from mdwidgets.kernels.superpose import Doubles, Floats
 
 
 @inlined
@@ -55,7 +54,7 @@ def cut(tree: Doubles, clusters: int) -> tuple[Ints, Ints]:
 
 
 @kernel
-def medoids(matrix: Floats, tree: Doubles, weights: Doubles, done: Ints, stop: Flag) -> Ints:
+def medoids(matrix: Floats, tree: Doubles, weights: Doubles, done: Ints, stop: Bytes) -> Ints:
     """For every node, the member with the least weighted sum of distances to the others.
 
     Each pair of frames is visited once, at the merge that joins it, and counted in `done`.
@@ -126,7 +125,7 @@ def _combine(method: int, a: float, b: float) -> float:
 
 @kernel
 def cluster_distances(
-    matrix: Floats, method: int, labels: Ints, order: Ints, shares: Doubles, stop: Flag
+    matrix: Floats, method: int, labels: Ints, order: Ints, shares: Doubles, stop: Bytes
 ) -> Floats:
     """A linkage's distances between the clusters of a cut, condensed, in one pass along rows.
 

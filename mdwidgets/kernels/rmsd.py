@@ -12,8 +12,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.simd import (
     LANES,
@@ -27,10 +27,7 @@ from mdwidgets.kernels.simd import (
     store,
     where,
 )
-from mdwidgets.kernels.superpose import Floats, exact_rmsd
-
-Flag = NDArray[np.uint8]
-Ints = NDArray[np.int64]
+from mdwidgets.kernels.superpose import exact_rmsd
 
 TOLERANCE = 5e-4
 ROWS, COLUMNS = 256, 128
@@ -181,7 +178,7 @@ def _tile(
 
 @kernel
 def fill_cross(
-    a: Floats, a_squares: Floats, b: Floats, b_squares: Floats, out: Floats, stop: Flag
+    a: Floats, a_squares: Floats, b: Floats, b_squares: Floats, out: Floats, stop: Bytes
 ) -> None:
     """Fill `out` (len(a), len(b)) with the RMSD of every pair."""
     tile = np.empty((len(a), COLUMNS), np.float32)
@@ -195,7 +192,7 @@ def fill_cross(
 
 
 @kernel
-def fill_condensed(xyz: Floats, squares: Floats, rows: int, out: Floats, stop: Flag) -> None:
+def fill_condensed(xyz: Floats, squares: Floats, rows: int, out: Floats, stop: Bytes) -> None:
     """Fill `out` with the first `rows` rows of the condensed matrix of `xyz`."""
     n = len(xyz)
     tile = np.empty((rows, COLUMNS), np.float32)
@@ -218,7 +215,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel
 def minima(
-    a: Floats, a_squares: Floats, b: Floats, b_squares: Floats, triangle: bool, stop: Flag
+    a: Floats, a_squares: Floats, b: Floats, b_squares: Floats, triangle: bool, stop: Bytes
 ) -> tuple[Floats, Ints, Floats, Floats]:
     """Each row's smallest RMSD and its column, then each column's smallest and its row.
 
@@ -254,7 +251,7 @@ def minima(
 
 
 @kernel
-def lag_maxima(xyz: Floats, squares: Floats, lags: int, stop: Flag) -> Floats:
+def lag_maxima(xyz: Floats, squares: Floats, lags: int, stop: Bytes) -> Floats:
     """The largest RMSD between frames 1, 2, … `lags` apart; 0 where there is no such pair."""
     best = np.zeros(lags, np.float32)
     tile = np.empty((ROWS, (ROWS + lags) // LANES * LANES + LANES), np.float32)

@@ -1,8 +1,8 @@
 """Cut a stream of rounded time stamps into evenly spaced stretches."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.kernels.raw_bytes import lean_kernel
 
 ROUNDING = 2.0**-23
@@ -10,9 +10,7 @@ ROUNDING = 2.0**-23
 
 
 @lean_kernel
-def extend_stretches(
-    times: NDArray[np.float64], seen: int, quantum: float, stretches: NDArray[np.float64]
-) -> int:
+def extend_stretches(times: Doubles, seen: int, quantum: float, stretches: Doubles) -> int:
     """Continue the stretch in row 0 with `times`, and return the row of the one left open.
 
     A row holds the first frame, the first and last stamps, and the least and greatest time

@@ -3,12 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles, Floats
 from mdwidgets.kernels.compiling import kernel, summing
-
-Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
 
 
 @summing

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.kernels.compiling import compiled, inlined, kernel
 from mdwidgets.kernels.simd import LANES, bits, load, maximum, splat, store
 from mdwidgets.kernels.tm_fit import TERMS, WORD, fit, score, select, sum_sets
@@ -20,14 +21,14 @@ ROUNDS = 20
 class Workspace(NamedTuple):
     """Scratch arrays for one thread and one chain length."""
 
-    lengths: NDArray[np.int64]  # of the fragments, longest first
-    offsets: NDArray[np.int64]  # each length's first column in `sums`, then the number of starts
-    terms: NDArray[np.float32]
-    sums: NDArray[np.float32]
-    squares: NDArray[np.float32]
-    found: NDArray[np.float32]
-    spare: NDArray[np.float32]
-    sets: NDArray[np.float32]  # every distinct set so far, a column each, in order of discovery
+    lengths: Ints  # of the fragments, longest first
+    offsets: Ints  # each length's first column in `sums`, then the number of starts
+    terms: Floats
+    sums: Floats
+    squares: Floats
+    found: Floats
+    spare: Floats
+    sets: Floats  # every distinct set so far, a column each, in order of discovery
     rounds: NDArray[np.int32]  # the round in which each set is fitted
     slots: NDArray[np.int32]  # each set's place in `table`
     table: NDArray[np.int32]  # open hash table of columns of `sets`; -1 is empty
@@ -67,13 +68,13 @@ def workspace(residues: int) -> Workspace:
 
 @kernel
 def tm_pairs(
-    xyz: NDArray[np.float32],
-    first: NDArray[np.int64],
-    second: NDArray[np.int64],
+    xyz: Floats,
+    first: Ints,
+    second: Ints,
     d0: float,
     work: Workspace,
-    stop: NDArray[np.uint8],
-) -> NDArray[np.float32]:
+    stop: Bytes,
+) -> Floats:
     """The TM-score of frame ``first[k]`` to frame ``second[k]`` of `xyz`, for every k."""
     scores = np.ones(len(first), np.float32)
     for k in range(len(first)):
@@ -187,7 +188,7 @@ def _is_new(work: Workspace, lane: int, known: int) -> bool:
     return True
 
 
-def _aligned(rows: int, columns: int) -> NDArray[np.float32]:
+def _aligned(rows: int, columns: int) -> Floats:
     """Zeros whose rows start on a vector's boundary."""
     columns += -columns % LANES
     block = np.zeros(rows * columns + LANES, np.float32)

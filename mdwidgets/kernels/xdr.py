@@ -7,8 +7,8 @@ trusts no number in the file: every read is bounded by the frame, and every writ
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints
 from mdwidgets.kernels.raw_bytes import (
     bit_length,
     divide,
@@ -42,9 +42,6 @@ _RANGES = np.array([
 
 _wide: Any = np.int64  # also keeps numba from compiling a helper again for each constant
 
-Bytes = NDArray[np.uint8]
-Ints = NDArray[np.int64]
-
 
 @lean_helper
 def _xtc_length(data: Bytes, at: int, n_atoms: int) -> int:
@@ -62,7 +59,7 @@ def _xtc_length(data: Bytes, at: int, n_atoms: int) -> int:
 
 @lean_kernel
 def scan_xtc(
-    data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: NDArray[np.float64]
+    data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: Doubles
 ) -> tuple[int, int]:
     """Find the whole frames whose headers lie in ``data[:size]``, with `left` bytes in the file.
 
@@ -80,7 +77,7 @@ def scan_xtc(
 
 @lean_kernel
 def scan_trr(
-    data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: NDArray[np.float64]
+    data: Bytes, size: int, left: int, n_atoms: int, starts: Ints, times: Doubles
 ) -> tuple[int, int]:
     """As `scan_xtc`, passing over frames that hold only velocities or forces."""
     count, at = 0, _wide(0)
@@ -196,8 +193,8 @@ def decode_xtc(
     n_atoms: int,
     atoms: Ints,
     grid: Ints,
-    xyz: NDArray[np.float32],
-    boxes: NDArray[np.float32],
+    xyz: Floats,
+    boxes: Floats,
 ) -> int:
     """Decode frames into `xyz` and `boxes`, in Å. Returns the first damaged one, or -1.
 

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from mdwidgets.arrays import Bytes
 
 BLUE, ORANGE, GREEN, PINK = "#1f83c4", "#e69f00", "#009e73", "#cc79a7"
 SKY, RED, YELLOW, GREY = "#56b4e9", "#d55e00", "#c9b818", "#909090"
@@ -28,7 +30,7 @@ class ColorScale:
     high: float
     cmap: str = "viridis"
 
-    def rgba(self, values: ArrayLike) -> NDArray[np.uint8]:
+    def rgba(self, values: ArrayLike) -> Bytes:
         """Colours as bytes, (..., 4). NaN is transparent."""
         from matplotlib import colormaps
 
@@ -41,7 +43,7 @@ class ColorScale:
         return [f"#{r:02x}{g:02x}{b:02x}" if alpha else GREY for r, g, b, alpha in rows]
 
 
-def to_rgba(colors: Sequence[str]) -> NDArray[np.uint8]:
+def to_rgba(colors: Sequence[str]) -> Bytes:
     """``#rrggbb`` colours as opaque bytes, (n, 4). `INK` becomes grey: pixels have no theme."""
     codes = [(GREY if color == INK else color)[1:] + "ff" for color in colors]
     return np.frombuffer(bytes.fromhex("".join(codes)), np.uint8).reshape(-1, 4)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.good_turing import GoodTuringResult
 from mdwidgets.analysis.good_turing.curves import Curves
 from mdwidgets.analysis.good_turing.split import LARGE_GAP
+from mdwidgets.arrays import Ints
 from mdwidgets.plots import colors
 from mdwidgets.plots.colors import BLUE, GREEN, INK, ORANGE, RED, ColorScale
 from mdwidgets.plots.links import Click, Link, closest, point_link
@@ -161,10 +161,10 @@ def rmsd_map(result: GoodTuringResult) -> Plot:
     half = (at[1] - at[0]) / 2
     edges = (at[0] - half, at[-1] + half)
 
-    def pick(click: Click) -> NDArray[np.int64]:
+    def pick(click: Click) -> Ints:
         return matrix.frames[closest(at, [click.x, click.y])]
 
-    def locate(frames: NDArray[np.int64]) -> tuple[Any, Any]:
+    def locate(frames: Ints) -> tuple[Any, Any]:
         places = np.interp(frames, matrix.frames, at)
         return (places[:1], places[1:]) if len(frames) == 2 else (places, places)
 
@@ -190,14 +190,14 @@ def _pairs(frames: Any, x: Any, y: Any, neighbours: Any) -> Link:
     """A link that marks a frame's own point, and not also that of its neighbour."""
     link = point_link(frames, x, y, neighbours)
 
-    def locate(selected: NDArray[np.int64]) -> Any:
+    def locate(selected: Ints) -> Any:
         paired = len(selected) == 2 and neighbours[closest(frames, selected[:1])[0]] == selected[1]
         return link.locate and link.locate(selected[:1] if paired else selected)
 
     return replace(link, locate=locate)
 
 
-def _ranks(length: int, curves: int) -> NDArray[np.int64]:
+def _ranks(length: int, curves: int) -> Ints:
     """Which points of a curve to draw: all of the rare tail, and an even share of the rest."""
     third = _FAMILY_POINTS // (3 * curves)
     if length <= 3 * third:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.plots.colors import ColorScale
-from mdwidgets.plots.spec import Line, Plot, Points, Rule, Sheet
+from mdwidgets.plots.spec import Line, Plot, Points, Rule, TablePanel
 
 _GLYPHS = {"circle": "●○", "square": "■□", "diamond": "◆◇", "triangle-up": "▲△", "cross": "✚✚"}
 
@@ -49,7 +49,7 @@ def color_bar(scale: ColorScale) -> str:
     )
 
 
-def table(sheet: Sheet) -> str:
+def table(sheet: TablePanel) -> str:
     """A sheet as an HTML table."""
     head = "".join(f"<th>{escape(name)}</th>" for name in sheet.columns)
     rows = [

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots.spec import Axis, Band, Bars, Heatmap, Line, Mark, Plot, Points, Rule, Text
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -19,11 +20,11 @@ class Scale:
     low: float
     high: float
 
-    def position(self, values: ArrayLike) -> NDArray[np.float64]:
+    def position(self, values: ArrayLike) -> Doubles:
         """Where values lie; NaN for those that cannot be drawn."""
         return _position(values, self.axis.log)
 
-    def floored(self, values: ArrayLike) -> NDArray[np.float64]:
+    def floored(self, values: ArrayLike) -> Doubles:
         """Positions for the edge of an area: the zeros of a log axis lie at its foot."""
         return np.nan_to_num(self.position(values), nan=self.low)
 
@@ -31,7 +32,7 @@ class Scale:
         """The datum at a position."""
         return float(10.0**position if self.axis.log else position)
 
-    def fraction(self, values: ArrayLike) -> NDArray[np.float64]:
+    def fraction(self, values: ArrayLike) -> Doubles:
         """Where values lie, from 0 at the axis's start to 1 at its end."""
         return (self.position(values) - self.low) / (self.high - self.low)
 
@@ -61,7 +62,7 @@ def scales(plot: Plot) -> tuple[Scale, Scale]:
     return _scale(plot, plot.x, 0), _scale(plot, plot.y, 1)
 
 
-def outlines(bars: Bars) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def outlines(bars: Bars) -> tuple[Doubles, Doubles]:
     """The x and y of each bar's corners, (bars, 4)."""
     at, base, value = np.broadcast_arrays(
         *(np.atleast_1d(np.asarray(a, float)) for a in (bars.position, bars.base, bars.value))
@@ -107,7 +108,7 @@ def _extent(mark: Mark, dimension: int) -> Iterator[ArrayLike]:
             yield at
 
 
-def _position(values: ArrayLike, log: bool) -> NDArray[np.float64]:
+def _position(values: ArrayLike, log: bool) -> Doubles:
     with np.errstate(divide="ignore", invalid="ignore"):
         at = np.log10(np.asarray(values, float)) if log else np.asarray(values, float)
     return np.where(np.isfinite(at), at, np.nan)

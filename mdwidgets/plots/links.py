@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from mdwidgets.arrays import Bools, Doubles, Ints
 
 Span = tuple[float, float]
 
@@ -15,7 +17,7 @@ class Click:
 
     x: float
     y: float
-    to_screen: Callable[[ArrayLike, ArrayLike], tuple[NDArray[np.float64], NDArray[np.float64]]]
+    to_screen: Callable[[ArrayLike, ArrayLike], tuple[Doubles, Doubles]]
 
     def nearest(self, x: ArrayLike, y: ArrayLike) -> int | None:
         """The index of the point that looks closest, or None if no point is drawn."""
@@ -38,9 +40,9 @@ class Link:
         Where to mark the selected frames: x and y, or x and None for vertical lines.
     """
 
-    pick: Callable[[Click], Sequence[int] | NDArray[np.int64]] | None = None
-    brush: Callable[[Span, Span], Sequence[int] | NDArray[np.int64]] | None = None
-    locate: Callable[[NDArray[np.int64]], tuple[ArrayLike, ArrayLike | None]] | None = None
+    pick: Callable[[Click], Sequence[int] | Ints] | None = None
+    brush: Callable[[Span, Span], Sequence[int] | Ints] | None = None
+    locate: Callable[[Ints], tuple[ArrayLike, ArrayLike | None]] | None = None
 
 
 def point_link(
@@ -58,10 +60,10 @@ def point_link(
             return []
         return [numbers[at]] if partners is None else [numbers[at], np.asarray(partners)[at]]
 
-    def brush(across: Span, up: Span) -> NDArray[np.int64]:
+    def brush(across: Span, up: Span) -> Ints:
         return np.sort(numbers[_within(xs, across) & _within(ys, up)])
 
-    def locate(selected: NDArray[np.int64]) -> tuple[ArrayLike, ArrayLike]:
+    def locate(selected: Ints) -> tuple[ArrayLike, ArrayLike]:
         at = closest(numbers, selected)
         return xs[at], ys[at]
 
@@ -78,7 +80,7 @@ def time_link(frames: ArrayLike, x: ArrayLike) -> Link:
     )
 
 
-def closest(values: ArrayLike, wanted: ArrayLike) -> NDArray[np.int64]:
+def closest(values: ArrayLike, wanted: ArrayLike) -> Ints:
     """For each of `wanted`, the index of the closest of `values`, which may be in any order."""
     values, wanted = np.asarray(values), np.asarray(wanted)
     if not len(values):
@@ -92,5 +94,5 @@ def closest(values: ArrayLike, wanted: ArrayLike) -> NDArray[np.int64]:
     return order[np.where(wanted - ranked[below] <= np.abs(ranked[above] - wanted), below, above)]
 
 
-def _within(values: NDArray[np.float64], span: Span) -> NDArray[np.bool_]:
+def _within(values: Doubles, span: Span) -> Bools:
     return (values >= span[0]) & (values <= span[1])

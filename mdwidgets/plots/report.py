@@ -14,7 +14,7 @@ import numpy as np
 from mdwidgets._version import __version__
 from mdwidgets.analysis.result import Result
 from mdwidgets.plots import html
-from mdwidgets.plots.spec import Note, Panels, Plot, Sheet, parts
+from mdwidgets.plots.spec import Note, Panels, Plot, TablePanel, parts
 from mdwidgets.plots.static import render
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -82,7 +82,7 @@ def _section(section: Section, report: Progress) -> str:
         if plots := [part for part in shown if isinstance(part, Plot)]:
             picture = base64.b64encode(render(plots, "png", dpi=130)).decode()
             page.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{picture}">')
-        page += [html.table(part) for part in shown if isinstance(part, Sheet)]
+        page += [html.table(part) for part in shown if isinstance(part, TablePanel)]
         page += [f"<p>{escape(part.text)}</p>" for part in shown if isinstance(part, Note)]
         page.append("</figure>")
     page.append(f"<h3>Settings</h3>{_pairs(result.settings)}<pre>{escape(section.code)}</pre>")

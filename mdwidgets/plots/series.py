@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots.spec import Axis
-from mdwidgets.runtime.units import time_unit
+from mdwidgets.text import time_unit
 
 
-def timeline(frames: ArrayLike, times: ArrayLike | None) -> tuple[NDArray[np.float64], Axis]:
+def timeline(frames: ArrayLike, times: ArrayLike | None) -> tuple[Doubles, Axis]:
     """Positions and the axis for frames, given their times in ps or None.
 
     The axis counts frames where time is unknown, or starts again in another run.
@@ -24,7 +25,7 @@ def timeline(frames: ArrayLike, times: ArrayLike | None) -> tuple[NDArray[np.flo
     return numbers, Axis("Frame", integer=True)
 
 
-def join(pieces: Iterable[ArrayLike]) -> NDArray[np.float64]:
+def join(pieces: Iterable[ArrayLike]) -> Doubles:
     """Several lines' coordinates as one array, with NaN between them."""
     arrays = [np.append(np.asarray(piece, float), np.nan) for piece in pieces]
     return np.concatenate(arrays)[:-1] if arrays else np.zeros(0)

@@ -160,7 +160,7 @@ class Plot:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class TablePanel:
     """A small table in place of a plot. Floats get four digits; pass text to format your own."""
 
     columns: Mapping[str, Sequence[Any]]
@@ -177,7 +177,7 @@ class Note:
     share: float = 1.0
 
 
-Part = Plot | Sheet | Note
+Part = Plot | TablePanel | Note
 Content = Part | Sequence[Part]
 Panels = Mapping[str, Callable[[Any], Content]]
 """A method's tabs: a short title, and the function that describes it from a result."""

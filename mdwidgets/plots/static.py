@@ -15,7 +15,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from mdwidgets.errors import check_choice
+from mdwidgets.checks import check_choice
 from mdwidgets.io.atomic import PathLike, atomic_path
 from mdwidgets.plots.colors import INK
 from mdwidgets.plots.html import cell_text
@@ -31,7 +31,7 @@ from mdwidgets.plots.spec import (
     Plot,
     Points,
     Rule,
-    Sheet,
+    TablePanel,
     Text,
     parts,
 )
@@ -74,7 +74,7 @@ def render(content: Content, kind: str = "png", dpi: int = 200) -> bytes:
     return file.getvalue()
 
 
-def _draw_words(axes: Axes, part: Sheet | Note) -> None:
+def _draw_words(axes: Axes, part: TablePanel | Note) -> None:
     axes.set_axis_off()
     if isinstance(part, Note):
         axes.text(0.5, 0.5, textwrap.fill(part.text, 50), ha="center", va="center")

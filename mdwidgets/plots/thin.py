@@ -1,8 +1,9 @@
 """Cut data down to what a screen can show, without hiding a spike."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mdwidgets.arrays import Bytes, Doubles, Ints
 from mdwidgets.plots.colors import to_rgba
 from mdwidgets.plots.layout import Scale
 from mdwidgets.plots.spec import Heatmap, Points
@@ -11,8 +12,6 @@ LINE_POINTS = 4_000
 SCATTER_POINTS = 1_200
 MAP_CELLS, MAP_ROWS = 480, 220
 """A little under a plot's size in pixels, so that the browser drops no column or row."""
-
-Doubles = NDArray[np.float64]
 
 
 def thin_line(x: Doubles, y: Doubles, budget: int = LINE_POINTS) -> tuple[Doubles, Doubles]:
@@ -26,7 +25,7 @@ def thin_line(x: Doubles, y: Doubles, budget: int = LINE_POINTS) -> tuple[Double
     padding = -len(y) % size
     starts = np.arange(0, len(y), size)
 
-    def extreme(values: Doubles) -> NDArray[np.int64]:
+    def extreme(values: Doubles) -> Ints:
         padded = np.append(np.where(gaps, -np.inf, values), np.full(padding, -np.inf))
         return starts + padded.reshape(-1, size).argmax(axis=1)
 
@@ -52,12 +51,12 @@ def thin_map(values: ArrayLike, columns: int = MAP_CELLS) -> Doubles:
     return grid.astype(float)
 
 
-def map_pixels(heatmap: Heatmap, columns: int = MAP_CELLS) -> NDArray[np.uint8]:
+def map_pixels(heatmap: Heatmap, columns: int = MAP_CELLS) -> Bytes:
     """A map as an RGBA picture, top row first."""
     return heatmap.scale.rgba(thin_map(heatmap.values, columns)[::-1])
 
 
-def point_colors(points: Points) -> tuple[list[str], NDArray[np.int64]]:
+def point_colors(points: Points) -> tuple[list[str], Ints]:
     """The distinct colours of a cloud, and each point's index among them."""
     count = np.size(points.x)
     if isinstance(points.color, str):
@@ -66,7 +65,7 @@ def point_colors(points: Points) -> tuple[list[str], NDArray[np.int64]]:
     return list(points.color), index
 
 
-def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int]) -> NDArray[np.uint8]:
+def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int]) -> Bytes:
     """Every point of a cloud as a dot on an RGBA picture of (width, height), top row first."""
     width, height = size
     u, v = x.fraction(points.x).ravel(), 1 - y.fraction(points.y).ravel()
@@ -80,7 +79,7 @@ def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int]) -> N
     reach = int(radius)
     tops = np.pad(top.reshape(height, width), reach, constant_values=-1)
     counts = np.pad(np.bincount(cell, minlength=top.size).reshape(height, width), reach)
-    owner: NDArray[np.int64] = top.reshape(height, width)
+    owner: Ints = top.reshape(height, width)
     depth = np.zeros((height, width))
     for i, j in np.ndindex(2 * reach + 1, 2 * reach + 1):
         if np.hypot(i - reach, j - reach) <= radius:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes
 from mdwidgets.errors import SettingError, quiet
 from mdwidgets.runtime.parallel import POLL_SECONDS, run_task
 from mdwidgets.runtime.progress import ProgressCallback
@@ -82,7 +82,7 @@ def _run(function: _Holder, task: _Holder) -> Any:
         watcher.join()
 
 
-def _watch(state: Any, flag: NDArray[np.uint8], finished: threading.Event) -> None:
+def _watch(state: Any, flag: Bytes, finished: threading.Event) -> None:
     """Dask cannot interrupt a running task, so pass its cancellation on to the kernel."""
     while not finished.wait(POLL_SECONDS):
         if getattr(state, "state", None) == "cancelled":

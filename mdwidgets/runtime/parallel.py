@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bytes
 from mdwidgets.errors import Cancelled
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.runtime.resources import n_threads
@@ -23,7 +23,7 @@ R = TypeVar("R")
 
 POLL_SECONDS = 0.05
 
-_stop: ContextVar[NDArray[np.uint8] | None] = ContextVar("stop", default=None)
+_stop: ContextVar[Bytes | None] = ContextVar("stop", default=None)
 
 
 def map_tasks(
@@ -74,7 +74,7 @@ def stream_tasks(
     report(1.0, "")
 
 
-def stop_flag() -> NDArray[np.uint8]:
+def stop_flag() -> Bytes:
     """A one-element array that turns non-zero when the running task should give up."""
     flag = _stop.get()
     return np.zeros(1, np.uint8) if flag is None else flag
@@ -87,12 +87,12 @@ def checkpoint() -> None:
         raise Cancelled
 
 
-def heed_cancel(fraction: float = 0.0, label: str = "") -> None:
+def check_cancelled(fraction: float = 0.0, label: str = "") -> None:
     """`checkpoint` as a progress callback, for long steps inside a task."""
     checkpoint()
 
 
-def run_task(function: Callable[[T], R], task: T, flag: NDArray[np.uint8]) -> R:
+def run_task(function: Callable[[T], R], task: T, flag: Bytes) -> R:
     """Run one task with `flag` as its `stop_flag`."""
     token = _stop.set(flag)
     try:

@@ -2,15 +2,27 @@
 
 import math
 import os
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 import psutil
+from numpy.typing import NDArray
 
-from mdwidgets.errors import SettingError, TooLargeError, check_int
+from mdwidgets.checks import check_int
+from mdwidgets.errors import SettingError, TooLargeError
+from mdwidgets.text import format_bytes
+
+BLOCK_BYTES = 2**22
+"""What a task works on at a time: it stays in the processor's cache, and is cancelled promptly."""
+
+_ALWAYS_FITS = 2**24
+
+Sliceable = TypeVar("Sliceable", range, NDArray[Any])
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -88,11 +100,28 @@ def memory_budget() -> int:
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Raise `TooLargeError` unless `needed` bytes fit in the budget."""
-    if needed > 2**24 and needed > (budget := memory_budget()):
+    if needed > _ALWAYS_FITS and needed > (budget := memory_budget()):
         raise TooLargeError(
             f"{what} needs {format_bytes(needed)}, but only {format_bytes(budget)} of memory "
             f"is free for it. {remedy}"
         )
+
+
+def require_stride(stride: int, needed: Callable[[int], float], what: str) -> None:
+    """Raise `TooLargeError` unless ``needed(stride)`` bytes fit, naming the least stride that does.
+
+    `needed` must not grow with the stride.
+    """
+    if needed(stride) > _ALWAYS_FITS:
+        room = max(0.9 * memory_budget(), _ALWAYS_FITS)  # with a margin for memory's drift
+        fits = bisect_left(range(2**31), True, stride, key=lambda at: needed(at) <= room)
+        require_memory(needed(stride), what, f"Use stride={fits} or more.")
+
+
+def in_blocks(items: Sliceable, bytes_each: float) -> list[Sliceable]:
+    """`items` in stretches of about `BLOCK_BYTES`, whatever the machine and its threads."""
+    size = max(1, int(BLOCK_BYTES / bytes_each))
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def size_from_environment(name: str) -> int | None:
@@ -106,11 +135,6 @@ def size_from_environment(name: str) -> int | None:
         if (size := int(float(digits[:-1] if power else digits) * 1024**power)) >= 0:
             return size
     raise SettingError(f"{name} must be a size such as 500M or 2G, not {text!r}.")
-
-
-def format_bytes(size: float) -> str:
-    """A size in MB or GB, for messages."""
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mdwidgets.errors import Cancelled, InputError, SelectionError, quiet
 from mdwidgets.io import Trajectory
 from mdwidgets.io.atomic import PathLike, write_text
-from mdwidgets.io.csv_out import Table, write_csv
+from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.plots.spec import Content
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets import exports

@@ -8,9 +8,10 @@ from typing import Any
 import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from PIL import Image
 
+from mdwidgets.arrays import Bools, Bytes, Doubles, Ints
 from mdwidgets.plots import html
 from mdwidgets.plots.colors import INK
 from mdwidgets.plots.layout import Scale, outlines, scales
@@ -94,7 +95,7 @@ class FigureView:
             else:
                 close_all(oldest)
 
-    def mark(self, frames: NDArray[np.int64]) -> None:
+    def mark(self, frames: Ints) -> None:
         """Mark where the selected frames are."""
         link = self.plot.link if self.plot else None
         x: ArrayLike = []
@@ -216,7 +217,7 @@ class FigureView:
     def _whole(self) -> dict[str, Any]:
         return {"x": [self._x.low, self._x.high], "y": [self._y.low, self._y.high]}
 
-    def _picture(self, pixels: NDArray[np.uint8]) -> widgets.Image:
+    def _picture(self, pixels: Bytes) -> widgets.Image:
         # Changing a picture's bytes does not repaint its mark; only a new widget does.
         self._pictures.append(widgets.Image(value=_png(pixels)))
         return self._pictures[-1]
@@ -242,11 +243,11 @@ def _scatter(points: Points, x: Scale, y: Scale) -> Drawing:
     return bq.Scatter, state | {"stroke_width": 1.5 * points.hollow}
 
 
-def _one_path(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+def _one_path(corners: Doubles) -> Doubles:
     return np.pad(corners, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
 
 
-def _finite(x: Any, y: Any) -> tuple[Any, Any, NDArray[np.bool_]]:
+def _finite(x: Any, y: Any) -> tuple[Any, Any, Bools]:
     x, y = np.atleast_1d(x, y)
     kept = np.isfinite(x) & np.isfinite(y)
     return x[kept], y[kept], kept
@@ -265,6 +266,6 @@ def _js_number(value: float) -> str:
     return np.format_float_positional(value, trim="-")
 
 
-def _png(pixels: NDArray[np.uint8]) -> bytes:
+def _png(pixels: Bytes) -> bytes:
     Image.fromarray(pixels).save(file := io.BytesIO(), "png", compress_level=1)
     return file.getvalue()

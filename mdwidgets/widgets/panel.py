@@ -5,8 +5,8 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Ints
 from mdwidgets.plots import html
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Content, Note, Plot, parts
@@ -23,7 +23,7 @@ class PanelView:
         self._handlers = on_click, on_brush
         self._figures: list[FigureView] = []
         self._words: list[widgets.HTML] = []
-        self._frames: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._frames: Ints = np.zeros(0, np.int64)
         self.shown: list[FigureView] = []
         self.tabs = styled(widgets.ToggleButtons(), "mdw-tabs")
         self.brush = widgets.ToggleButton(

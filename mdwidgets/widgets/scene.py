@@ -7,14 +7,15 @@ from typing import Any
 
 import mdtraj
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.rmsd import superpose
+from mdwidgets.arrays import Floats, Ints
 from mdwidgets.io import Trajectory
-from mdwidgets.io.pdb import pdb_text
+from mdwidgets.io.formats.pdb import pdb_text
 from mdwidgets.plots import colors, html
 from mdwidgets.plots.colors import ColorScale
-from mdwidgets.runtime.units import format_time
+from mdwidgets.text import format_time
 
 MOST_MODELS = 8
 _MOST_ATOMS = 40_000  # in a scene; past this, fewer frames are shown
@@ -61,7 +62,7 @@ class SceneMaker:
         self._atoms = _solute(traj)
         self._fit = residues.ca[residues.ca >= 0] if len(residues) >= 3 else self._atoms
         self._style = "cartoon" if residues.has_backbone else "trace" if len(residues) else "atoms"
-        self._anchor: NDArray[np.float32] | None = None
+        self._anchor: Floats | None = None
 
     def make(self, frames: Sequence[int], look: Decoration) -> tuple[dict[str, Any], str]:
         """The scene, and its legend in HTML. Of many frames, an even sample is shown."""
@@ -113,7 +114,7 @@ class SceneMaker:
             words.append(Path(file).name)
         return " · ".join(words)
 
-    def superposed(self, frames: Sequence[int], atoms: NDArray[np.int64]) -> NDArray[np.float32]:
+    def superposed(self, frames: Sequence[int], atoms: Ints) -> Floats:
         """Coordinates of `atoms` (sorted), with every frame fitted to the first on Cα."""
         xyz = self.traj.coordinates(atoms, list(frames))
         fit = np.searchsorted(atoms, self._fit)
@@ -147,7 +148,7 @@ class SceneMaker:
         return [int(code[1:], 16) for code in look.scale.hex(values[owners])]
 
 
-def _solute(traj: Trajectory, hydrogens: bool = False) -> NDArray[np.int64]:
+def _solute(traj: Trajectory, hydrogens: bool = False) -> Ints:
     """Amino acids, caps and ligands. A kind of residue with many copies is solvent or lipid."""
     amino = set(traj.residues.index.tolist())
     others: dict[str, list[Any]] = {}

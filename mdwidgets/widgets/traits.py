@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 from traitlets import TraitError, TraitType
 
-from mdwidgets.errors import (
-    InputError,
-    SettingError,
-    check_choice,
-    check_flag,
-    check_float,
-    check_int,
-)
+from mdwidgets.checks import check_choice, check_flag, check_float, check_int
+from mdwidgets.errors import InputError, SettingError
 
 
 class InvalidSetting(SettingError, TraitError):

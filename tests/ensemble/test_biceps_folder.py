@@ -8,7 +8,7 @@ import pytest
 
 import mdwidgets as mdw
 from mdwidgets.errors import DataError, FileError
-from mdwidgets.io.biceps_pickle import read_pickled_table
+from mdwidgets.io.tables.biceps_pickle import read_pickled_table
 
 STATES = 12  # more than ten, so that the order of names is not that of numbers
 

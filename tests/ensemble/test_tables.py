@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import mdwidgets as mdw
 from mdwidgets.errors import DataError, FileError
-from mdwidgets.io.tables import read_table
-from mdwidgets.io.tables_numbers import parse_number
+from mdwidgets.io.tables.numbers import parse_number
+from mdwidgets.io.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::mdwidgets.AnalysisWarning")
 

@@ -11,8 +11,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mdwidgets as mdw
-from mdwidgets.io import blocks, disk_cache
-from mdwidgets.io.readers import text, text_formats, xdr
+from mdwidgets.io import disk_cache
+from mdwidgets.io.formats import text, text_formats, xdr
+from mdwidgets.io.trajectory import blocks
 from tests.io.making import save, wrapped
 
 

@@ -333,7 +333,9 @@ def test_a_file_without_permission(files, top, monkeypatch):
     def refuse(path):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("mdwidgets.io.files.FileIO", refuse)  # the superuser may read anything
+    monkeypatch.setattr(
+        "mdwidgets.io.formats.files.FileIO", refuse
+    )  # the superuser may read anything
     with pytest.raises(FileError, match="Permission denied"):
         mdw.load(files["xtc"], top)
 
@@ -399,10 +401,10 @@ def test_reading_without_pread_as_on_windows(files, plain, top, monkeypatch):
 def test_silencing_c_output_keeps_what_python_writes(capfd):
     import ctypes
 
-    from mdwidgets.io.library import hushed
+    from mdwidgets.io.formats.library import suppress_library_output
 
     libc = ctypes.CDLL(None)
-    with hushed(chatty=True):
+    with suppress_library_output(chatty=True):
         libc.puts(b"chatter")
         os.write(1, b"another thread's line\n")
     libc.puts(b"later")

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mdwidgets as mdw
 from mdwidgets.errors import SettingError
 from mdwidgets.io import Location
-from mdwidgets.io.stamps import Stamps
+from mdwidgets.io.formats.stamps import Stamps
 from tests.io.making import FORMATS, ROUNDING, TIMED, boxed, retimed, save, write_dcd
 
 pytestmark = pytest.mark.filterwarnings("error::mdwidgets.AnalysisWarning")

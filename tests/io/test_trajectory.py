@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mdwidgets as mdw
 from mdwidgets.errors import DataError, FileError, SelectionError, SettingError, TooLargeError
 from mdwidgets.io import as_trajectory, reopen
-from mdwidgets.io.pdb import pdb_text
-from mdwidgets.io.writing import FORMATS
+from mdwidgets.io.formats.pdb import pdb_text
+from mdwidgets.io.trajectory.writing import FORMATS
 from tests.io.making import ROUNDING, boxed, save, shape_error, solvated, wrapped
 
 pytestmark = [

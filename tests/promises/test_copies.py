@@ -12,7 +12,7 @@ import pytest
 import mdwidgets as mdw
 from mdwidgets.analysis.result import read_saved
 from mdwidgets.analysis.session import pack_measurements, unpack_measurements
-from mdwidgets.io.tables import read_table
+from mdwidgets.io.tables.table import read_table
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 COPIES = [copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))]

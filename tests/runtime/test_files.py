@@ -7,7 +7,7 @@ import pytest
 import mdwidgets as mdw
 from mdwidgets.io.archive import read_archive, write_archive
 from mdwidgets.io.atomic import atomic_path
-from mdwidgets.io.csv_out import write_csv
+from mdwidgets.io.tables.csv_out import write_csv
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

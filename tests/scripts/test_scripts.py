@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.io.quoting import literal
+from mdwidgets.quoting import literal
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning"),

@@ -15,7 +15,7 @@ from mdwidgets.plots.spec import (
     Plot,
     Points,
     Rule,
-    Sheet,
+    TablePanel,
     Text,
 )
 from mdwidgets.plots.static import render
@@ -70,7 +70,7 @@ def test_both_renderers_draw_every_mark_and_keep_text_as_text(log):
         Text([1], [1], [HOSTILE]),
     ]
     plot = Plot(Axis(HOSTILE), Axis("y", log=log), marks[log:], title=HOSTILE, caption=HOSTILE)
-    content = [plot, Sheet({HOSTILE: [HOSTILE, 1.5]}), Note(HOSTILE)]
+    content = [plot, TablePanel({HOSTILE: [HOSTILE, 1.5]}), Note(HOSTILE)]
     assert render(content, "png", dpi=30).startswith(b"\x89PNG")
     assert b"<img" not in render(content, "svg")
     for markup in (html.legend(plot), html.table(content[1])):

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.biceps.settings import LIKELIHOODS, Posterior
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.errors import DataError
 from mdwidgets.kernels.biceps_energy import GAUSSIAN, Model, Walkers
 from mdwidgets.kernels.biceps_sampler import SWEEP, Log, advance
@@ -29,7 +30,7 @@ def rows_by_type(ensemble: Ensemble) -> list[NDArray[np.intp]]:
     return [np.array(each) for each in rows.values()]
 
 
-def levelled_prior(ensemble: Ensemble) -> NDArray[np.float64] | None:
+def levelled_prior(ensemble: Ensemble) -> Doubles | None:
     """The prior with every populated macrostate made equally likely, if there are several."""
     if ensemble.macrostates is None:
         return None
@@ -114,7 +115,7 @@ def new_walkers(model: Model, count: int, rng: np.random.Generator) -> Walkers:
     )
 
 
-def sigma_columns(model: Model) -> NDArray[np.int64]:
+def sigma_columns(model: Model) -> Ints:
     """The columns that hold a σ: one for each type, or each observable."""
     own = np.flatnonzero(model.present) if model.likelihood == GAUSSIAN else model.starts[:-1]
     return own.astype(np.int64)
@@ -122,7 +123,7 @@ def sigma_columns(model: Model) -> NDArray[np.int64]:
 
 def run_chains(
     model: Model,
-    ladder: NDArray[np.float64],
+    ladder: Doubles,
     watched: tuple[int, int],
     steps: int,
     seed: np.random.SeedSequence,
@@ -161,7 +162,7 @@ def _padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def _aligned(rows: int, columns: int) -> NDArray[np.float32]:
+def _aligned(rows: int, columns: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
     room = np.zeros(rows * columns + 16, np.float32)
     skip = -room.ctypes.data % 64 // 4

@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.chains import rows_by_type
-from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.biceps.posterior import posteriors
+from mdwidgets.analysis.biceps.compute import posteriors
 from mdwidgets.analysis.biceps.ranking import Models, comparable_jobs, described
 from mdwidgets.analysis.biceps.result import CITATION
 from mdwidgets.analysis.biceps.settings import MAX_REPLICAS, Job, Options
 from mdwidgets.analysis.codegen import script
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
-from mdwidgets.errors import SettingError, check_choice, check_int, quiet
+from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.checks import check_choice, check_int
+from mdwidgets.errors import SettingError, quiet
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_memory
@@ -42,9 +44,9 @@ class ScoreConvergence(Result):
     citation: ClassVar[str] = CITATION
 
     names: tuple[str, ...]
-    counts: NDArray[np.int64]
-    totals: NDArray[np.float64]
-    errors: NDArray[np.float64]
+    counts: Ints
+    totals: Doubles
+    errors: Doubles
 
     @property
     def finding(self) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.ladder import landmarks
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
 
 LEAST_OVERLAP = 0.03
@@ -32,7 +32,7 @@ class Trace:
 
     name: str
     of: str
-    samples: NDArray[np.float32]
+    samples: Floats
 
     @property
     def label(self) -> str:
@@ -51,7 +51,7 @@ class Trace:
         return float(low), float(high)
 
     @cached_property
-    def autocorrelation(self) -> NDArray[np.float64]:
+    def autocorrelation(self) -> Doubles:
         """C(t) at lags of 0, 1, … samples, over all repeats. C(0) is 1.
 
         It is taken about the repeats' common mean, so it stays high if they disagree.
@@ -78,7 +78,7 @@ class Trace:
         """The number of independent samples in all repeats together."""
         return self.samples.size / (1 + 2 * self.correlation_time)
 
-    def jsd(self, fraction: float = 1.0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def jsd(self, fraction: float = 1.0) -> tuple[Doubles, Doubles]:
         """Compare the two halves of the first `fraction` of each repeat, thinned by 1 + 2τ.
 
         Returns
@@ -130,13 +130,13 @@ class Diagnostics:
         (repeats,) the score from the second half of the kept samples, less that from the first.
     """
 
-    ladder: NDArray[np.float64]
-    steps: NDArray[np.int64]
+    ladder: Doubles
+    steps: Ints
     burn_in: int
-    energies: NDArray[np.float32]
-    overlap: NDArray[np.float64]
-    exchange_rates: NDArray[np.float64]
-    score_drift: NDArray[np.float64]
+    energies: Floats
+    overlap: Doubles
+    exchange_rates: Doubles
+    score_drift: Doubles
 
     @property
     def posterior_rung(self) -> int:
@@ -149,12 +149,12 @@ class Diagnostics:
         return Trace("energy", "", self.energies[:, self.posterior_rung, self.burn_in :])
 
     @property
-    def neighbour_overlap(self) -> NDArray[np.float64]:
+    def neighbour_overlap(self) -> Doubles:
         """(rungs − 1,) each rung's overlap with the next. Under 0.03, the score is in doubt."""
         return np.diagonal(self.overlap, 1)
 
     @property
-    def drift(self) -> NDArray[np.float64]:
+    def drift(self) -> Doubles:
         """(rungs,) the change in mean energy between the run's halves, in standard deviations."""
         kept = self.energies[:, :, self.burn_in :].astype(float)
         first, second = (half.mean(axis=(0, 2)) for half in np.array_split(kept, 2, axis=2))
@@ -198,6 +198,6 @@ def doubts(
     return found
 
 
-def _entropy(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+def _entropy(counts: Ints) -> Doubles:
     shares = counts / counts.sum(axis=-1, keepdims=True)
     return -(shares * np.log(np.where(shares > 0, shares, 1))).sum(axis=-1)

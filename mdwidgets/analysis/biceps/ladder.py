@@ -5,9 +5,9 @@ macrostates, μ last trades that prior for the one in which they are equally lik
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.chains import run_chains
+from mdwidgets.arrays import Doubles
 from mdwidgets.kernels.biceps_energy import Model
 
 MAX_RUNGS = 200
@@ -17,21 +17,19 @@ _USUAL_GAPS = 28
 _MEASURABLE_RATE, _LEAST_RATE = 0.12, 0.45
 
 
-def standard_ladder(macrostates: bool) -> NDArray[np.float64]:
+def standard_ladder(macrostates: bool) -> Doubles:
     """Where tuning starts: 33 rungs, and two more for the macrostate-uniform prior."""
     rungs = [(xi, 0.0, 0.0) for xi in (0.0, *np.geomspace(1e-4, 1, 24))]
     rungs += [(1.0, eighths / 8, 0.0) for eighths in range(1, 9)]
     return np.array(rungs + macrostates * [(1.0, 0.5, 0.5), (1.0, 0.0, 1.0)])
 
 
-def landmarks(ladder: NDArray[np.float64]) -> tuple[int, int]:
+def landmarks(ladder: Doubles) -> tuple[int, int]:
     """The rungs of the posterior, and of the posterior from a uniform prior."""
     return int(ladder[:, 1].argmax()), int(ladder[:, 0].argmax())
 
 
-def tuned_ladder(
-    model: Model, macrostates: bool, seed: np.random.SeedSequence
-) -> NDArray[np.float64]:
+def tuned_ladder(model: Model, macrostates: bool, seed: np.random.SeedSequence) -> Doubles:
     """A ladder whose neighbours all swap about equally often, found by short trials."""
     ladder, steps = standard_ladder(macrostates), 10_000 + 100 * model.replicas
     for number, trial in enumerate(seed.spawn(_ROUNDS), 1):
@@ -49,7 +47,7 @@ def tuned_ladder(
     return _evenly_spaced(ladder, rates)
 
 
-def _evenly_spaced(ladder: NDArray[np.float64], rates: NDArray[np.float64]) -> NDArray[np.float64]:
+def _evenly_spaced(ladder: Doubles, rates: Doubles) -> Doubles:
     """Move the rungs to equal distances, keeping the ends of each leg and the first ξ above 0."""
     from scipy.special import erfcinv
 

@@ -1,17 +1,15 @@
 """Free energies of a ladder's rungs by MBAR (Shirts and Chodera, 2008)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.kernels.biceps_mbar import mbar_sums
 from mdwidgets.runtime.parallel import checkpoint
 
 _TOLERANCE = 1e-7
 
 
-def mbar(
-    terms: NDArray[np.float64], ladder: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def mbar(terms: Doubles, ladder: Doubles) -> tuple[Doubles, Doubles]:
     """Solve MBAR for energies ``u_k = ladder[k] @ terms``, with equal samples from each rung.
 
     Parameters
@@ -32,7 +30,7 @@ def mbar(
     pooled, ladder = np.array(terms.reshape(-1, 3)), np.array(ladder)
     free = neighbour_estimate(terms, ladder)
 
-    def evaluate(free: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def evaluate(free: Doubles) -> tuple[float, Doubles]:
         checkpoint()
         log_sum, products = mbar_sums(pooled, ladder, free)
         return log_sum / count - free.sum(), products / count
@@ -58,9 +56,7 @@ def mbar(
     return free, overlap
 
 
-def neighbour_estimate(
-    terms: NDArray[np.float64], ladder: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def neighbour_estimate(terms: Doubles, ladder: Doubles) -> Doubles:
     """Rough free energies, from exponential averages that meet halfway between neighbours."""
     from scipy.special import logsumexp
 
@@ -69,7 +65,7 @@ def neighbour_estimate(
     return np.r_[0.0, np.cumsum(logsumexp(down, axis=1) - logsumexp(-up, axis=1))]
 
 
-def _solve(matrix: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[np.float64]:
+def _solve(matrix: Doubles, right: Doubles) -> Doubles:
     """Solve a positive definite system. LAPACK's rounding would follow its thread count."""
     rows = np.column_stack([matrix, right])
     for k in range(len(rows)):

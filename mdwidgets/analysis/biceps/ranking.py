@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.analysis.biceps.posterior import posteriors
+from mdwidgets.analysis.biceps.compute import posteriors
 from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, with_error
 from mdwidgets.analysis.biceps.settings import Job, Options, make_job, named_models
 from mdwidgets.analysis.codegen import needed_variable, script
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
+from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
-from mdwidgets.io.quoting import literal
+from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.quoting import literal
 from mdwidgets.runtime.progress import ProgressCallback
 
 Models = Ensemble | Iterable[Ensemble] | Mapping[str, Ensemble]
@@ -44,17 +44,17 @@ class Ranking(Result):
         return tuple(self.results)
 
     @property
-    def totals(self) -> NDArray[np.float64]:
+    def totals(self) -> Doubles:
         """Each model's score, in nats for each replica. Lower is better."""
         return np.array([result.score.total for result in self.results.values()])
 
     @property
-    def errors(self) -> NDArray[np.float64]:
+    def errors(self) -> Doubles:
         """The standard errors of `totals`."""
         return np.array([result.score.error for result in self.results.values()])
 
     @property
-    def relative(self) -> NDArray[np.float64]:
+    def relative(self) -> Doubles:
         """`totals` less the best."""
         return self.totals - self.totals.min()
 

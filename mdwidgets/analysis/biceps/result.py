@@ -5,16 +5,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.chains import rows_by_type
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace
-from mdwidgets.analysis.biceps.ensemble import Ensemble
 from mdwidgets.analysis.codegen import script
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
+from mdwidgets.arrays import Bools, Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
+from mdwidgets.io.tables.csv_out import Table
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
@@ -25,7 +25,7 @@ CITATION = (
 )
 
 
-def standard_error(repeats: NDArray[np.float64]) -> Any:
+def standard_error(repeats: Doubles) -> Any:
     """The standard error of the mean over the first axis."""
     return repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
 
@@ -89,40 +89,40 @@ class BicepsResult(Result):
     citation: ClassVar[str] = CITATION
 
     ensemble: Ensemble
-    repeat_populations: NDArray[np.float64]
-    population_spreads: NDArray[np.float64]
-    uniform_populations: NDArray[np.float64]
+    repeat_populations: Doubles
+    population_spreads: Doubles
+    uniform_populations: Doubles
     nuisances: tuple[Trace, ...]
     score: Score
     diagnostics: Diagnostics
 
     @property
-    def populations(self) -> NDArray[np.float64]:
+    def populations(self) -> Doubles:
         """(S,) each state's mean share of the replicas."""
         return self.repeat_populations.mean(axis=0)
 
     @property
-    def population_errors(self) -> NDArray[np.float64]:
+    def population_errors(self) -> Doubles:
         """(S,) the sampling error of `populations`: their standard error over the repeats."""
         return standard_error(self.repeat_populations)
 
     @property
-    def frame_weights(self) -> NDArray[np.float64]:
+    def frame_weights(self) -> Doubles:
         """A weight for each frame of the trajectory. Raises `DataError` if there was none."""
         return self.ensemble.frame_weights(self.populations)
 
     @cached_property
-    def prior_predictions(self) -> NDArray[np.float64]:
+    def prior_predictions(self) -> Doubles:
         """(J,) the observables, averaged over the prior."""
         return self._average(self.ensemble.prior)
 
     @cached_property
-    def predictions(self) -> NDArray[np.float64]:
+    def predictions(self) -> Doubles:
         """(J,) the reweighted observables."""
         return self._average(self.populations)
 
     @property
-    def outliers(self) -> NDArray[np.bool_]:
+    def outliers(self) -> Bools:
         """(J,) the observables that reweighting misses by over three times the usual amount.
 
         The usual amount is the type's robust standard deviation, 1.4826 times its median
@@ -239,12 +239,12 @@ class BicepsResult(Result):
         """The trajectory behind the states. Raises `FileError` if there is none to open."""
         return self.ensemble.open_trajectory()
 
-    def _average(self, populations: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _average(self, populations: Doubles) -> Doubles:
         average = np.einsum("s,sj->j", populations, self.ensemble.predictions)
         average.flags.writeable = False
         return average
 
-    def _chi2(self, predictions: NDArray[np.float64]) -> float | None:
+    def _chi2(self, predictions: Doubles) -> float | None:
         if self.ensemble.errors is None:
             return None
         return float(np.mean(((predictions - self.ensemble.measured) / self.ensemble.errors) ** 2))

@@ -12,6 +12,7 @@ from mdwidgets.analysis.biceps import chains
 from mdwidgets.analysis.biceps.ladder import MAX_RUNGS, landmarks, tuned_ladder
 from mdwidgets.analysis.biceps.mbar import mbar, neighbour_estimate
 from mdwidgets.analysis.biceps.settings import Job
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.kernels.biceps_energy import Model
 from mdwidgets.kernels.biceps_sampler import SWEEP
 from mdwidgets.runtime.parallel import map_tasks
@@ -24,29 +25,29 @@ from mdwidgets.runtime.stages import stage
 class Repeat:
     """One independent run. Its states are those with a prior above zero."""
 
-    ladder: NDArray[np.float64]
-    steps: NDArray[np.int64]
+    ladder: Doubles
+    steps: Ints
     """(samples,): the moves made on a rung by each sample."""
     burn_in: int
     """The samples to discard. Only `energies` still has them."""
-    energies: NDArray[np.float32]
+    energies: Floats
     """(rungs, samples)"""
-    sigmas: NDArray[np.float32]
-    shapes: NDArray[np.float32]
+    sigmas: Floats
+    shapes: Floats
     states: NDArray[np.int32]
-    populations: NDArray[np.float64]
+    populations: Doubles
     """(2, states): from the prior, and from a uniform prior."""
-    free: NDArray[np.float64]
+    free: Doubles
     """(rungs,): −ln Z."""
     score_drift: float
-    overlap: NDArray[np.float64]
-    exchange_rates: NDArray[np.float64]
+    overlap: Doubles
+    exchange_rates: Doubles
 
 
 @dataclass
 class _Task:
     model: Model
-    ladder: NDArray[np.float64]
+    ladder: Doubles
     steps: int
     seed: np.random.SeedSequence
     done: float = field(default=0.0, init=False)
@@ -128,7 +129,7 @@ def _writable(model: Model) -> Model:
     return model._replace(**copies)
 
 
-def _tune(task: tuple[Model, bool, int]) -> NDArray[np.float64]:
+def _tune(task: tuple[Model, bool, int]) -> Doubles:
     model, macrostates, seed = task
     return tuned_ladder(_writable(model), macrostates, np.random.SeedSequence(seed, spawn_key=(0,)))
 

@@ -6,16 +6,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from mdwidgets.analysis.biceps.ensemble import Ensemble
-from mdwidgets.errors import (
-    DataError,
-    SettingError,
-    check_choice,
-    check_flag,
-    check_float,
-    check_int,
-)
-from mdwidgets.io.wording import listed
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
+from mdwidgets.checks import check_choice, check_flag, check_float, check_int
+from mdwidgets.errors import DataError, SettingError
+from mdwidgets.text import listed
 
 LIKELIHOODS = ("single", "gaussian_sp", "good_bad", "student", "gaussian")
 """In the order of the kernels' codes."""

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mdwidgets.arrays import Bools, Doubles, Floats, Ints
 from mdwidgets.errors import DataError, TopologyError
 from mdwidgets.io import Trajectory
-from mdwidgets.io.residues import ResidueTable
-from mdwidgets.kernels.folding import Floats, Indices, backbone_degrees
+from mdwidgets.io.system.residues import ResidueTable
+from mdwidgets.kernels.folding import backbone_degrees
 
 _RING_OVERLAP = 7  # a dihedral this many places away changes an entry of exp(A) by under 1e-9
 
@@ -32,15 +33,15 @@ class Backbone:
         (residues,): whether it also has ω on both sides, and so a degree.
     """
 
-    atoms: Indices
-    sites: Indices
+    atoms: Ints
+    sites: Ints
     stretches: tuple[range, ...]
-    path: Indices
-    strands: Indices
-    phi: Indices
-    defined: NDArray[np.bool_]
-    triples: Indices
-    bonds: Indices
+    path: Ints
+    strands: Ints
+    phi: Ints
+    defined: Bools
+    triples: Ints
+    bonds: Ints
 
     def degrees(self, xyz: Floats, method: str, frames: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Residue degrees, global degree and NAMD helicity. `frames` numbers `xyz` for errors."""
@@ -123,7 +124,7 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
     )
 
 
-def ideal_degree(phi: ArrayLike, psi: ArrayLike) -> NDArray[np.float64]:
+def ideal_degree(phi: ArrayLike, psi: ArrayLike) -> Doubles:
     """The block degree of a residue with these angles, in degrees, between trans peptide bonds."""
     angles = np.stack(np.broadcast_arrays(180.0, phi, psi, 180.0), axis=-1)
     blocks = np.cos(np.radians(angles))[..., None] * np.eye(4) + np.eye(4, k=1) + np.eye(4, k=-1)
@@ -144,8 +145,8 @@ def _cap(near: int, far: int) -> list[int]:
 
 
 def _helix_terms(
-    sites: Indices, stretches: tuple[range, ...], start: int, stop: int
-) -> tuple[Indices, Indices]:
+    sites: Ints, stretches: tuple[range, ...], start: int, stop: int
+) -> tuple[Ints, Ints]:
     triples, bonds = [], []
     for stretch in stretches:
         own = sites[max(start, stretch.start) : min(stop, stretch.stop)]

@@ -18,15 +18,15 @@ from mdwidgets.analysis.folding.reference import (
     usable_columns,
 )
 from mdwidgets.analysis.folding.result import Degrees, FoldingResult
-from mdwidgets.analysis.folding.sample import Sample, take_sample, usual_sample_size
+from mdwidgets.analysis.folding.sample import DsspSample, take_sample, usual_sample_size
 from mdwidgets.analysis.folding.segments import Numbering, Segment, SegmentsLike
 from mdwidgets.analysis.folding.settings import check_settings, same_degrees
 from mdwidgets.analysis.folding.surface import Place
 from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.wording import listed
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.stages import stage
+from mdwidgets.text import listed
 
 
 def folding_degree(
@@ -139,7 +139,7 @@ def folding_degree(
     if isinstance(settings["structure"], str):
         inputs["structure"] = {"path": settings["structure"]}
     result = _assemble(degrees, sample, found, settings, inputs, traj, report.span(0.9, 1))
-    return replace(result, warnings=traj.warnings + _doubts(result)).announced()
+    return replace(result, warnings=traj.warnings + _warnings(result)).announced()
 
 
 def revise(
@@ -152,8 +152,8 @@ def revise(
     _check_weights(settings, result.inputs["trajectory"]["n_frames"])
     parts = (result.degrees, result.sample, result.structure, settings, result.inputs)
     revised = _assemble(*parts, result.source, Progress(progress))
-    inherited = tuple(text for text in result.warnings if text not in _doubts(result))
-    return replace(revised, warnings=inherited + _doubts(revised)).announced()
+    inherited = tuple(text for text in result.warnings if text not in _warnings(result))
+    return replace(revised, warnings=inherited + _warnings(revised)).announced()
 
 
 def _check_weights(settings: dict[str, Any], frames: int) -> None:
@@ -191,7 +191,7 @@ def _measure(
 
 
 def _segments(
-    numbering: Numbering, sample: Sample, structure: Structure, settings: Mapping[str, Any]
+    numbering: Numbering, sample: DsspSample, structure: Structure, settings: Mapping[str, Any]
 ) -> tuple[Segment, ...]:
     """The segments asked for or proposed, and any axis that is not among them."""
     if settings["segments"] is None:
@@ -205,7 +205,7 @@ def _segments(
 
 def _assemble(
     degrees: Degrees,
-    sample: Sample,
+    sample: DsspSample,
     structure: Structure,
     settings: Mapping[str, Any],
     inputs: Mapping[str, Any],
@@ -250,7 +250,7 @@ def _assemble(
 
 
 def _most_varied(
-    sample: Sample, segments: tuple[Segment, ...], structure: Structure, reference: str
+    sample: DsspSample, segments: tuple[Segment, ...], structure: Structure, reference: str
 ) -> tuple[int, ...]:
     """Judged at the usual tolerance, so that the axes stay put while the tolerance moves."""
     scores = segment_variables(
@@ -261,7 +261,7 @@ def _most_varied(
     return tuple(sorted(np.argsort(-spread, kind="stable")[:2].tolist()))
 
 
-def _doubts(result: FoldingResult) -> tuple[str, ...]:
+def _warnings(result: FoldingResult) -> tuple[str, ...]:
     doubts = []
     usable = usable_columns(result.values, result.structure, result.settings["reference"])
     if len(lost := result.labels[np.isfinite(result.values[0]) & ~usable]):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding.backbone import Backbone
+from mdwidgets.arrays import Floats
 from mdwidgets.io import Trajectory
-from mdwidgets.kernels.folding import Floats
 from mdwidgets.runtime.parallel import checkpoint, stream_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import memory_budget, require_memory

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.folding.surface import BOLTZMANN, FreeEnergy, find_basins
-from mdwidgets.errors import DataError, SettingError, check_float, check_int
-from mdwidgets.kernels.folding_flood import Doubles, Indices
+from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.checks import check_float, check_int
+from mdwidgets.errors import DataError, SettingError
 from mdwidgets.kernels.folding_scores import add_bin_numbers
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -81,9 +82,7 @@ def usual_bins(frames: float) -> int:
     return min(max(round(1.5 * frames ** (1 / 3)), 6), 80)
 
 
-def bin_numbers(
-    series: Sequence[NDArray[np.float32]], edges: Sequence[Doubles]
-) -> Iterator[tuple[slice, Indices]]:
+def bin_numbers(series: Sequence[Floats], edges: Sequence[Doubles]) -> Iterator[tuple[slice, Ints]]:
     """Stretches of frames, with the flat number of the bin that each frame falls in."""
     for start in range(0, len(series[0]), _FRAMES_AT_ONCE):
         rows = slice(start, start + _FRAMES_AT_ONCE)
@@ -108,7 +107,7 @@ def check_weights(weights: Any, frames: int) -> Doubles:
     return shares / shares.max()
 
 
-def _as_series(variable: Any) -> NDArray[np.float32]:
+def _as_series(variable: Any) -> Floats:
     try:
         series = np.asarray(variable, np.float32)
     except (TypeError, ValueError):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from mdwidgets.io.wording import counted, listed
+from mdwidgets.text import counted, listed
 
 if TYPE_CHECKING:
     from mdwidgets.analysis.folding.result import FoldingResult

@@ -10,9 +10,9 @@ import numpy as np
 
 from mdwidgets.analysis.folding.energy import bin_numbers, free_energy
 from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
-from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
 from mdwidgets.runtime.progress import Progress
 
 LEAST_CHANGE = 0.15
@@ -105,7 +105,7 @@ def survey(
     return Landscape(surface, ends, path, totals[:-1] / totals[-1])
 
 
-def rows_in(series: list[Floats], surface: FreeEnergy, cells: Any, weights: Any) -> Indices:
+def rows_in(series: list[Floats], surface: FreeEnergy, cells: Any, weights: Any) -> Ints:
     """The frames that lie in some bins and have any weight, as positions in `series`."""
     wanted = np.zeros(surface.energy.size, bool)
     wanted[cells] = True
@@ -116,7 +116,7 @@ def rows_in(series: list[Floats], surface: FreeEnergy, cells: Any, weights: Any)
 
 def rows_along(
     values: Floats, series: list[Floats], surface: FreeEnergy, path: EnergyPath, weights: Any
-) -> Indices:
+) -> Ints:
     """One frame from each bin of a path, chosen so that the backbone changes least between them."""
     rows = rows_in(series, surface, path.cells, weights)
     cells = np.concatenate([c for _, c in bin_numbers([s[rows] for s in series], surface.edges)])
@@ -135,7 +135,7 @@ def rows_along(
     return np.array([own[pick] for own, pick in zip(choices, picks[::-1], strict=True)])
 
 
-def _on_path(surface: FreeEnergy, path: EnergyPath, cells: Indices) -> tuple[Indices, Indices]:
+def _on_path(surface: FreeEnergy, path: EnergyPath, cells: Ints) -> tuple[Ints, Ints]:
     """Which of the frames in `cells` lie on the path, and at which steps."""
     step_of = np.full(surface.energy.size, -1)
     step_of[path.cells] = range(len(path.cells))

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.folding.backbone import Backbone, find_backbone
-from mdwidgets.analysis.folding.sample import CATEGORIES, Sample, take_sample
+from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample, take_sample
 from mdwidgets.analysis.folding.segments import Segment
-from mdwidgets.errors import SelectionError, SettingError, TopologyError, check_int
+from mdwidgets.arrays import Bools, Floats, Strings
+from mdwidgets.checks import check_int
+from mdwidgets.errors import SelectionError, SettingError, TopologyError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import record
-from mdwidgets.io.residue_names import standard_name
-from mdwidgets.kernels.folding_scores import Floats, mean_scores
+from mdwidgets.io.system.residue_names import standard_name
+from mdwidgets.kernels.folding_scores import mean_scores
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage
@@ -42,7 +43,7 @@ class Structure:
     name: str
     frame: int | None
     values: Floats
-    dssp: NDArray[np.str_]
+    dssp: Strings
 
 
 def plain_structure(structure: Any) -> int | str | dict[str, Any] | None:
@@ -63,7 +64,7 @@ def plain_structure(structure: Any) -> int | str | dict[str, Any] | None:
 
 
 def find_structure(
-    structure: Any, traj: Trajectory, backbone: Backbone, sample: Sample, method: str
+    structure: Any, traj: Trajectory, backbone: Backbone, sample: DsspSample, method: str
 ) -> Structure:
     """The reference structure that `plain_structure` gave."""
     if structure is None:
@@ -97,14 +98,14 @@ def _measured(other: Trajectory) -> dict[str, Any]:
     return known
 
 
-def _examined(traj: Trajectory, backbone: Backbone, method: str, frame: int) -> Sample:
+def _examined(traj: Trajectory, backbone: Backbone, method: str, frame: int) -> DsspSample:
     return stage(
         ("folding.structure", traj.identity, method, frame),
         lambda: take_sample(traj, backbone, method, np.array([frame]), Progress()),
     )
 
 
-def _most_structured(sample: Sample) -> int:
+def _most_structured(sample: DsspSample) -> int:
     """The row of the most typical frame among the tenth that are richest in helix and strand."""
     richness = np.isin(sample.dssp, list("HGIE")).sum(axis=1)
     rows = np.flatnonzero(richness >= max(np.quantile(richness, 0.9), min(richness.max(), 1)))
@@ -151,7 +152,7 @@ def segment_variables(
     return out
 
 
-def usable_columns(values: Floats, structure: Structure, reference: str) -> NDArray[np.bool_]:
+def usable_columns(values: Floats, structure: Structure, reference: str) -> Bools:
     """The residues that have a degree, and a reference value to compare it with."""
     return np.isfinite(values[0]) & (np.isfinite(structure.values) | (reference == "helix"))
 

@@ -6,23 +6,23 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.folding.backbone import find_backbone
 from mdwidgets.analysis.folding.degrees import read_degrees
 from mdwidgets.analysis.folding.finding import describe
 from mdwidgets.analysis.folding.landscape import Landscape, rows_along, rows_in
 from mdwidgets.analysis.folding.reference import Structure, segment_variables
-from mdwidgets.analysis.folding.sample import CATEGORIES, Sample
+from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample
 from mdwidgets.analysis.folding.segments import Numbering, Segment
 from mdwidgets.analysis.folding.settings import check_setting
 from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy, Place
 from mdwidgets.analysis.result import Result
-from mdwidgets.errors import DataError, SelectionError, SettingError, check_flag
+from mdwidgets.arrays import Doubles, Floats, Ints, Strings
+from mdwidgets.checks import check_flag
+from mdwidgets.errors import DataError, SelectionError, SettingError
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
-from mdwidgets.io.quoting import Code
-from mdwidgets.kernels.folding_scores import Doubles, Floats, Indices
+from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.quoting import Code
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 _MOST_PRINTED_WEIGHTS = 20_000
@@ -36,9 +36,9 @@ class Degrees:
     values: Floats
     global_degree: Floats
     namd_alpha: Floats
-    residues: Indices
-    labels: NDArray[np.str_]
-    chains: NDArray[np.str_]
+    residues: Ints
+    labels: Strings
+    chains: Strings
     weights: Doubles | None
     clock: tuple[float, float] | Doubles | None
     """The first time and the step, or every time if they are uneven. In ps."""
@@ -73,7 +73,7 @@ class FoldingResult(Result):
     )
 
     degrees: Degrees
-    sample: Sample
+    sample: DsspSample
     structure: Structure
     segments: tuple[Segment, ...]
     variables: Floats
@@ -87,12 +87,12 @@ class FoldingResult(Result):
         return self.degrees.values
 
     @property
-    def residues(self) -> Indices:
+    def residues(self) -> Ints:
         """(residues,): each column's number in the user's file."""
         return self.degrees.residues
 
     @property
-    def labels(self) -> NDArray[np.str_]:
+    def labels(self) -> Strings:
         """(residues,): each column's unique label, such as ``B:GLY52``."""
         return self.degrees.labels
 
@@ -102,7 +102,7 @@ class FoldingResult(Result):
         return self.degrees.global_degree
 
     @property
-    def frames(self) -> Indices:
+    def frames(self) -> Ints:
         """(frames,): each row's frame in the trajectory."""
         return np.arange(len(self.values)) * self.settings["stride"]
 
@@ -197,7 +197,7 @@ class FoldingResult(Result):
             raise SettingError(f"There is no setting {unknown[0]}. Use {', '.join(self.settings)}.")
         return revise(self, changes, progress)
 
-    def frames_at(self, place: Place, *, reweighted: bool = False) -> Indices:
+    def frames_at(self, place: Place, *, reweighted: bool = False) -> Ints:
         """The frames in a basin, given its name, or in the surface's bin at a point."""
         landscape, weights = self._side(reweighted)
         surface = landscape.surface
@@ -206,7 +206,7 @@ class FoldingResult(Result):
             cells = np.flatnonzero(surface.regions == surface.regions.flat[cells])
         return rows_in(self._series(), surface, cells, weights) * self.settings["stride"]
 
-    def path_frames(self, *, reweighted: bool = False) -> Indices:
+    def path_frames(self, *, reweighted: bool = False) -> Ints:
         """A real frame for each step of the path, each as like the one before as can be found."""
         landscape, weights = self._side(reweighted)
         if landscape.path is None:

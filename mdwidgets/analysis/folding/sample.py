@@ -5,13 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.folding.backbone import Backbone
 from mdwidgets.analysis.folding.degrees import read_backbone
+from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
-from mdwidgets.kernels.folding import Floats, Indices
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import require_memory
@@ -35,7 +34,7 @@ PPII_PHI, PPII_PSI, PPII_WIDTH = -75.0, 145.0, 29.0
 
 @record("folding.sample")
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample:
+class DsspSample:
     """Some frames in detail. Every table is (frames, residues).
 
     Attributes
@@ -50,14 +49,14 @@ class Sample:
         DSSP 4 letters, with C for coil.
     """
 
-    frames: Indices
-    weights: NDArray[np.float64] | None
+    frames: Ints
+    weights: Doubles | None
     values: Floats
     phi: Floats
     psi: Floats
-    dssp: NDArray[np.str_]
+    dssp: Strings
 
-    def category(self, letter: str) -> tuple[Floats, NDArray[np.float64]]:
+    def category(self, letter: str) -> tuple[Floats, Doubles]:
         """The degrees of the residues in one category, and their frames' weights."""
         rows, columns = np.nonzero((self.dssp == letter) & np.isfinite(self.values))
         weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
@@ -70,8 +69,8 @@ def usual_sample_size(residues: int) -> int:
 
 
 def take_sample(
-    traj: Trajectory, backbone: Backbone, method: str, frames: Indices, progress: Progress
-) -> Sample:
+    traj: Trajectory, backbone: Backbone, method: str, frames: Ints, progress: Progress
+) -> DsspSample:
     """Examine `frames` of `traj`."""
     residues = len(backbone.phi)
     require_memory(
@@ -83,10 +82,10 @@ def take_sample(
     examine = partial(_examine, traj, backbone, method, *_dssp_topology(traj, backbone))
     parts = map_tasks(examine, np.split(frames, range(size, len(frames), size)), progress)
     weights = None if traj.weights is None else traj.weights[frames]
-    return Sample(frames, weights, *map(np.concatenate, zip(*parts, strict=True)))
+    return DsspSample(frames, weights, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def mark_polyproline(dssp: NDArray[np.str_], phi: Floats, psi: Floats) -> None:
+def mark_polyproline(dssp: Strings, phi: Floats, psi: Floats) -> None:
     """Turn C into P as DSSP 4 does: wherever three residues in a row have PPII angles.
 
     The three may be of any category, but only the coil among them changes. A run cannot cross
@@ -106,7 +105,7 @@ def _examine(
     method: str,
     topology: Any,
     atoms: list[int],
-    frames: Indices,
+    frames: Ints,
 ) -> tuple[Any, ...]:
     import mdtraj as md
 

@@ -8,11 +8,11 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdwidgets.arrays import Bools, Ints, Strings
 from mdwidgets.errors import SelectionError
 from mdwidgets.io.archive import record
-from mdwidgets.io.wording import listed
+from mdwidgets.text import listed
 
 SegmentsLike = str | Sequence[str | Sequence[Any]]
 
@@ -37,9 +37,9 @@ class Segment:
 class Numbering:
     """Each column's residue number and chain name, and whether it has a degree."""
 
-    numbers: NDArray[np.int64]
-    chains: NDArray[np.str_]
-    defined: NDArray[np.bool_]
+    numbers: Ints
+    chains: Strings
+    defined: Bools
 
     def find(self, first: Any, last: Any, chain: str | None = None) -> Segment:
         """The residues numbered `first` to `last`, inclusive."""
@@ -81,7 +81,7 @@ class Numbering:
         """Segments from text such as ``"2-9, B:12-15"``, or from a list of texts or ranges."""
         return tuple(dict.fromkeys(self.find(*parts) for parts in split_segments(segments)))
 
-    def propose(self, dssp: NDArray[np.str_], usable: NDArray[np.bool_]) -> tuple[Segment, ...]:
+    def propose(self, dssp: Strings, usable: Bools) -> tuple[Segment, ...]:
         """The helices and strands of a structure, and in a short chain the loops between them."""
         runs = []
         kinds = np.where(usable, [_KINDS.get(letter, "loop") for letter in dssp], "")

@@ -10,7 +10,8 @@ import numpy as np
 from mdwidgets.analysis.folding.energy import MOST_BINS
 from mdwidgets.analysis.folding.reference import plain_structure
 from mdwidgets.analysis.folding.segments import range_name, split_segments
-from mdwidgets.errors import SettingError, check_choice, check_float, check_int
+from mdwidgets.checks import check_choice, check_float, check_int
+from mdwidgets.errors import SettingError
 
 METHODS = ("block", "full")
 REFERENCES = ("per_residue", "segment_mean", "category", "helix")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.arrays import Frozen
+from mdwidgets.arrays import Doubles, Frozen, Ints
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io.archive import record
-from mdwidgets.io.wording import listed
-from mdwidgets.kernels.folding_flood import Doubles, Indices, flood
+from mdwidgets.kernels.folding_flood import flood
+from mdwidgets.text import listed
 
 BOLTZMANN = 0.0019872043
 """In kcal/(mol K)."""
@@ -60,7 +60,7 @@ class EnergyPath(Frozen):
         (steps,): the profile, in kcal/mol.
     """
 
-    cells: Indices
+    cells: Ints
     points: Doubles
     energy: Doubles
 
@@ -120,7 +120,7 @@ class FreeEnergy(Frozen):
     temperature: float
     effective_frames: float
     basins: tuple[Basin, ...]
-    regions: Indices
+    regions: Ints
 
     @property
     def minima(self) -> Doubles:
@@ -128,7 +128,7 @@ class FreeEnergy(Frozen):
         order, (drain, *_) = _flooded(self.energy)
         return self.centres(order[drain[order] == order])
 
-    def centres(self, cells: Indices) -> Doubles:
+    def centres(self, cells: Ints) -> Doubles:
         """(cells, variables): the centres of the bins with these flat indices."""
         return _centres(self.edges, cells)
 
@@ -197,7 +197,7 @@ def find_basins(
     probability: Doubles,
     temperature: float,
     frames: float,
-) -> tuple[tuple[Basin, ...], Indices]:
+) -> tuple[tuple[Basin, ...], Ints]:
     """The basins and their regions. A lesser minimum joins the one that it overflows into."""
     order, (drain, _, spill, depth) = _flooded(energy)
     shares = np.bincount(drain[order], probability.flat[order], energy.size)
@@ -228,7 +228,7 @@ def find_basins(
     return basins, np.where(drain >= 0, numbers[drain], -1).reshape(energy.shape)
 
 
-def _flooded(energy: Doubles) -> tuple[Indices, tuple[Any, ...]]:
+def _flooded(energy: Doubles) -> tuple[Ints, tuple[Any, ...]]:
     order = np.argsort(energy, axis=None, kind="stable")[: np.isfinite(energy).sum()]
     return order, flood(energy.reshape(len(energy), -1).copy(), order)
 

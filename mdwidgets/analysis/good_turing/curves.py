@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mdwidgets.analysis import rmsd
 from mdwidgets.analysis.good_turing.split import exceeding, map_offsets
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
-from mdwidgets.runtime.parallel import heed_cancel
+from mdwidgets.runtime.parallel import check_cancelled
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 
@@ -29,11 +30,11 @@ class Curves:
         The frame behind each point, and its nearest neighbour at the same offset.
     """
 
-    offsets: NDArray[np.int64]
-    bounds: NDArray[np.int64]
-    distances: NDArray[np.float32]
-    frames: NDArray[np.int64]
-    neighbours: NDArray[np.int64]
+    offsets: Ints
+    bounds: Ints
+    distances: Floats
+    frames: Ints
+    neighbours: Ints
 
     @property
     def slices(self) -> list[slice]:
@@ -41,11 +42,11 @@ class Curves:
         return [slice(*ends) for ends in pairwise(self.bounds.tolist())]
 
     @property
-    def probabilities(self) -> NDArray[np.float64]:
+    def probabilities(self) -> Doubles:
         """i/N for each point."""
         return np.concatenate([np.arange(1, n + 1) / n for n in np.diff(self.bounds)])
 
-    def by_offset(self, x: ArrayLike) -> NDArray[np.float64]:
+    def by_offset(self, x: ArrayLike) -> Doubles:
         """Each curve's probability of a structure more than `x` Å away, (offsets, *x.shape)."""
         return np.array([exceeding(self.distances[part], x) for part in self.slices])
 
@@ -55,15 +56,15 @@ class Curves:
 class Novelty:
     """In time order, each frame's RMSD in Å to the nearest earlier one at the same offset."""
 
-    frames: NDArray[np.int64]
-    distances: NDArray[np.float32]
-    neighbours: NDArray[np.int64]
-    times: NDArray[np.float64] | None
+    frames: Ints
+    distances: Floats
+    neighbours: Ints
+    times: Doubles | None
 
 
 def nearest_curves(
     traj: Trajectory,
-    atoms: NDArray[np.int64],
+    atoms: Ints,
     samples: list[range],
     progress: Progress,
     client: Any,
@@ -82,7 +83,7 @@ def nearest_curves(
 
 def classical_curves(
     traj: Trajectory,
-    atoms: NDArray[np.int64],
+    atoms: Ints,
     nearest: Curves,
     samples: list[range],
     progress: Progress,
@@ -106,7 +107,7 @@ def _sorted(frames: list[Any], distances: list[Any], neighbours: list[Any]) -> C
 
 
 def _nearest(
-    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = heed_cancel
+    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = check_cancelled
 ) -> rmsd.Neighbours:
     report = Progress(progress)
     frames = rmsd.Centred.read(traj, atoms, sample, report.span(0, 0.1))
@@ -114,8 +115,8 @@ def _nearest(
 
 
 def _first_merges(
-    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = heed_cancel
-) -> NDArray[np.float32]:
+    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = check_cancelled
+) -> Floats:
     from mdwidgets.analysis.relevance.tree import build_tree
 
     report, n = Progress(progress), len(sample)

@@ -5,15 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis import rmsd
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
-from mdwidgets.runtime.parallel import heed_cancel, map_tasks
+from mdwidgets.runtime.parallel import check_cancelled, map_tasks
 from mdwidgets.runtime.progress import ProgressCallback
-
-Doubles = NDArray[np.floating[Any]]
 
 MOST_LAGS, FEWEST_LAGS = 300, 6
 LARGEST_STEP, MOST_OFFSETS = 800, 20
@@ -49,14 +47,14 @@ class LagCurve:
     step: int
     mean: Doubles
     deviation: Doubles
-    pieces: NDArray[np.int64]
+    pieces: Ints
     lines: Doubles
     diode: Doubles
     segmentation_stride: int
     diode_stride: int | None
 
     @property
-    def lags(self) -> NDArray[np.int64]:
+    def lags(self) -> Ints:
         """The lags, in frames."""
         return self.step * np.arange(1, len(self.mean) + 1)
 
@@ -80,7 +78,7 @@ class LagCurve:
 
 
 def lag_curve(
-    traj: Trajectory, atoms: NDArray[np.int64], progress: ProgressCallback, client: Any
+    traj: Trajectory, atoms: Ints, progress: ProgressCallback, client: Any
 ) -> LagCurve | None:
     """Measure and interpret the lag curve, or return None if no run is long enough for one."""
     longest = max(stop - start for start, stop in traj.run_bounds)
@@ -115,7 +113,7 @@ def interpret(mean: Doubles, deviation: Doubles, step: int) -> LagCurve:
     return LagCurve(step, mean, deviation, pieces, lines, diode, *strides)
 
 
-def segment(y: Doubles) -> NDArray[np.int64]:
+def segment(y: Doubles) -> Ints:
     """The first and last point, counted from 1, of the best straight pieces of `y`.
 
     A piece of n points costs its residual sum of squares over n − 1, plus `PIECE_PENALTY`.
@@ -166,15 +164,15 @@ def fit_diode(mean: Doubles, deviation: Doubles) -> Doubles:
     return parameters(min(fits, key=lambda fit: fit.cost).x)
 
 
-def _largest_by_lag(
-    traj: Trajectory, atoms: NDArray[np.int64], step: int, lags: int, offset: int
-) -> NDArray[np.float32]:
+def _largest_by_lag(traj: Trajectory, atoms: Ints, step: int, lags: int, offset: int) -> Floats:
     largest = np.zeros(lags, np.float32)
     block = max(4 * lags, _BLOCK_BYTES // (12 * len(atoms)))
     for start, stop in traj.run_bounds:
         frames = range(start + offset, stop, step)
         for first in range(0, len(frames), block):
-            heed_cancel()
-            read = rmsd.Centred.read(traj, atoms, frames[first : first + block + lags], heed_cancel)
+            check_cancelled()
+            read = rmsd.Centred.read(
+                traj, atoms, frames[first : first + block + lags], check_cancelled
+            )
             np.maximum(largest, rmsd.lag_maxima(read, lags), out=largest)
     return largest

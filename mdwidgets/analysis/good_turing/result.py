@@ -4,16 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.good_turing.curves import Curves, Novelty
 from mdwidgets.analysis.good_turing.lags import LagCurve
 from mdwidgets.analysis.good_turing.split import SplitHalf
 from mdwidgets.analysis.result import Result
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.errors import SettingError
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
-from mdwidgets.runtime.units import format_time
+from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.text import format_time
 
 
 @record("good_turing.map")
@@ -21,9 +22,9 @@ from mdwidgets.runtime.units import format_time
 class RmsdMap:
     """The RMSD matrix in Å of a few hundred evenly spaced frames."""
 
-    frames: NDArray[np.int64]
-    times: NDArray[np.float64] | None
-    values: NDArray[np.float32]
+    frames: Ints
+    times: Doubles | None
+    values: Floats
 
 
 @record("good_turing.result")
@@ -61,8 +62,8 @@ class GoodTuringResult(Result):
     novelty: Novelty
     lags: LagCurve | None
     split_half: SplitHalf | None
-    gap_strides: NDArray[np.int64]
-    gaps: NDArray[np.float64]
+    gap_strides: Ints
+    gaps: Doubles
     better_stride: int | None
     rmsd_map: RmsdMap
 
@@ -120,7 +121,7 @@ class GoodTuringResult(Result):
         }
 
 
-def _distances(x: ArrayLike) -> NDArray[np.float64]:
+def _distances(x: ArrayLike) -> Doubles:
     values = np.asarray(x)
     if values.dtype.kind not in "iuf" or np.isnan(values).any():
         raise SettingError(f"Give an RMSD in Å, or an array of them, not {x!r:.60}.")

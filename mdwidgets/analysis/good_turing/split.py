@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis import rmsd
 from mdwidgets.analysis.good_turing.lags import spread
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
-from mdwidgets.runtime.parallel import heed_cancel, map_tasks
+from mdwidgets.runtime.parallel import check_cancelled, map_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 FEWEST_FRAMES = 8
@@ -42,10 +43,10 @@ class SplitHalf:
         Whether the second half holds more novelty there than was predicted.
     """
 
-    predicted: NDArray[np.float32]
-    observed: NDArray[np.float32]
-    frames: NDArray[np.int64]
-    neighbours: NDArray[np.int64]
+    predicted: Floats
+    observed: Floats
+    frames: Ints
+    neighbours: Ints
     gap: float
     gap_rmsd: float
     optimistic: bool
@@ -53,7 +54,7 @@ class SplitHalf:
 
 def split_half(
     traj: Trajectory,
-    atoms: NDArray[np.int64],
+    atoms: Ints,
     span: range,
     stride: int,
     progress: Progress,
@@ -83,7 +84,7 @@ def ladder(n_frames: int, atoms: int) -> list[int]:
     return sorted(s for s in rungs if ENOUGH_FRAMES <= n_frames / s <= most_frames)
 
 
-def exceeding(descending: NDArray[Any], x: Any) -> NDArray[np.float64]:
+def exceeding(descending: NDArray[Any], x: Any) -> Doubles:
     """The share of the values that exceed each x."""
     return 1 - np.searchsorted(descending[::-1], x, "right") / len(descending)
 
@@ -103,9 +104,9 @@ def map_offsets(function: Any, samples: list[range], progress: Progress, client:
 
 def _compare(
     traj: Trajectory,
-    atoms: NDArray[np.int64],
+    atoms: Ints,
     frames: range,
-    progress: ProgressCallback = heed_cancel,
+    progress: ProgressCallback = check_cancelled,
 ) -> tuple[Any, ...]:
     report = Progress(progress)
     centred, half = rmsd.Centred.read(traj, atoms, frames, report.span(0, 0.1)), len(frames) // 2

@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.reduction import maps
-from mdwidgets.analysis.reduction.maps import Doubles
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.scores import spread_sample
 from mdwidgets.analysis.rmsd import superpose
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
-from mdwidgets.kernels.medoids import Ints
-from mdwidgets.kernels.superpose import Floats
 from mdwidgets.runtime.parallel import map_tasks, stream_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.runtime.parallel import checkpoint
-
-Doubles = NDArray[np.float64]
 
 MOST_CLUSTERS = 10
 
@@ -28,7 +27,7 @@ def principal_axes(rows: Doubles, weights: Doubles) -> tuple[Doubles, Doubles, D
     return mean, axes, np.maximum(values[::-1], 0) / (np.trace(gram) or 1)
 
 
-def best_clusters(points: Doubles) -> tuple[NDArray[np.int64], float]:
+def best_clusters(points: Doubles) -> tuple[Ints, float]:
     """Complete-linkage labels with the best mean silhouette of 2 to 10 clusters, and that mean.
 
     Labels count from 0, from left to right. Points that cannot be split get one label and NaN.

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.rmsd import Centred
-from mdwidgets.errors import SelectionError, check_choice, check_float
+from mdwidgets.arrays import Bytes, Floats, Ints
+from mdwidgets.checks import check_choice, check_float
+from mdwidgets.errors import SelectionError
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels import tm
-from mdwidgets.kernels.superpose import Floats, paired_rmsd
+from mdwidgets.kernels.superpose import paired_rmsd
 from mdwidgets.runtime.parallel import stop_flag
 from mdwidgets.runtime.resources import require_memory
 
@@ -28,7 +30,7 @@ class Measure:
     """
 
     traj: Trajectory
-    atoms: NDArray[np.int64]
+    atoms: Ints
     d0: float | None
 
     @classmethod
@@ -95,13 +97,13 @@ class Measure:
         """Scores as distances, or distances as scores."""
         return values if self.d0 is None else 1 - values
 
-    def kernel_arguments(self) -> tuple[float, tm.Workspace, NDArray[np.uint8]]:
+    def kernel_arguments(self) -> tuple[float, tm.Workspace, Bytes]:
         """The last three arguments of the kernels, for use on this thread alone."""
         residues = 3 if self.d0 is None else len(self.atoms)
         return float(self.d0 or 0), tm.workspace(residues), stop_flag()
 
 
-def compared_atoms(traj: Trajectory, select: Any, one_a_residue: bool) -> NDArray[np.int64]:
+def compared_atoms(traj: Trajectory, select: Any, one_a_residue: bool) -> Ints:
     """The selected atoms. TM-score counts residues, so it takes the Cα of a fuller selection."""
     atoms = traj.select(select)
     if not one_a_residue:

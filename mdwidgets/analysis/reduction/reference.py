@@ -9,12 +9,13 @@ import numpy as np
 
 from mdwidgets.analysis.reduction.measure import Measure, compared_atoms
 from mdwidgets.analysis.rmsd import Centred
-from mdwidgets.errors import DataError, SelectionError, SettingError, check_int
+from mdwidgets.arrays import Floats
+from mdwidgets.checks import check_int
+from mdwidgets.errors import DataError, SelectionError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.quoting import call
-from mdwidgets.io.residue_names import standard_name
+from mdwidgets.io.system.residue_names import standard_name
 from mdwidgets.kernels.reduction import dissimilarities
-from mdwidgets.kernels.superpose import Floats
+from mdwidgets.quoting import call
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.stages import stage
 

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.reduction.fidelity import Fidelity, even_stride
-from mdwidgets.analysis.reduction.origins import Timeline
 from mdwidgets.analysis.result import Result
-from mdwidgets.errors import check_flag, quiet
+from mdwidgets.analysis.sampling import FrameTimes
+from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.checks import check_flag
+from mdwidgets.errors import quiet
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.io.atomic import PathLike, atomic_path, check_writable
-from mdwidgets.io.csv_out import Table, write_csv
-from mdwidgets.io.wording import counted
-from mdwidgets.kernels.medoids import Ints
-from mdwidgets.kernels.superpose import Floats
+from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.text import counted
 
 
 @record("reduction.result")
@@ -62,8 +62,8 @@ class ReductionResult(Result):
     )
 
     frames: Ints
-    weights: NDArray[np.float64]
-    times: NDArray[np.float64] | None
+    weights: Doubles
+    times: Doubles | None
     files: tuple[str | None, ...]
     file_frames: Ints
     representative_of: NDArray[Any]
@@ -76,7 +76,7 @@ class ReductionResult(Result):
     reference_scores: Floats
     reference_label: str
     successive_scores: Floats
-    timeline: Timeline
+    timeline: FrameTimes
     fidelity: Fidelity | None = None
 
     @property

@@ -7,9 +7,9 @@ import numpy as np
 
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.reference import read_reference
+from mdwidgets.arrays import Floats
 from mdwidgets.errors import warn
 from mdwidgets.io import as_trajectory
-from mdwidgets.kernels.superpose import Floats
 from mdwidgets.runtime.parallel import map_tasks, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_memory

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.reduction.measure import TASK_MICROSECONDS, Measure
+from mdwidgets.arrays import Ints
 from mdwidgets.io import Trajectory
-from mdwidgets.kernels.medoids import Ints
 from mdwidgets.kernels.reduction import choose_medoids, filter_segments
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress

@@ -13,10 +13,9 @@ import numpy as np
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.scores import spread_sample
 from mdwidgets.analysis.reduction.segments import grouped, partition
+from mdwidgets.arrays import Floats, Ints
 from mdwidgets.io import Trajectory
-from mdwidgets.kernels.medoids import Ints
 from mdwidgets.kernels.reduction import filter_segments
-from mdwidgets.kernels.superpose import Floats
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage

@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.io.archive import record
-from mdwidgets.kernels.superpose import Doubles
 
 _RANDOM_POINTS = 80
 _RANDOM_CLUSTERS = 12_000  # drawn at each K, in as many repeats as that makes

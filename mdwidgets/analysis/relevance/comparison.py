@@ -14,13 +14,14 @@ from mdwidgets.analysis.relevance.baselines import (
     upper_bound,
 )
 from mdwidgets.analysis.relevance.curve import Curve, curve_of, doubts_about
-from mdwidgets.analysis.relevance.sample import Sample, quick_stride
+from mdwidgets.analysis.relevance.sample import ClusteredFrames, quick_stride
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.result import Result
-from mdwidgets.errors import SelectionError, SettingError, check_choice
+from mdwidgets.checks import check_choice
+from mdwidgets.errors import SelectionError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.kernels.linkage_forest import MOST_POOLED
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -136,7 +137,7 @@ def compare_linkages(
         raise SettingError("Give at least one linkage and one selection to compare.")
     if stride is None:
         stride = quick_stride(len(traj), max(len(traj.select(select)) for select in wanted))
-    samples = distinct(Sample.of(traj, select, stride, client) for select in wanted)
+    samples = distinct(ClusteredFrames.of(traj, select, stride, client) for select in wanted)
     chosen, stride, n = [sample.select for sample in samples], samples[0].stride, len(samples[0])
     for sample in samples:
         sample.require_memory(names)
@@ -156,7 +157,10 @@ def compare_linkages(
 
 
 def trace_curves(
-    samples: list[Sample], linkages: list[str], report: Progress, known: Curve | None = None
+    samples: list[ClusteredFrames],
+    linkages: list[str],
+    report: Progress,
+    known: Curve | None = None,
 ) -> tuple[Curve, ...]:
     """Every sample's curve under every linkage, the largest MSR first.
 
@@ -170,7 +174,7 @@ def trace_curves(
     return tuple(sorted(curves, key=lambda curve: -curve.msr))
 
 
-def _trace(sample: Sample, linkages: list[str], report: Progress) -> list[Curve]:
+def _trace(sample: ClusteredFrames, linkages: list[str], report: Progress) -> list[Curve]:
     if linkages:
         sample.matrix(report.span(0, 0.2))
     report, count = report.span(0.2, 1, "Comparing linkages"), len(linkages)
@@ -202,9 +206,9 @@ def usual_selections(traj: Trajectory) -> list[Any]:
     return found or ["ca"]
 
 
-def distinct(samples: Iterable[Sample]) -> list[Sample]:
+def distinct(samples: Iterable[ClusteredFrames]) -> list[ClusteredFrames]:
     """The first of the samples with each set of atoms."""
-    kept: dict[bytes, Sample] = {}
+    kept: dict[bytes, ClusteredFrames] = {}
     for sample in samples:
         kept.setdefault(sample.atoms.tobytes(), sample)
     return list(kept.values())

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.sample import Sample, selection_name
+from mdwidgets.analysis.relevance.sample import ClusteredFrames, selection_name
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM, build_tree
-from mdwidgets.errors import SettingError, check_float, check_int
+from mdwidgets.arrays import Doubles
+from mdwidgets.checks import check_float, check_int
+from mdwidgets.errors import SettingError
 from mdwidgets.io.archive import record
 from mdwidgets.kernels.relevance import entropies
-from mdwidgets.kernels.superpose import Doubles
 from mdwidgets.runtime.progress import Progress
 
 IDENTICAL = 1e-3
@@ -114,7 +115,7 @@ def linkage_name(linkage: str) -> str:
     return "Ward" if linkage == "ward" else linkage
 
 
-def curve_of(sample: Sample, linkage: str, report: Progress) -> Curve:
+def curve_of(sample: ClusteredFrames, linkage: str, report: Progress) -> Curve:
     """Cluster a sample, and trace the curve."""
 
     def compute() -> Curve:

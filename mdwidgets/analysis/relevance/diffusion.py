@@ -11,10 +11,9 @@ import numpy as np
 from mdwidgets.analysis.relevance.curve import IDENTICAL
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.rmsd import Centred, condensed, cross
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
 from mdwidgets.kernels import relevance as kernels
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles, Floats
 from mdwidgets.runtime.parallel import checkpoint, map_tasks, stop_flag
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import require_memory

@@ -10,15 +10,14 @@ import numpy as np
 
 from mdwidgets.analysis.relevance.curve import Curve
 from mdwidgets.analysis.rmsd import Centred, nearest, superpose
-from mdwidgets.arrays import Frozen
-from mdwidgets.errors import DataError, FileError, check_choice, check_int
+from mdwidgets.arrays import Doubles, Frozen, Ints
+from mdwidgets.checks import check_choice, check_int
+from mdwidgets.errors import DataError, FileError
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike, atomic_path
-from mdwidgets.io.csv_out import Table
-from mdwidgets.io.pdb import PdbTemplate
+from mdwidgets.io.formats.pdb import PdbTemplate
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.kernels.relevance import cut
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles
 from mdwidgets.runtime.parallel import checkpoint, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 

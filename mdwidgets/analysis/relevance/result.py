@@ -10,11 +10,10 @@ from mdwidgets.analysis.relevance.curve import Curve, linkage_name
 from mdwidgets.analysis.relevance.partition import Partition, cut_tree
 from mdwidgets.analysis.relevance.sample import selection_name
 from mdwidgets.analysis.relevance.validation import Validation
-from mdwidgets.errors import check_int
+from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.checks import check_int
 from mdwidgets.io.archive import record
-from mdwidgets.io.csv_out import Table
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles
+from mdwidgets.io.tables.csv_out import Table
 
 
 @record("relevance.result")

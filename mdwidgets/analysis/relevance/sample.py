@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mdwidgets.analysis.rmsd import Centred, condensed, require_matrix_memory, rmsd_matrix
-from mdwidgets.errors import DataError, check_int
+from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.checks import check_int
+from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles, Floats
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage
 
@@ -48,7 +48,7 @@ def selection_name(select: Any) -> str:
 
 
 @dataclass(eq=False)
-class Sample:
+class ClusteredFrames:
     """Every `stride`-th frame of some atoms. Coordinates and matrix are made when first needed."""
 
     traj: Trajectory
@@ -61,7 +61,9 @@ class Sample:
     _mean: float | None = None
 
     @classmethod
-    def of(cls, traj: Trajectory, select: Any, stride: int | None, client: Any = None) -> "Sample":
+    def of(
+        cls, traj: Trajectory, select: Any, stride: int | None, client: Any = None
+    ) -> "ClusteredFrames":
         """Check the settings. A stride of None is chosen by `quick_stride`."""
         atoms = traj.select(select)
         step = quick_stride(len(traj), len(atoms)) if stride is None else stride

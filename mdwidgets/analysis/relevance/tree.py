@@ -5,12 +5,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.errors import TooLargeError
 from mdwidgets.kernels import linkage as kernels
 from mdwidgets.kernels.linkage_forest import CENTROID, MEDIAN, MOST_POOLED, SINGLE
 from mdwidgets.kernels.relevance import medoids
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles, Floats
 from mdwidgets.runtime.parallel import checkpoint, map_tasks, stop_flag
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.runtime.resources import memory_budget

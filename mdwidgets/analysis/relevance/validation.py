@@ -17,12 +17,12 @@ from mdwidgets.analysis.relevance.diffusion import (
     no_map,
 )
 from mdwidgets.analysis.relevance.partition import cut_tree
-from mdwidgets.analysis.relevance.sample import Sample
+from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.rmsd import Centred, condensed
+from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
 from mdwidgets.kernels.relevance import variance_within
-from mdwidgets.kernels.rmsd import Ints
-from mdwidgets.kernels.superpose import Doubles, Floats, rotations
+from mdwidgets.kernels.superpose import rotations
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
 from mdwidgets.runtime.progress import Progress
 
@@ -81,7 +81,7 @@ class Validation:
 
 
 def validate_tree(
-    sample: Sample, curve: Curve, chosen: int, quantile: float, report: Progress
+    sample: ClusteredFrames, curve: Curve, chosen: int, quantile: float, report: Progress
 ) -> Validation:
     """Measure a tree. Everything but the chosen partition's map is reused for another K."""
     n, weights = len(sample), sample.weights

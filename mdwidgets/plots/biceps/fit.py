@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
 from mdwidgets.analysis.biceps.chains import rows_by_type
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots.biceps.parts import Chooser, ring, short
 from mdwidgets.plots.colors import BLUE, GREY, RED
 from mdwidgets.plots.links import Click
@@ -47,7 +48,7 @@ def observable_text(result: BicepsResult, row: int) -> str:
 
 def _plot(
     result: BicepsResult,
-    values: NDArray[np.float64],
+    values: Doubles,
     rows: NDArray[np.intp],
     title: str,
     unit: str,

@@ -3,14 +3,15 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.biceps import BicepsResult
-from mdwidgets.io.csv_out import Table
+from mdwidgets.arrays import Doubles
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.plots.biceps.parts import segments, short, spelled
 from mdwidgets.plots.biceps.populations import MOST_BARS, bars
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
-from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Sheet, Text
+from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, TablePanel, Text
 
 _CORNERS = np.array([[0.5, np.sqrt(0.75)], [0.0, 0.0], [1.0, 0.0]])
 
@@ -21,7 +22,7 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
     if table is None:
         return Note("This ensemble has no macrostates. Give Ensemble its macrostates to see them.")
     names = list(table[kind])
-    sheet = Sheet(
+    sheet = TablePanel(
         {
             kind.capitalize(): [short(name, 14) for name in names],
             "Prior": [f"{value:.3f}" for value in table["prior"]],
@@ -82,6 +83,6 @@ def _table(result: BicepsResult) -> tuple[str, Table | None]:
     return "state", result.table() if result.ensemble.n_states == 3 else None
 
 
-def _place(shares: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _place(shares: ArrayLike) -> tuple[Doubles, Doubles]:
     x, y = (np.asarray(shares) @ _CORNERS).T
     return x, y

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots.colors import INK
 from mdwidgets.plots.links import Click, Link
 from mdwidgets.plots.spec import Line, Points
@@ -26,7 +27,7 @@ def segments(
 ) -> Line:
     """Separate thin lines from each (x0, y0) to its (x1, y1)."""
 
-    def strung(start: ArrayLike, end: ArrayLike) -> NDArray[np.float64]:
+    def strung(start: ArrayLike, end: ArrayLike) -> Doubles:
         return np.column_stack(np.broadcast_arrays(start, end, np.nan)).ravel()
 
     return Line(strung(x0, x1), strung(y0, y1), color, width=1.1, opacity=opacity)

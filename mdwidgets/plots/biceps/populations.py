@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult, Ensemble
-from mdwidgets.io.csv_out import Table
+from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.plots.biceps.parts import Chooser, ring, segments, short, spelled
 from mdwidgets.plots.colors import BLUE, CYCLE, GREY, INK, ORANGE, category
 from mdwidgets.plots.links import Click, Span
@@ -16,8 +17,6 @@ MOST_BARS = 16
 
 _FLOOR = 1e-5
 _MOST_FRAMES = 1000
-
-Doubles = NDArray[np.float64]
 
 
 def populations(result: BicepsResult, state: int | None = None) -> Content:
@@ -85,7 +84,7 @@ def state_frames(ensemble: Ensemble, state: int) -> list[int]:
     return [medoid, *others[:: 1 + len(others) // _MOST_FRAMES].tolist()]
 
 
-def states_of(ensemble: Ensemble, frames: NDArray[np.int64]) -> NDArray[np.int32]:
+def states_of(ensemble: Ensemble, frames: Ints) -> NDArray[np.int32]:
     """The distinct states that hold any of these frames."""
     if ensemble.frames is None or ensemble.frame_states is None:
         return np.zeros(0, np.int32)
@@ -129,11 +128,11 @@ def _link(
     if frames is None or owners is None:
         return Chooser(choose=choose)
 
-    def brush(across: Span, up: Span) -> NDArray[np.int64]:
+    def brush(across: Span, up: Span) -> Ints:
         inside = (x >= across[0]) & (x <= across[1]) & (y >= up[0]) & (y <= up[1])
         return frames[inside[owners]]
 
-    def locate(selected: NDArray[np.int64]) -> tuple[Doubles, Doubles]:
+    def locate(selected: Ints) -> tuple[Doubles, Doubles]:
         states = states_of(ensemble, selected)
         return x[states], y[states]
 

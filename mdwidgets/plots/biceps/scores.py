@@ -6,7 +6,7 @@ from mdwidgets.analysis.biceps import BicepsResult, Ranking, ScoreConvergence
 from mdwidgets.analysis.biceps.result import with_error
 from mdwidgets.plots.biceps.parts import Chooser, segments, short
 from mdwidgets.plots.colors import BLUE, GREY, INK, category
-from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points, Sheet
+from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points, TablePanel
 
 
 def score(result: BicepsResult) -> Content:
@@ -30,7 +30,7 @@ def score(result: BicepsResult) -> Content:
         rows.append(("Reduced χ²", fits, "before and after reweighting"))
     rows.append(("Outliers", f"{outliers.sum():,}", f"of {len(outliers):,} observables"))
     columns = zip(("Quantity", "Value", "Meaning"), zip(*rows, strict=True), strict=True)
-    return Sheet(dict(columns), caption=" ".join(result.notes), highlight=0)
+    return TablePanel(dict(columns), caption=" ".join(result.notes), highlight=0)
 
 
 def ranking(result: Ranking, model: str | None = None) -> Content:
@@ -61,7 +61,7 @@ def ranking(result: Ranking, model: str | None = None) -> Content:
         "λ leg": [f"{leg:.2f}".replace("-", "−") for leg in table["lambda_leg"]],
         "D_KL": [f"{value:.2f}" for value in table["kl_divergence"]],
     }
-    return [plot, Sheet(columns, highlight=chosen, share=1.45)]
+    return [plot, TablePanel(columns, highlight=chosen, share=1.45)]
 
 
 def convergence(result: ScoreConvergence) -> Content:

@@ -23,21 +23,21 @@ from mdwidgets.plots.spec import (
     Plot,
     Points,
     Rule,
-    Sheet,
+    TablePanel,
 )
 
 _ANGLES = {-180.0: "−180", -90.0: "−90", 0.0: "0", 90.0: "90", 180.0: "180"}
 _LOWEST, _HIGHEST = 1.0, 11.0  # all degrees but those beside a cis peptide bond
 
 
-def liveliest(result: FoldingResult) -> int:
+def most_variable_residue(result: FoldingResult) -> int:
     """The column of the residue whose degree varies most."""
     return int(np.nanargmax(result.sample.values.std(axis=0)))
 
 
 def ramachandran(result: FoldingResult, column: int | None = None) -> Content:
     """One residue's sampled angles on a map of the degree, and the spread of its degree."""
-    column = liveliest(result) if column is None else column
+    column = most_variable_residue(result) if column is None else column
     sample, label = result.sample, str(result.labels[column])
     phi, psi, values = sample.phi[:, column], sample.psi[:, column], sample.values[:, column]
     whole = (-180.0, 180.0)
@@ -120,7 +120,7 @@ def categories(result: FoldingResult) -> Content:
         "Here": written(table["mean"], table["std"]),
         "Published": written(mean, spread),
     }
-    return [ridges, Sheet(columns, share=1.2)]
+    return [ridges, TablePanel(columns, share=1.2)]
 
 
 def _edges(result: FoldingResult, width: float) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding import FoldingResult
-from mdwidgets.kernels.folding_scores import Floats, summarise_rows
+from mdwidgets.arrays import Floats
+from mdwidgets.kernels.folding_scores import summarise_rows
 from mdwidgets.plots.colors import BLUE, GREY, ORANGE, ColorScale, category
 from mdwidgets.plots.folding.shared import DEGREE
 from mdwidgets.plots.links import Click, Link, closest, point_link, time_link
@@ -32,7 +33,7 @@ _NEIGHBOURS = 8
 _SPIKE = 0.2  # of a colour scale's range
 
 
-class Columns:
+class TopologyTable:
     """The time axis, cut into no more columns than a plot has pixels."""
 
     def __init__(self, result: FoldingResult, most: int = MAP_CELLS) -> None:
@@ -70,11 +71,11 @@ class Columns:
 
 def residue_map(result: FoldingResult) -> Content:
     """Every residue's degree against time."""
-    columns = Columns(result)
+    columns = TopologyTable(result)
     marks: list[Mark] = [columns.heatmap(columns.summary(result.values), DEGREE)]
     chains = result.degrees.chains
     marks += [Rule(y=k + 0.5, dashed=False) for k in np.flatnonzero(chains[1:] != chains[:-1])[:30]]
-    merged = " Columns show means, and any brief extreme." * columns.merged
+    merged = " TopologyTable show means, and any brief extreme." * columns.merged
     return Plot(
         columns.axis,
         Axis("Residue", ticks=_some_ticks(result.labels.tolist())),
@@ -90,9 +91,9 @@ def segments(result: FoldingResult) -> Content:
     names = [segment.name for segment in result.segments]
     if len(names) <= MOST_LANES:
         colors = [category(k) for k in range(len(names))]
-        plot = _lanes(Columns(result, 400), names, result.variables, colors)
+        plot = _lanes(TopologyTable(result, 400), names, result.variables, colors)
         return replace(plot, y=replace(plot.y, label="Residues, each from 0 to 1"))
-    columns = Columns(result)
+    columns = TopologyTable(result)
     summary = np.concatenate([columns.summary(own[:, None]) for own in result.variables], axis=2)
     return Plot(
         columns.axis,
@@ -131,7 +132,7 @@ def overview(result: FoldingResult) -> Plot:
 
 def helicity(result: FoldingResult) -> Content:
     """Helical content from the degree, against time and against NAMD's variable."""
-    own, alpha, columns = result.helical_content, result.namd_alpha(), Columns(result, 250)
+    own, alpha, columns = result.helical_content, result.namd_alpha(), TopologyTable(result, 250)
     if np.isnan(alpha[0]):
         history = _lanes(columns, ["Degree"], [own], [BLUE])
         return [history, Note("NAMD's alpha needs five bonded residues, with their O atoms.", 0.6)]
@@ -150,7 +151,7 @@ def helicity(result: FoldingResult) -> Content:
     return [_lanes(columns, ["NAMD", "Degree"], [alpha, own], [ORANGE, BLUE]), against]
 
 
-def _lanes(columns: Columns, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
+def _lanes(columns: TopologyTable, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
     """Series from 0 to 1, one above another."""
     marks: list[Mark] = []
     ticks: dict[float, str] = {}

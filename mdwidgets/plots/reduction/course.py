@@ -19,7 +19,7 @@ from mdwidgets.plots.reduction.parts import (
     positions,
     score_axis,
 )
-from mdwidgets.plots.spec import Axis, Bars, Content, Line, Note, Plot, Points, Rule, Sheet
+from mdwidgets.plots.spec import Axis, Bars, Content, Line, Note, Plot, Points, Rule, TablePanel
 
 _LANE = 1.15
 _STRETCHES = 100
@@ -164,4 +164,4 @@ def summary(result: ReductionResult, fidelity: Fidelity) -> Content:
         f"{result.per_segment:,} kept from each"
         + (f", d0 {result.d0:.3g} Å." if result.d0 else ".")
     )
-    return Sheet(columns, caption)
+    return TablePanel(columns, caption)

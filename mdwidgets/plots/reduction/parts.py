@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mdwidgets.analysis.reduction import ReductionResult
 from mdwidgets.analysis.reduction.fidelity import Fidelity
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.plots.colors import BLUE, GREY, PINK
 from mdwidgets.plots.links import Click, Link, Span
 from mdwidgets.plots.series import timeline
@@ -32,13 +33,13 @@ def checked(draw: Callable[[ReductionResult, Fidelity], Content]) -> Callable[..
     return panel
 
 
-def frame_sets(result: ReductionResult) -> dict[str, NDArray[np.int64]]:
+def frame_sets(result: ReductionResult) -> dict[str, Ints]:
     """The three sets of frames that the checks compare."""
     everything = np.arange(len(result.reference_scores))
     return {"original": everything, "reduced": result.frames, "stride": result.stride_frames}
 
 
-def positions(result: ReductionResult) -> tuple[NDArray[np.float64], Axis]:
+def positions(result: ReductionResult) -> tuple[Doubles, Axis]:
     """Every frame's place along the time axis."""
     known, frames = result.timeline, np.arange(len(result.reference_scores), dtype=float)
     if (np.diff(known.source_frames) < 0).any():
@@ -56,10 +57,10 @@ def score_axis(result: ReductionResult) -> Axis:
 
 def frame_link(
     result: ReductionResult,
-    frames: NDArray[np.int64],
+    frames: Ints,
     x: NDArray[Any],
     y: NDArray[Any],
-    snap: NDArray[np.int64] | None = None,
+    snap: Ints | None = None,
 ) -> Link:
     """Point i is ``frames[i]``, in increasing order. A click adds the frame's representative.
 
@@ -77,10 +78,10 @@ def frame_link(
         frame = int(frames[(click.nearest(x, y) or 0) if at is None else at])
         return [frame, int(result.representative_of[frame])]
 
-    def brush(across: Span, up: Span) -> NDArray[np.int64]:
+    def brush(across: Span, up: Span) -> Ints:
         return frames[(x >= across[0]) & (x <= across[1]) & (y >= up[0]) & (y <= up[1])]
 
-    def locate(selected: NDArray[np.int64]) -> tuple[ArrayLike, ArrayLike]:
+    def locate(selected: Ints) -> tuple[ArrayLike, ArrayLike]:
         # A frame that is not among the points gets no mark: its neighbour in time may lie anywhere.
         at = np.minimum(np.searchsorted(frames, selected), len(frames) - 1)
         at = at[frames[at] == selected]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mdwidgets.analysis.relevance import Partition, RelevanceResult
 from mdwidgets.analysis.relevance.curve import linkage_name
 from mdwidgets.analysis.relevance.partition import cut_tree
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, Link, closest, point_link
 from mdwidgets.plots.series import join, timeline
@@ -222,7 +223,7 @@ def sizes(result: RelevanceResult) -> Plot:
     )
 
 
-def _binned(sizes: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _binned(sizes: Ints) -> tuple[Doubles, Doubles]:
     """Mean size, and clusters for each whole size, in the occupied ones of geometric bins."""
     edges = np.unique(np.ceil(1.4 ** np.arange(np.log(sizes.max() + 1) / np.log(1.4) + 2)))
     counts, totals = (np.histogram(sizes, edges, weights=w)[0] for w in (None, sizes))

@@ -8,7 +8,18 @@ from mdwidgets.analysis.relevance.comparison import CurvesResult
 from mdwidgets.analysis.relevance.curve import Curve, linkage_name
 from mdwidgets.analysis.relevance.sample import selection_name
 from mdwidgets.plots import colors
-from mdwidgets.plots.spec import Axis, Band, Bars, Content, Line, Mark, Plot, Points, Rule, Sheet
+from mdwidgets.plots.spec import (
+    Axis,
+    Band,
+    Bars,
+    Content,
+    Line,
+    Mark,
+    Plot,
+    Points,
+    Rule,
+    TablePanel,
+)
 
 _COLORS = dict(
     zip(
@@ -119,7 +130,7 @@ def ranking(result: CurvesResult) -> Content:
         "Monotone": ["yes" if c.monotone else "no" for c in result.curves],
     }
     chosen = result.curves.index(result.curve) if isinstance(result, RelevanceResult) else None
-    return [bars, Sheet(table, highlight=chosen)]
+    return [bars, TablePanel(table, highlight=chosen)]
 
 
 def _sparse(curve: Curve | Baseline) -> tuple[np.ndarray, np.ndarray]:

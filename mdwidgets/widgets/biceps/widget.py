@@ -21,10 +21,11 @@ from mdwidgets.analysis.biceps import settings as rules
 from mdwidgets.analysis.biceps.ranking import comparable_jobs
 from mdwidgets.analysis.biceps.sampling import is_sampled
 from mdwidgets.analysis.result import load_result
-from mdwidgets.errors import DataError, FileError, InputError, SettingError, check_int
+from mdwidgets.checks import check_int
+from mdwidgets.errors import DataError, FileError, InputError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
-from mdwidgets.io.csv_out import Table
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.plots import biceps as plots
 from mdwidgets.plots.biceps.parts import Chooser
 from mdwidgets.plots.biceps.populations import state_frames, state_name, states_of

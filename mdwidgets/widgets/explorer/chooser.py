@@ -8,8 +8,9 @@ import ipywidgets as widgets
 
 from mdwidgets import examples
 from mdwidgets.errors import FileError
-from mdwidgets.io import Trajectory, formats, load
+from mdwidgets.io import Trajectory, load
 from mdwidgets.io.atomic import atomic_path
+from mdwidgets.io.formats import kinds as formats
 from mdwidgets.plots.html import escape
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.exports import free_name

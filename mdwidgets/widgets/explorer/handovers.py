@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from mdwidgets.analysis.biceps.inputs.from_trajectory import from_clusters
+from mdwidgets.analysis.ensemble.from_trajectory import from_clusters
 from mdwidgets.errors import DataError
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.explorer.tabs import TAKE_WEIGHTS, Source

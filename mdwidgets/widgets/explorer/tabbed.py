@@ -9,7 +9,8 @@ from typing import Any
 import ipywidgets as widgets
 import traitlets
 
-from mdwidgets.errors import Cancelled, DataError, InputError, check_choice, quiet
+from mdwidgets.checks import check_choice
+from mdwidgets.errors import Cancelled, DataError, InputError, quiet
 from mdwidgets.io import Trajectory
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.base import AnalysisWidget

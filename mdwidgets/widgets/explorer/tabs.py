@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import mdwidgets
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.io import Trajectory
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class Source:
             return list(frames)
         return list(dict.fromkeys(self._owners[np.array(frames, np.int64)].tolist()))
 
-    def weights_to_whole(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def weights_to_whole(self, weights: Doubles) -> Doubles:
         """Share each kept frame's weight among the frames that it stands for."""
         if self.reduction is None:
             return weights
@@ -98,13 +98,13 @@ class Source:
         totals = np.bincount(self._owners, own)
         return (weights / np.where(totals, totals, 1))[self._owners] * (1 if own is None else own)
 
-    def weights_from_whole(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def weights_from_whole(self, weights: Doubles) -> Doubles:
         """Give each kept frame the weight of all that it stands for."""
         if self.reduction is None:
             return weights
         return np.bincount(self._owners, weights).astype(float)
 
     @cached_property
-    def _owners(self) -> NDArray[np.int64]:
+    def _owners(self) -> Ints:
         assert self.reduction is not None
         return np.searchsorted(self.reduction.frames, self.reduction.representative_of)

@@ -12,7 +12,8 @@ import numpy as np
 from mdwidgets import examples
 from mdwidgets.analysis import session as sessions
 from mdwidgets.analysis.result import paths_in
-from mdwidgets.errors import SettingError, check_choice
+from mdwidgets.checks import check_choice
+from mdwidgets.errors import SettingError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import newer_release_error, write_archive
 from mdwidgets.io.atomic import PathLike, check_writable, write_text

@@ -11,7 +11,8 @@ from mdwidgets.analysis.folding.backbone import find_backbone
 from mdwidgets.analysis.folding.energy import check_weights
 from mdwidgets.analysis.folding.settings import check_setting, same_degrees
 from mdwidgets.analysis.folding.surface import Basin
-from mdwidgets.errors import InputError, SelectionError, check_int
+from mdwidgets.checks import check_int
+from mdwidgets.errors import InputError, SelectionError
 from mdwidgets.plots.folding import PANELS, angles, energy
 from mdwidgets.plots.folding.shared import DEGREE, rows_of, typical_first
 from mdwidgets.plots.links import Click
@@ -63,7 +64,7 @@ class FoldingDegreeWidget(AnalysisWidget):
     weights
         One for each frame, or None. The reweighted free energy is shown beside the original.
     residue
-        The number or label of the residue on the Ramachandran map. None takes the liveliest.
+        The number or label of the residue on the Ramachandran map. None takes the most_variable_residue.
     """
 
     tolerance = _setting(None, "How far a residue's degree may stray before it scores a half")
@@ -131,7 +132,7 @@ class FoldingDegreeWidget(AnalysisWidget):
 
     def _column(self, result: FoldingResult) -> int:
         columns = _columns_named(result, self.residue)
-        return int(columns[0]) if len(columns) == 1 else angles.liveliest(result)
+        return int(columns[0]) if len(columns) == 1 else angles.most_variable_residue(result)
 
     def _first_frames(self, result: FoldingResult) -> Sequence[int]:
         if result.structure.frame is not None:
@@ -144,7 +145,7 @@ class FoldingDegreeWidget(AnalysisWidget):
         def values(place: int) -> Any:
             return self._degrees_of(result, frames[place])
 
-        names = [_whereabouts(result, frames[0])]
+        names = [_basin_label(result, frames[0])]
         return Decoration(names, residue_values=values, scale=DEGREE, ghosts=True, note=hint)
 
     def _degrees_of(self, result: FoldingResult, frame: int) -> Any:
@@ -187,7 +188,7 @@ class FoldingDegreeWidget(AnalysisWidget):
                 if name != "residue":
                     result.degrees.numbering.parse(value)
                 elif len(_columns_named(result, value)) != 1:
-                    example = result.labels[angles.liveliest(result)]
+                    example = result.labels[angles.most_variable_residue(result)]
                     raise SelectionError(
                         f"residue must name one residue that has a degree, such as '{example}', "
                         f"not {value!r}."
@@ -202,7 +203,7 @@ def _columns_named(result: FoldingResult, residue: int | str | None) -> Any:
     return np.flatnonzero((names == residue) & np.isfinite(result.values[0]))
 
 
-def _whereabouts(result: FoldingResult, frame: int) -> str:
+def _basin_label(result: FoldingResult, frame: int) -> str:
     """A frame's place on the surface, in a word or two."""
     if frame == result.structure.frame:
         return "Reference"

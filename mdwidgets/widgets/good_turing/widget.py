@@ -9,7 +9,7 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.good_turing import METHODS, RULES, GoodTuringResult, good_turing
-from mdwidgets.analysis.good_turing.method import FEWEST_FRAMES
+from mdwidgets.analysis.good_turing.compute import FEWEST_FRAMES
 from mdwidgets.analysis.rmsd import Centred, paired
 from mdwidgets.errors import InputError
 from mdwidgets.io import as_trajectory

@@ -9,16 +9,16 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
+from mdwidgets.analysis.reduction.compute import checked_settings
 from mdwidgets.analysis.reduction.measure import METRICS, Measure
-from mdwidgets.analysis.reduction.reduce import checked_settings
 from mdwidgets.analysis.reduction.reference import read_reference
 from mdwidgets.errors import InputError, SelectionError, warn
-from mdwidgets.io.wording import counted
 from mdwidgets.plots.colors import BLUE, ORANGE
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.reduction import PANELS
 from mdwidgets.plots.spec import Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.text import counted
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.parts import set_visible, styled

@@ -15,11 +15,12 @@ from mdwidgets.analysis.relevance import (
     resolution_relevance,
 )
 from mdwidgets.analysis.relevance.comparison import as_list, check_linkages
+from mdwidgets.analysis.relevance.compute import cut_again
 from mdwidgets.analysis.relevance.curve import check_cutoff
-from mdwidgets.analysis.relevance.method import cut_again
 from mdwidgets.analysis.relevance.sample import quick_stride
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM
-from mdwidgets.errors import InputError, check_int
+from mdwidgets.checks import check_int
+from mdwidgets.errors import InputError
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, closest
 from mdwidgets.plots.relevance import COMPARISON_PANELS, PANELS

@@ -1,1 +1,0 @@
-"""Everything that turns arrays, tables, folders and trajectories into an `Ensemble`."""

@@ -1,0 +1,1 @@
+"""States, measurements and forward models: the `Ensemble` that BICePs takes."""

@@ -1,0 +1,405 @@
+"""The input of BICePs: states, their prior populations and predictions, and measurements."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mdwidgets.analysis.ensemble import checks
+from mdwidgets.analysis.ensemble.kinds import UNITS, kind_of
+from mdwidgets.analysis.result import paths_in
+from mdwidgets.arrays import Doubles, Frozen, Ints, freeze
+from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
+from mdwidgets.io.archive import TRANSIENT, record, write_archive
+from mdwidgets.quoting import literal
+from mdwidgets.text import counted, listed
+
+if TYPE_CHECKING:
+    from mdwidgets.io import Trajectory
+    from mdwidgets.io.atomic import PathLike
+    from mdwidgets.runtime.progress import ProgressCallback
+
+
+@record("biceps.ensemble")
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Ensemble(Frozen):
+    """S states with prior populations, and J observables predicted for each and measured.
+
+    The input is copied and checked, and the ensemble never changes. `from_tables`,
+    `from_trajectory`, `from_biceps_folder` and `open` make one from files.
+
+    Parameters
+    ----------
+    prior
+        (S,) populations or counts, scaled to sum to 1. A state with zero keeps its place.
+    predictions
+        (S, J) each observable's mean in each state. Distances are in Å.
+    measured
+        (J,) the measurements, in the predictions' units.
+    types
+        (J,) free text such as ``"noe"``, ``"J"`` or ``"cs"``. Each type has its own
+        uncertainty. By default all are ``"data"``.
+    weights
+        (J,) 1 by default, and 1/n for each of n rows that share one measurement.
+    errors
+        (J,) the expected error of each prediction. Only reduced χ² needs them.
+    labels
+        (J,) the observables' names. By default, their row numbers.
+    macrostates
+        (S,) a name or number for each state's macrostate, kept as indices into
+        `macrostate_names`.
+    name, state_names, macrostate_names
+        Names for plots and tables.
+
+    Attributes
+    ----------
+    notes, warnings
+        What was assumed, and the text of each `AnalysisWarning`.
+    inputs
+        The files that were read, each under a key ``path``, and the trajectory's description.
+    trajectory
+        The trajectory behind the states. None without one, and after saving: see
+        `open_trajectory`.
+    frames, frame_states
+        The frames that belong to a state, and the state of each. None without a trajectory.
+    medoids
+        (S,) a central frame of each state, or -1 if it has none. None without a trajectory.
+    atoms
+        For each observable, its atoms' indices: two for a distance, four for a dihedral, one
+        for a shift, none if unknown. None without a trajectory.
+
+    Examples
+    --------
+    >>> Ensemble([3, 1], [[2.5, 8.0], [6.0, 4.0]], [3.0, 7.5], types=["noe", "J"]).prior
+    array([0.75, 0.25])
+    """
+
+    prior: Doubles
+    predictions: Doubles
+    measured: Doubles
+    types: tuple[str, ...]
+    weights: Doubles
+    errors: Doubles | None
+    labels: tuple[str, ...]
+    macrostates: Ints | None
+    name: str
+    state_names: tuple[str, ...]
+    macrostate_names: tuple[str, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    inputs: Mapping[str, Any]
+    frames: Ints | None
+    frame_states: NDArray[np.int32] | None
+    medoids: Ints | None
+    atoms: tuple[tuple[int, ...], ...] | None
+    trajectory: Trajectory | None = field(default=None, metadata=TRANSIENT)
+
+    def __init__(
+        self,
+        prior: ArrayLike,
+        predictions: ArrayLike,
+        measured: ArrayLike,
+        types: Iterable[str] | None = None,
+        weights: ArrayLike | None = None,
+        errors: ArrayLike | None = None,
+        labels: Iterable[str] | None = None,
+        macrostates: ArrayLike | None = None,
+        *,
+        name: str = "ensemble",
+        state_names: Iterable[str] | None = None,
+        macrostate_names: Iterable[str] | None = None,
+        **origin: Any,
+    ) -> None:
+        prior, measured = checks.numbers("prior", prior), checks.numbers("measured", measured)
+        predictions = checks.numbers("predictions", predictions, 2)
+        checks.check_shapes(prior, predictions, measured)
+        states = checks.texts("state_names", state_names, len(prior), "state")
+        labels = checks.texts("labels", labels, len(measured), "observable")
+        types = checks.type_names(types, len(measured))
+        checks.require("measured", measured, True, labels, "Give a value, or leave out the row.")
+        checks.check_predictions(predictions, states, labels)
+        groups: tuple[str, ...] = ()
+        if macrostates is not None:
+            macrostates, groups = checks.macrostate_numbers(
+                macrostates, macrostate_names, len(prior)
+            )
+        # `origin` is what the readers add, and what a saved ensemble brings back.
+        values = {
+            **{"notes": (), "warnings": (), "inputs": {}, "trajectory": None},
+            **dict.fromkeys(("frames", "frame_states", "medoids", "atoms")),
+            **origin,
+            "prior": checks.populations("prior", prior, states),
+            "predictions": predictions,
+            "measured": measured,
+            "types": types,
+            "weights": checks.positive("weights", 1.0 if weights is None else weights, labels),
+            "errors": None if errors is None else checks.positive("errors", errors, labels),
+            "labels": labels,
+            "macrostates": macrostates,
+            "name": str(name),
+            "state_names": states,
+            "macrostate_names": groups,
+        }
+        if unknown := values.keys() - {each.name for each in fields(self)}:
+            raise TypeError(f"Ensemble() got an unexpected keyword argument {min(unknown)!r}")
+        doubts = checks.unit_doubts(predictions, measured, types, labels)
+        new = [doubt for doubt in doubts if doubt not in values["warnings"]]
+        values["warnings"] = (*values["warnings"], *new)
+        self.__dict__.update(values)
+        freeze(self)
+        for doubt in new:
+            warn(doubt)
+
+    @staticmethod
+    def open(
+        path: PathLike, measurements: Any = None, *, progress: ProgressCallback | None = None
+    ) -> Ensemble:
+        """Open whatever a path holds.
+
+        That may be a saved ensemble or BICePs result, an ``.npz`` of arrays named like this
+        class's parameters, a BICePs folder, a folder of tables, or one table or workbook as for
+        `from_tables`. `measurements` is a table for a path that holds only predictions.
+        """
+        from mdwidgets.analysis.ensemble.from_files import open_path
+
+        return open_path(path, measurements, progress)
+
+    @staticmethod
+    def from_tables(
+        measurements: Any,
+        predictions: Any = None,
+        prior: Any = None,
+        *,
+        macrostates: Any = None,
+        name: str | None = None,
+    ) -> Ensemble:
+        """Read CSV, TSV or Excel files, DataFrames or dicts of columns.
+
+        Parameters
+        ----------
+        measurements
+            A row for each observable, with a column ``value``, and optionally ``type``,
+            ``label``, ``weight``, ``group``, ``error`` and ``unit``.
+        predictions
+            A row for each state and a column for each observable, matched by label or else in
+            order; or an array. Leave it out if `measurements` has a column for each state, or
+            is a workbook with a sheet ``predictions``.
+        prior, macrostates
+            A value for each state: a table, a sequence or a dict. Either may instead be a
+            column of `predictions`.
+        """
+        from mdwidgets.analysis.ensemble.from_tables import from_tables
+
+        return from_tables(measurements, predictions, prior, macrostates, name)
+
+    @staticmethod
+    def from_biceps_folder(
+        folder: PathLike,
+        prior: Any = None,
+        *,
+        macrostates: Any = None,
+        name: str | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> Ensemble:
+        """Read the BICePs package's ``0.noe``, ``0.J``, ``0.cs_H``, … without running their code.
+
+        `prior` and `macrostates` are as for `from_tables`. By default they come from
+        ``*_pops.csv`` (or ``*_energies.csv``) and ``*_assignments.csv`` one level up.
+        """
+        from mdwidgets.analysis.ensemble.from_files import from_biceps_folder
+
+        return from_biceps_folder(folder, prior, macrostates, name, progress)
+
+    @staticmethod
+    def from_trajectory(
+        traj: Any,
+        clustering: Any,
+        measurements: Any,
+        *,
+        prior: Any = None,
+        macrostates: Any = None,
+        per_frame: Any = None,
+        averaging: str = "linear",
+        karplus: str | tuple[float, float, float] = "Bax2007",
+        stereo: str | None = None,
+        residue_offset: int = 0,
+        stride: int = 1,
+        assign: bool = True,
+        name: str | None = None,
+        progress: ProgressCallback | None = None,
+        client: Any = None,
+    ) -> Ensemble:
+        """Make each cluster a state, and predict NOE distances and couplings from its frames.
+
+        Parameters
+        ----------
+        clustering
+            A label for each frame (-1 for none), a `resolution_relevance` result, or its
+            ``partition(k)``.
+        measurements
+            A table as for `from_tables`, with atoms in ``res1``, ``atom1``, ``res2``, ``atom2``.
+        prior
+            Populations, such as a Markov model's. By default, each cluster's share of the
+            frames, or of ``traj.weights``.
+        macrostates
+            One for each state, or one for each frame, of which a state takes the commonest.
+        per_frame
+            Your own predictor's values: a row for each frame, and a column for each label.
+        averaging
+            ``"linear"`` as published, or ``"r6"`` for r⁻⁶ over frames and equivalent protons.
+        karplus
+            Bax2007, Bax1997, Ruterjans1999, Habeck, Vuister, Pardi, or (A, B, C) in Hz.
+        stereo
+            How to tell HB2 from HB3: by the topology's ``"names"``, or by ``"geometry"``. The
+            default goes by names, and warns where geometry disagrees.
+        residue_offset
+            Added to the table's residue numbers.
+        stride
+            Predict from every `stride`-th frame of each state.
+        assign
+            Whether frames that a strided clustering skipped join their nearest clusters.
+        progress, client
+            A callback, and a ``dask.distributed.Client`` to spread blocks of frames over.
+        """
+        from mdwidgets.analysis.ensemble.from_trajectory import from_trajectory
+
+        options = {"prior": prior, "macrostates": macrostates, "per_frame": per_frame}
+        options |= {"averaging": averaging, "karplus": karplus, "stereo": stereo, "name": name}
+        options |= {"residue_offset": residue_offset, "stride": stride, "assign": assign}
+        return from_trajectory(traj, clustering, measurements, options, progress, client)
+
+    @property
+    def n_states(self) -> int:
+        """S, the number of states."""
+        return len(self.prior)
+
+    @property
+    def n_observables(self) -> int:
+        """J, the number of observables."""
+        return len(self.measured)
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        """The distinct types, in the order in which they first appear."""
+        return tuple(dict.fromkeys(self.types))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Each type's unit: Å, Hz or ppm, or empty for a type that the package does not know."""
+        return {name: UNITS.get(kind_of(name) or "", "") for name in self.type_names}
+
+    @cached_property
+    def identity(self) -> str:
+        """A key for caches, equal only for equal numbers and types. Names do not enter it."""
+        digest = hashlib.blake2b(json.dumps([self.n_states, self.types]).encode(), digest_size=16)
+        numbers = (self.prior, self.predictions, self.measured, self.weights)
+        for array in (*numbers, self.errors, self.macrostates):
+            digest.update(b"-" if array is None else b"+" + array.tobytes())
+        return digest.hexdigest()
+
+    def subset(self, types: str | Iterable[str] | None) -> Ensemble:
+        """The same states with only the observables of some types. None keeps all."""
+        if types is None:
+            return self
+        known = {name.casefold(): name for name in self.type_names}
+        asked = (
+            list(types) if isinstance(types, Iterable) and not isinstance(types, str) else [types]
+        )
+        if not asked or any(str(name).casefold() not in known for name in asked):
+            choices = listed([repr(name) for name in self.type_names], 12)
+            raise SettingError(f"types must name one or more of {choices}, not {types!r}.")
+        kept = sorted({known[str(name).casefold()] for name in asked})
+        rows = [row for row, name in enumerate(self.types) if name in kept]
+        if len(rows) == self.n_observables:
+            return self
+        labels, names = (tuple(each[row] for row in rows) for each in (self.labels, self.types))
+        return self._derived(
+            f".subset({literal(kept)})",
+            predictions=self.predictions[:, rows],
+            measured=self.measured[rows],
+            types=names,
+            weights=self.weights[rows],
+            errors=None if self.errors is None else self.errors[rows],
+            labels=labels,
+            atoms=self.atoms and tuple(self.atoms[row] for row in rows),
+        )
+
+    def frame_weights(self, populations: ArrayLike) -> Doubles:
+        """One weight for each frame of the trajectory, which gives the states `populations`.
+
+        Within a state, frames keep their relative weights. A frame in no state gets zero.
+        ``traj.take(None, weights)`` is the reweighted trajectory.
+        """
+        if self.frames is None or self.frame_states is None:
+            raise DataError("These states have no frames. Use Ensemble.from_trajectory().")
+        shares = checks.populations(
+            "populations", checks.numbers("populations", populations), self.state_names
+        )
+        described = self.inputs["trajectory"]
+        before = described["weights"]
+        before = np.ones(len(self.frames)) if before is None else np.asarray(before)[self.frames]
+        totals = np.bincount(self.frame_states, before, self.n_states)
+        rule = "That state has no frames to carry it."
+        checks.require("populations", shares, (totals > 0) | (shares == 0), self.state_names, rule)
+        weights = np.zeros(described["n_frames"])
+        weights[self.frames] = before * (shares / np.where(totals, totals, 1))[self.frame_states]
+        return weights
+
+    def open_trajectory(self) -> Trajectory:
+        """`trajectory`, reopened from its files if need be. Raises `FileError` if it cannot be."""
+        from mdwidgets.io import reopen
+
+        if self.trajectory is not None:
+            return self.trajectory
+        if not self.inputs.get("trajectory"):
+            raise FileError("This ensemble was not made from a trajectory.")
+        return reopen(self.inputs["trajectory"])
+
+    def input_files(self) -> list[str]:
+        """The files that were read, which no output may replace."""
+        return paths_in(self.inputs)
+
+    def save(self, path: PathLike) -> None:
+        """Write everything but the coordinates to one versioned ``.npz`` file, for `open`."""
+        write_archive(path, self, self.input_files())
+
+    def python_code(self) -> str:
+        """An expression that recreates this, after ``import mdwidgets as mdw``.
+
+        An ensemble made from data in memory is called ``ensemble``.
+        """
+        # The identity tells whether the numbers were since changed with dataclasses.replace.
+        code, identity = self.inputs.get("code", ("", ""))
+        return code if identity == self.identity else "ensemble"
+
+    def _made_by(self, code: str | None) -> Ensemble:
+        """Record the call that makes this new ensemble, if there is one, and return it."""
+        inputs = {key: value for key, value in self.inputs.items() if key != "code"}
+        self.__dict__["inputs"] = inputs | ({"code": (code, self.identity)} if code else {})
+        return self
+
+    def _derived(self, call: str, **changes: Any) -> Ensemble:
+        with quiet():  # its doubts were issued for the whole
+            return replace(self, **changes)._made_by(self.python_code() + call)
+
+    def _summary(self) -> str:
+        types = ", ".join(f"{count:,} {name}" for name, count in Counter(self.types).items())
+        sizes = f"{counted(self.n_states, 'state')}, {counted(self.n_observables, 'observable')}"
+        return f"{sizes} ({types})"
+
+    def __repr__(self) -> str:
+        return f"<Ensemble {self.name!r}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{escape(line)}</li>" for line in (*self.warnings, *self.notes))
+        title = f"<b>{escape(self.name)}</b>: {escape(self._summary())}"
+        return f'<div class="tex2jax_ignore"><p>{title}</p><ul>{items}</ul></div>'

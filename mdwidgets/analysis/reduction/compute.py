@@ -1,0 +1,225 @@
+"""The reduction from end to end."""
+
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.reduction import segments, tuning
+from mdwidgets.analysis.reduction.fidelity import check_fidelity
+from mdwidgets.analysis.reduction.measure import Measure
+from mdwidgets.analysis.reduction.origins import locate_all
+from mdwidgets.analysis.reduction.reference import read_reference
+from mdwidgets.analysis.reduction.result import ReductionResult
+from mdwidgets.analysis.reduction.scores import reference_scores, successive_scores
+from mdwidgets.analysis.sampling import FrameTimes
+from mdwidgets.arrays import Ints
+from mdwidgets.checks import check_flag, check_float, check_int
+from mdwidgets.errors import SettingError
+from mdwidgets.io import as_trajectory
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.runtime.resources import memory_budget, require_memory
+from mdwidgets.text import counted
+
+LENGTH_FOR_FIXED_COUNT = 100
+
+
+def reduce_trajectory(
+    traj: Any,
+    segment_length: int | None = None,
+    threshold: float | None = None,
+    per_segment: int | None = None,
+    keep: float | None = None,
+    *,
+    metric: str = "tm",
+    d0: float | None = None,
+    reference: Any = None,
+    select: Any = "ca",
+    checks: bool = True,
+    progress: ProgressCallback | None = None,
+    client: Any = None,
+) -> ReductionResult:
+    """Keep a few real frames, in order, that stand for all the rest.
+
+    The trajectory is cut into segments. In each, a frame survives if it is unlike the last
+    survivor, and the survivors' medoids are kept. Settings left as None are chosen from the data.
+
+    Parameters
+    ----------
+    traj
+        A trajectory from `load`, or an ``mdtraj.Trajectory``, which is left unchanged.
+    segment_length
+        Frames in a segment. The default is about 5 / `keep`, or 100 if `per_segment` is given.
+    threshold
+        A frame survives if its TM-score to the last survivor is below this, or its RMSD in Å
+        above it. The default lets about ten frames through for each one kept.
+    per_segment
+        The most frames to keep from a segment. Give this or `keep`.
+    keep
+        The fraction of the frames to aim for. The default is 0.02, raised for fewer than 1,000
+        frames to keep 20 of them, or at most a quarter.
+    metric
+        ``"tm"`` or ``"rmsd"``.
+    d0
+        The TM-score's distance scale in Å, as for `tm_scores`.
+    reference
+        A frame number, a structure or its file, or coordinates in Å. It serves the checks and
+        plots, and has no say in which frames are kept. The default is a typical frame: the medoid
+        of an even sample.
+    select
+        The atoms to compare. TM-score uses the Cα of a selection with several atoms a residue.
+    checks
+        Compute coverage, PCA and NMDS, beside an even stride of the same size.
+    progress
+        Called with the fraction done and a label. Raise `Cancelled` in it to stop.
+    client
+        A ``dask.distributed.Client`` to spread the segments over.
+
+    Examples
+    --------
+    >>> import mdwidgets as mdw
+    >>> result = mdw.reduce_trajectory(mdw.examples.chignolin(), keep=0.02)
+    >>> len(result.trajectory)
+    199
+    """
+    traj = as_trajectory(traj)
+    measure = Measure.of(traj, select, metric, d0)
+    given = checked_settings(measure.metric, segment_length, threshold, per_segment, keep)
+    checks = check_flag("checks", checks)
+    target = read_reference(reference, measure, select)
+    frame_bytes = 26 if checks else 14
+    require_memory(
+        frame_bytes * len(traj),
+        f"Reducing {len(traj):,} frames",
+        f"Pass traj[::{2 + frame_bytes * len(traj) // max(memory_budget(), 1)}].",
+    )
+
+    report = Progress(progress)
+    main = report.span(0, 0.75 if checks else 1)
+    scores = reference_scores(measure, target.xyz, main.span(0, 0.15, "Scoring frames"), client)
+    successive = successive_scores(measure, main.span(0.15, 0.16, "Scoring frames"))
+    length, threshold, k, survivors = _filter(measure, given, main.span(0.16, 0.4), client)
+    chosen = segments.medoids_of(
+        measure, length, threshold, k, survivors, main.span(0.4, 1, "Choosing medoids"), client
+    )
+
+    frames, sizes = survivors[chosen == survivors], np.diff(np.append(survivors, len(traj)))
+    shares = sizes if traj.weights is None else np.add.reduceat(traj.weights, survivors)
+    weights = np.bincount(np.searchsorted(frames, chosen), shares) / shares.sum()
+    representative_of = np.repeat(chosen.astype(np.int32 if len(traj) < 2**31 else np.int64), sizes)
+    fidelity = None
+    if checks:
+        fidelity = check_fidelity(
+            measure,
+            (measure.key, length, threshold, k),
+            (frames, weights),
+            representative_of,
+            (target.xyz, scores),
+            report.span(0.75, 1, "Checking the reduction"),
+            client,
+        )
+    files, file_frames = locate_all(traj, frames)
+    doubts = (*traj.warnings, *measure.warnings, *target.warnings)
+    if d0 is None and measure.d0 == 0.5 and len(successive) and np.median(successive) < 0.25:
+        doubts += (
+            f"Even consecutive frames have a median TM-score of {np.median(successive):.2f}, "
+            "hardly above unrelated structures, because d0 is only 0.5 Å on a chain this short. "
+            "Real events may be lost in that noise. Set a larger d0, or use RMSD.",
+        )
+    report(1.0)
+    return ReductionResult(
+        settings=given
+        | {
+            "metric": measure.metric,
+            "d0": None if d0 is None else float(d0),
+            "reference": target.setting,
+            "select": select if isinstance(select, str) else traj.select(select).tolist(),
+            "checks": checks,
+        },
+        inputs={"trajectory": traj.describe(), **target.inputs},
+        source=traj,
+        warnings=(*doubts, *_missed_target(given, k, len(frames), len(survivors), len(traj))),
+        frames=frames,
+        weights=weights,
+        times=traj.time_of(frames),
+        files=files,
+        file_frames=file_frames,
+        representative_of=representative_of,
+        survivors=survivors,
+        metric=measure.metric,
+        d0=measure.d0,
+        segment_length=length,
+        threshold=threshold,
+        per_segment=k,
+        reference_scores=scores,
+        reference_label=target.label,
+        successive_scores=successive,
+        timeline=FrameTimes.of(traj),
+        fidelity=fidelity,
+    ).announced()
+
+
+def checked_settings(
+    metric: str, segment_length: Any, threshold: Any, per_segment: Any, keep: Any
+) -> dict[str, Any]:
+    """The four settings of the reduction as plain numbers or None, or else `SettingError`."""
+    if per_segment is not None and keep is not None:
+        raise SettingError(
+            "per_segment and keep both set how many frames are kept. Give one of them."
+        )
+    name, top = ("threshold (a TM-score)", 1.0) if metric == "tm" else ("threshold (in Å)", np.inf)
+    checks = {
+        "segment_length": (segment_length, lambda n: check_int("segment_length", n, 1, 10**12)),
+        "threshold": (threshold, lambda value: check_float(name, value, 0, top)),
+        "per_segment": (per_segment, lambda n: check_int("per_segment", n, 1, 10**12)),
+        "keep": (keep, lambda value: check_float("keep (a fraction: 0.02 is 2%)", value, 0, 1)),
+    }
+    return {key: None if value is None else check(value) for key, (value, check) in checks.items()}
+
+
+def _filter(
+    measure: Measure, given: dict[str, Any], report: Progress, client: Any
+) -> tuple[int, float, int, Ints]:
+    """Fill in the open settings and filter: segment length, threshold, k and the survivors."""
+    traj, threshold, k = measure.traj, given["threshold"], given["per_segment"]
+    keep = given["keep"] or tuning.default_keep(len(traj))
+    length = given["segment_length"] or (
+        LENGTH_FOR_FIXED_COUNT if k else tuning.default_length(traj, keep)
+    )
+    segments.require_segment_memory(measure, length)
+    edges = segments.partition(traj, length)
+    report = report.span(0, 1, "Filtering frames")
+    passed: dict[float, Ints] = {}
+
+    def count(threshold: float, step: Progress) -> Ints:
+        if threshold not in passed:
+            passed[threshold] = segments.survivors_of(measure, length, threshold, step, client)
+        return np.diff(np.searchsorted(passed[threshold], edges))
+
+    sample = tuning.Sample(measure, length)
+    if threshold is None and k is None:
+        threshold, k = tuning.reach_target(sample, keep, count, report)
+    elif threshold is None:
+        share = min(1.0, k * (len(edges) - 1) / len(traj))
+        threshold, report = sample.first_threshold(share, report.span(0, 0.3)), report.span(0.3, 1)
+    counts = count(threshold, report)
+    return length, threshold, k or tuning.closest_cap(counts, keep * len(traj)), passed[threshold]
+
+
+def _missed_target(
+    given: dict[str, Any], k: int, kept: int, survivors: int, total: int
+) -> list[str]:
+    goal = max(1, round((given["keep"] or 0) * total))
+    if not given["keep"] or abs(kept - goal) <= max(1, 0.1 * goal):
+        return []
+    if kept < goal and kept == survivors and given["threshold"] is None:
+        cause = "The other frames hardly differ from these."
+    elif kept < goal and kept == survivors:
+        cause = "No more pass the filter: loosen the threshold, or leave it to be chosen."
+    elif k == 1 and kept > goal:
+        cause = "Every segment and every run keeps at least one frame: use longer segments."
+    else:
+        cause = "Segments keep whole frames: use longer ones, or leave the threshold to be chosen."
+    return [
+        f"The target was {counted(goal, 'frame')} ({100 * given['keep']:.3g}%), and "
+        f"{kept:,} {'was' if kept == 1 else 'were'} kept. {cause}"
+    ]

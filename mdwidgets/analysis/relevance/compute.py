@@ -1,0 +1,166 @@
+"""The whole method for one linkage."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.analysis.relevance.comparison import (
+    as_list,
+    baselines_of,
+    check_linkages,
+    distinct,
+    trace_curves,
+)
+from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, doubts_about
+from mdwidgets.analysis.relevance.result import RelevanceResult
+from mdwidgets.analysis.relevance.sample import ClusteredFrames
+from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
+from mdwidgets.analysis.relevance.validation import Validation, validate_tree
+from mdwidgets.checks import check_choice, check_flag, check_float
+from mdwidgets.io import as_trajectory
+from mdwidgets.runtime.progress import Progress, ProgressCallback
+
+
+def resolution_relevance(
+    traj: Any,
+    linkage: str = "average",
+    stride: int | None = 1,
+    *,
+    select: Any = "ca",
+    n_clusters: int | None = None,
+    cutoff: float | None = None,
+    compare: Sequence[str] = (),
+    compare_selections: Sequence[Any] = (),
+    validate: bool = True,
+    width_quantile: float = 0.1,
+    progress: ProgressCallback | None = None,
+    client: Any = None,
+) -> RelevanceResult:
+    """Cluster frames by RMSD, and find the number of clusters that is most informative.
+
+    Parameters
+    ----------
+    traj
+        A trajectory from `load`, or an ``mdtraj.Trajectory``.
+    linkage
+        ``"single"``, ``"complete"``, ``"average"``, ``"weighted"``, ``"centroid"``,
+        ``"median"`` or ``"ward"``, as SciPy defines them.
+    stride
+        Cluster frames 0, stride, 2·stride, … None chooses one that takes a few seconds.
+    select
+        ``"ca"``, ``"cb"`` (Cα for glycine), ``"heavy"``, an MDTraj selection or atom indices.
+    n_clusters, cutoff
+        The partition that the result gives by default: a number of clusters, or a height in Å
+        for the first four linkages. With neither, it is the most relevant one.
+    compare, compare_selections
+        Further linkages and selections, whose curves are ranked beside this one.
+    validate
+        Whether to add the covariance split and the diffusion maps.
+    width_quantile
+        The quantile of the distances that is the diffusion kernel's width. The paper uses 0.1.
+    progress
+        Called with the fraction done and a label. Raise `Cancelled` in it to stop.
+    client
+        A ``dask.distributed.Client`` to spread the RMSD tiles over.
+
+    Examples
+    --------
+    >>> import mdwidgets as mdw
+    >>> result = mdw.resolution_relevance(mdw.examples.chignolin(), "average", stride=10)
+    >>> result.msr > result.random_msr
+    True
+    >>> result.partition(5).medoids.shape
+    (5,)
+    """
+    traj = as_trajectory(traj)
+    linkage = check_choice("linkage", linkage, LINKAGES)
+    sample = ClusteredFrames.of(traj, select, stride, client)
+    n_clusters, cutoff = check_cut(n_clusters, cutoff, linkage, len(sample))
+    validate = check_flag("validate", validate)
+    quantile = check_float("width_quantile", width_quantile, 0, 1)
+    compared = check_linkages("compare", compare)
+    linkages = list(dict.fromkeys([linkage, *compared]))
+    others = [
+        ClusteredFrames.of(traj, each, sample.stride, client)
+        for each in as_list("compare_selections", compare_selections)
+    ]
+    samples = distinct([sample, *others])
+    weights = sample.weights
+    for each in samples:
+        each.require_memory(linkages)
+
+    report = Progress(progress)
+    own = report.span(0, 1 / (1 + 0.3 * (len(linkages) * len(samples) - 1)))
+    curve = curve_of(sample, linkage, own.span(0, 0.45))
+    chosen = curve.chosen(n_clusters, cutoff)
+    finding = own.span(0.45, 0.55, "Finding medoids")
+    medoids = sample.stage(
+        ("medoids", linkage),
+        lambda: node_medoids(sample.matrix(finding.span(0, 0)), curve.tree, weights, finding),
+    )
+    validation = (
+        validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if validate else None
+    )
+    curves = trace_curves(samples, linkages, report.span(own.stop, 1), known=curve)
+    return RelevanceResult(
+        curves=curves,
+        **baselines_of(len(sample)),
+        stride=sample.stride,
+        frames=np.arange(0, len(traj), sample.stride),
+        time=traj.time_of(sample.frames),
+        frame_weights=weights,
+        chosen_n_clusters=chosen,
+        node_medoids=medoids * sample.stride,
+        validation=validation,
+        settings={
+            "linkage": linkage,
+            "stride": None if stride is None else sample.stride,
+            "select": sample.select,
+            "n_clusters": n_clusters,
+            "cutoff": cutoff,
+            "compare": compared,
+            "compare_selections": [each.select for each in others],
+            "validate": validate,
+            "width_quantile": quantile,
+        },
+        inputs={"trajectory": traj.describe()},
+        warnings=(*traj.warnings, *_warnings(curve, validation, weights is not None)),
+        source=traj,
+    ).announced()
+
+
+def cut_again(
+    result: RelevanceResult, n_clusters: int | None, cutoff: float | None
+) -> RelevanceResult:
+    """The same result with another partition chosen. It needs no trajectory, and adds no map."""
+    n_clusters, cutoff = check_cut(n_clusters, cutoff, result.linkage, len(result.frames))
+    return replace(
+        result,
+        chosen_n_clusters=result.curve.chosen(n_clusters, cutoff),
+        settings={**result.settings, "n_clusters": n_clusters, "cutoff": cutoff},
+    )
+
+
+def _warnings(curve: Curve, validation: Validation | None, weighted: bool) -> list[str]:
+    doubts = doubts_about(curve)
+    if weighted:
+        doubts.append(
+            "The tree and the curve count every frame once. The trajectory's weights enter "
+            "only the clusters' weights and medoids."
+        )
+    if validation is None or curve.n_distinct == 1:
+        return doubts
+    best = int(np.searchsorted(validation.n_clusters, curve.best_n_clusters))
+    if validation.frame_map.disconnected:
+        doubts.append(
+            "Outlying frames disconnect the diffusion map, so its correlations say little. "
+            "A larger width_quantile or a smaller stride may join them."
+        )
+    elif validation.cluster_maps[best].disconnected:
+        doubts.append(
+            f"Outlying clusters disconnect the diffusion map at K = {curve.best_n_clusters:,}, so "
+            "its correlation says little. A larger width_quantile may join them."
+        )
+    return doubts

@@ -1,0 +1,1 @@
+"""Bytes: one reader a format of coordinates, and the writers."""

@@ -1,0 +1,126 @@
+"""The formats that MDTraj reads for us: HDF5, Desmond, GSD, mmCIF, restart files and others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mdwidgets.arrays import Ints
+from mdwidgets.io.formats.base import Chunk, Reader
+from mdwidgets.io.formats.files import SourceFile
+from mdwidgets.io.formats.library import calling_library, readable_name
+from mdwidgets.io.formats.memory import MemoryReader, boxes_of
+from mdwidgets.io.formats.stamps import Stamps
+
+if TYPE_CHECKING:
+    import mdtraj
+
+    from mdwidgets.io.system.topology import TopologyTable
+
+SEEKABLE = ("h5", "lh5", "nc4", "dtr", "stk", "gsd")
+
+_TIMED = ("rst7", "ncrst", "xml")
+_SUFFIXES = {"nc4": "nc"}
+
+
+class SeekingReader(Reader):
+    """Reads counted blocks and never passes a stride, which MDTraj's readers mishandle."""
+
+    slow = True
+    file: SourceFile
+
+    def __init__(self, file: SourceFile, kind: str) -> None:
+        self.file, self._kind = file, kind
+        with self._opened() as handle:
+            self.n_frames = len(handle)
+            self.n_atoms = self._block(handle, 0, 1).xyz.shape[1] if self.n_frames else 0
+            if kind in ("dtr", "stk"):
+                self.stamps = Stamps.of(handle.get_times())
+            elif kind == "h5" and "time" in handle.root:
+                self.stamps = Stamps.of(handle.root.time[: self.n_frames])
+            elif kind == "nc4" and "time" in handle._handle.variables:
+                self.stamps = Stamps.of(np.ma.filled(handle._handle.variables["time"][:], np.nan))
+        self.converted = True
+
+    def read(self, frames: Ints, atoms: Ints) -> Chunk:
+        out = Chunk.empty(len(frames), len(atoms))
+        longest = max(1, 2**19 // self.n_atoms)
+        cuts = (np.diff(frames) > 1 + 2000 // self.n_atoms) | (np.diff(frames // longest) != 0)
+        with self._opened() as handle:
+            for a, b in pairwise([0, *(np.flatnonzero(cuts) + 1).tolist(), len(frames)]):
+                rows = frames[a:b] - frames[a]
+                block = self._block(handle, int(frames[a]), int(rows[-1]) + 1)
+                out.xyz[a:b], out.boxes[a:b] = block.xyz[np.ix_(rows, atoms)], block.boxes[rows]
+        return out
+
+    def seconds_per_frame(self, atoms: Ints) -> float:
+        return (2e-4 if self._kind == "gsd" else 2e-6) + 5e-8 * self.n_atoms
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        import mdtraj as md
+
+        suffix = _SUFFIXES.get(self._kind, self._kind)
+        with (
+            calling_library(self.file, suffix.upper(), chatty=suffix in ("dtr", "stk")),
+            readable_name(self.file, suffix) as name,
+        ):
+            if suffix == "gsd":
+                import gsd.hoomd
+
+                handle = gsd.hoomd.open(name, "r")
+            else:
+                handle = md.formats.registry.FormatRegistry.fileobjects[f".{suffix}"](name)
+            with handle:
+                yield handle
+
+    def _block(self, handle: Any, start: int, count: int) -> Chunk:
+        if self._kind == "gsd":
+            return _gsd_block([handle[frame] for frame in range(start, start + count)])
+        handle.seek(start)
+        topology = [] if self._kind in ("h5", "lh5") else [None]
+        traj = handle.read_as_traj(*topology, n_frames=count)
+        boxes = boxes_of(traj)
+        return Chunk(10 * traj.xyz, np.zeros((count, 9), np.float32) if boxes is None else boxes)
+
+
+def read_whole(file: SourceFile, kind: str, topology: TopologyTable) -> MemoryReader:
+    """A format that holds few frames and cannot be read in parts."""
+    reader = MemoryReader.from_mdtraj(load_with_mdtraj(file, kind, topology), file)
+    if kind not in _TIMED:
+        reader.stamps = None
+    return reader
+
+
+def load_with_mdtraj(
+    file: SourceFile, kind: str, topology: TopologyTable | None = None
+) -> mdtraj.Trajectory:
+    """The whole file."""
+    import mdtraj as md
+
+    with calling_library(file, kind.upper()), readable_name(file, kind) as name:
+        if kind in (
+            "rst7",
+            "ncrst",
+        ):  # without a topology, so that the atom counts are ours to check
+            with md.formats.registry.FormatRegistry.fileobjects[f".{kind}"](name) as handle:
+                xyz, time, lengths, angles = handle.read()
+            cell = (None, None) if lengths is None else (lengths / 10, angles)
+            return md.Trajectory(np.asarray(xyz) / 10, None, time, *cell)
+        return (
+            md.load(name, top=topology.to_mdtraj()) if topology and kind == "xml" else md.load(name)
+        )
+
+
+def _gsd_block(frames: list[Any]) -> Chunk:
+    """HOOMD's lengths have no unit. Like MDTraj, take them for nanometres."""
+    boxes = [
+        (x, 0, 0, xy * y, y, 0, xz * z, yz * z, z)
+        for x, y, z, xy, xz, yz in (frame.configuration.box for frame in frames)
+    ]
+    xyz = [frame.particles.position for frame in frames]
+    return Chunk(10 * np.array(xyz, np.float32), 10 * np.array(boxes, np.float32))

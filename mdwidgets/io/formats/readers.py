@@ -1,0 +1,38 @@
+"""One reader for each way of storing frames."""
+
+from mdwidgets.io.formats.base import Reader
+from mdwidgets.io.formats.dcd import DcdReader
+from mdwidgets.io.formats.files import SourceFile
+from mdwidgets.io.formats.foreign import SEEKABLE, SeekingReader, read_whole
+from mdwidgets.io.formats.netcdf import NetcdfReader
+from mdwidgets.io.formats.text_formats import (
+    GroReader,
+    LammpsReader,
+    MdcrdReader,
+    PdbReader,
+    XyzReader,
+)
+from mdwidgets.io.formats.xdr import TrrReader, XtcReader
+from mdwidgets.io.system.topology import TopologyTable
+
+_OWN = {
+    "dcd": DcdReader,
+    "gro": GroReader,
+    "lammpstrj": LammpsReader,
+    "nc": NetcdfReader,
+    "pdb": PdbReader,
+    "trr": TrrReader,
+    "xtc": XtcReader,
+    "xyz": XyzReader,
+}
+
+
+def open_reader(
+    file: SourceFile, kind: str, topology: TopologyTable, angles: list[float] | None
+) -> Reader:
+    """The reader for a file of this kind. Some need the topology and its box's angles."""
+    if kind in _OWN:
+        return _OWN[kind](file)
+    if kind == "mdcrd":
+        return MdcrdReader(file, len(topology.atoms), angles)
+    return SeekingReader(file, kind) if kind in SEEKABLE else read_whole(file, kind, topology)

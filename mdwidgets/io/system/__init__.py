@@ -1,0 +1,1 @@
+"""The molecular system: topology, residues, chains, molecules and selections."""

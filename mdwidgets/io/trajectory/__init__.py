@@ -1,0 +1,1 @@
+"""The trajectory: loading, joining runs, time, views and caches."""

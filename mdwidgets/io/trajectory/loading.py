@@ -1,0 +1,187 @@
+"""Open trajectories."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.errors import FileError, SelectionError, SettingError, TopologyError, warn
+from mdwidgets.io.formats.base import Reader
+from mdwidgets.io.formats.files import SourceFile
+from mdwidgets.io.formats.kinds import (
+    COORDINATES_ONLY,
+    TOPOLOGY_ONLY,
+    absolute,
+    find_files,
+    kind_of,
+)
+from mdwidgets.io.formats.memory import MemoryReader
+from mdwidgets.io.system import universe
+from mdwidgets.io.system.selection import check_indices
+from mdwidgets.io.system.topology import TopologyTable
+from mdwidgets.io.trajectory.dataset import Dataset
+from mdwidgets.io.trajectory.spec import LoadSpec, Options
+from mdwidgets.io.trajectory.view import Trajectory
+
+
+def load(
+    source: Any,
+    top: Any = None,
+    *,
+    start: int | None = None,
+    stop: int | None = None,
+    step: int | None = None,
+    timestep: float | None = None,
+    runs: str = "auto",
+    make_whole: bool = True,
+    drop_overlap: bool = True,
+    drop_partial: bool = True,
+    sort_files: bool = True,
+    tidy_topology: bool = True,
+) -> Trajectory:
+    """Open a trajectory. Its frames are read when they are needed.
+
+    Parameters
+    ----------
+    source
+        A file, a pattern such as ``"md/part*.xtc"``, an ``mdtraj.Trajectory``, a list of these,
+        or an MDAnalysis ``Universe`` or ``AtomGroup``.
+    top
+        The topology, if the source has none: a file, an ``mdtraj.Topology`` or a trajectory.
+    start, stop, step
+        The same as slicing the result.
+    timestep
+        The time between frames in ps, in place of the files' own times.
+    runs
+        Whether several files are one ``"continuous"`` run or ``"independent"`` runs. ``"auto"``
+        goes by their time stamps and coordinates.
+    make_whole
+        Make molecules whole across the periodic box, and keep chains together.
+    drop_overlap
+        Leave out the frames that a restart repeats.
+    drop_partial
+        Leave out a last frame that is cut off, with a warning. Otherwise it is an error.
+    sort_files
+        Put parts in order, by the numbers in their names or by their times.
+    tidy_topology
+        Keep one location for each atom, reunite scattered residues, and correct elements.
+
+    Examples
+    --------
+    >>> traj = load("md/part*.xtc", top="md/system.gro")[1000:]  # doctest: +SKIP
+    >>> traj.coordinates("ca", slice(0, 10)).shape  # doctest: +SKIP
+    (10, 214, 3)
+    """
+    options = Options(
+        timestep, runs, make_whole, drop_overlap, drop_partial, sort_files, tidy_topology
+    )
+    if not isinstance(source, Trajectory):
+        traj = open_trajectory(_spec(source, top, options))
+    elif top is None and options == Options():
+        traj = source
+    else:
+        raise SettingError(
+            "This trajectory is loaded already. Load its files with the new options."
+        )
+    return traj if start is stop is step is None else traj[start:stop:step]
+
+
+def as_trajectory(source: Any) -> Trajectory:
+    """`source` itself if it is a `Trajectory`, and otherwise ``load(source)``."""
+    return load(source)
+
+
+def open_trajectory(spec: LoadSpec) -> Trajectory:
+    """Open a spec, and issue its warnings."""
+    traj = Trajectory(Dataset(spec))
+    for message in traj.warnings:
+        warn(message)
+    return traj
+
+
+def _spec(source: Any, top: Any, options: Options) -> LoadSpec:
+    if (group := universe.as_atom_group(source)) is not None:
+        return _from_atom_group(group, top, options)
+    sources, own = _sources(source)
+    if isinstance(top, str | os.PathLike):
+        top = SourceFile(absolute(top))
+        if kind_of(top) in COORDINATES_ONLY:
+            first = sources[0]
+            if sources[1:] or isinstance(first, Reader) or kind_of(first) in COORDINATES_ONLY:
+                raise TopologyError(
+                    f"{top.name} holds only coordinates, so it cannot be the topology. Give a "
+                    "PDB, GRO, PSF, Amber or TPR file as top."
+                )
+            return LoadSpec((top,), first, options)  # the arguments were swapped
+    elif top is not None:
+        top = _columns(top)
+    for file in sources:
+        if isinstance(file, SourceFile) and kind_of(file) in TOPOLOGY_ONLY:
+            raise FileError(
+                f"{file.name} is a topology, not a trajectory. Give it as top, as in "
+                f"mdw.load('run.xtc', top={file.name!r})."
+            )
+    return LoadSpec(tuple(sources), top or own, options)
+
+
+def _sources(source: Any) -> tuple[list[SourceFile | Reader], TopologyTable | None]:
+    """The files and snapshots, and the topology of the first snapshot."""
+    single = isinstance(source, str | bytes | os.PathLike | np.ndarray) or _is_mdtraj(source)
+    items = list(source) if isinstance(source, Iterable) and not single else [source]
+    if isinstance(source, np.ndarray) and source.dtype.kind in "UO":
+        items = source.ravel().tolist()
+    if isinstance(source, set | frozenset):
+        items.sort(key=str)
+    if not items:
+        raise FileError("The list of files is empty. Check the pattern and the working folder.")
+    sources: list[SourceFile | Reader] = []
+    columns = None
+    for item in items:
+        if isinstance(item, str | bytes | os.PathLike):
+            sources += map(SourceFile, find_files(os.fsdecode(item)))
+        elif _is_mdtraj(item):
+            sources.append(MemoryReader.from_mdtraj(item))
+            if columns is None and item.topology is not None:
+                columns = TopologyTable.of(item.topology)
+        else:
+            raise SettingError(
+                "A trajectory is a file name, an mdtraj.Trajectory, a list of those, or an "
+                f"MDAnalysis Universe or AtomGroup, not {type(item).__name__}."
+            )
+    return sources, columns
+
+
+def _from_atom_group(group: Any, top: Any, options: Options) -> LoadSpec:
+    if top is not None:
+        raise SettingError("An MDAnalysis Universe has its own topology. Leave top out.")
+    n_atoms = len(group.universe.atoms)
+    if not len(atoms := check_indices(group.indices, n_atoms)):
+        raise SelectionError("The AtomGroup is empty. Check its selection.")
+    sources, timestep = universe.sources_of(group.universe)
+    return LoadSpec(
+        tuple(sources),
+        universe.columns_of(group),
+        replace(options, timestep=options.timestep or timestep),
+        None if np.array_equal(atoms, np.arange(n_atoms)) else tuple(atoms.tolist()),
+    )
+
+
+def _columns(top: Any) -> TopologyTable:
+    if (group := universe.as_atom_group(top)) is not None:
+        return universe.columns_of(group)
+    topology = top.topology if isinstance(top, Trajectory) or _is_mdtraj(top) else top
+    if not _is_mdtraj(topology, "Topology"):
+        raise TopologyError(
+            "top must be a file name, an mdtraj.Topology or a trajectory, "
+            f"not {type(top).__name__}."
+        )
+    return TopologyTable.of(topology)
+
+
+def _is_mdtraj(value: object, kind: str = "Trajectory") -> bool:
+    return isinstance(value, getattr(sys.modules.get("mdtraj"), kind, ()))

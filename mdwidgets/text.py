@@ -1,0 +1,34 @@
+"""Numbers, times, sizes and lists in words."""
+
+from collections.abc import Sequence
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 frame``, ``2,000 frames``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], limit: int = 6) -> str:
+    """``a, b and c``, cut short after `limit` items."""
+    if len(items) > limit:
+        items = [*items[: limit - 1], f"{len(items) - limit + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def time_unit(picoseconds: float) -> tuple[float, str]:
+    """The unit in which a time reads best, as its size in ps and its symbol."""
+    for size, unit in ((1e9, "ms"), (1e6, "µs"), (1e3, "ns")):
+        if abs(picoseconds) >= size:
+            return size, unit
+    return 1.0, "ps"
+
+
+def format_time(picoseconds: float, digits: int = 4) -> str:
+    """A time with its unit, such as ``22.5 ns``."""
+    size, unit = time_unit(picoseconds)
+    return f"{float(f'{picoseconds / size:.{digits}g}'):g} {unit}"
+
+
+def format_bytes(size: float) -> str:
+    """A size in MB or GB."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
