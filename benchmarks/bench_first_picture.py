@@ -22,10 +22,10 @@ TOUR = """
 import json, time
 start, waits = time.perf_counter(), {}
 import mdwidgets as mdw
-from mdwidgets.widgets.explorer.tabs import TABS
+from mdwidgets.methods import METHODS
 
 explorer = mdw.Explorer(mdw.examples.chignolin())
-for name, tab in TABS.items():
+for name, tab in METHODS.items():
     explorer.tab = name
     widget = explorer[name]
     while widget.result is None or widget._stale:

@@ -9,96 +9,43 @@ from typing import TYPE_CHECKING, Any
 
 from mdwidgets._version import __version__
 from mdwidgets.errors import AnalysisWarning, Cancelled, InputError
+from mdwidgets.methods import OWNERS
 
 if TYPE_CHECKING:
-    from mdwidgets import examples
-    from mdwidgets.analysis.biceps import (
-        Ensemble,
-        biceps,
-        biceps_score,
-        rank_models,
-        score_convergence,
-    )
-    from mdwidgets.analysis.folding import folding_degree, free_energy
-    from mdwidgets.analysis.good_turing import good_turing
-    from mdwidgets.analysis.reduction import reduce_trajectory, tm_scores
-    from mdwidgets.analysis.relevance import compare_linkages, resolution_relevance
-    from mdwidgets.analysis.result import load_result
-    from mdwidgets.analysis.rmsd import rmsd_matrix
-    from mdwidgets.io import Trajectory, load
-    from mdwidgets.runtime.resources import use_threads
-    from mdwidgets.widgets.biceps import BicepsWidget
-    from mdwidgets.widgets.explorer import Explorer
-    from mdwidgets.widgets.folding import FoldingDegreeWidget
-    from mdwidgets.widgets.good_turing import GoodTuringWidget
-    from mdwidgets.widgets.reduction import ReductionWidget
-    from mdwidgets.widgets.relevance import RelevanceWidget
+    from mdwidgets import examples as examples
+    from mdwidgets.analysis.ensemble.ensemble import Ensemble as Ensemble
+    from mdwidgets.analysis.result import load_result as load_result
+    from mdwidgets.analysis.rmsd import rmsd_matrix as rmsd_matrix
+    from mdwidgets.io import Trajectory as Trajectory
+    from mdwidgets.io import load as load
+    from mdwidgets.methods import *  # noqa: F403
+    from mdwidgets.runtime.resources import use_threads as use_threads
+    from mdwidgets.widgets.explorer import Explorer as Explorer
 
 _HOMES = {
-    "BicepsWidget": "widgets.biceps",
-    "Ensemble": "analysis.biceps",
+    "Ensemble": "analysis.ensemble.ensemble",
     "Explorer": "widgets.explorer",
-    "FoldingDegreeWidget": "widgets.folding",
-    "GoodTuringWidget": "widgets.good_turing",
-    "ReductionWidget": "widgets.reduction",
-    "RelevanceWidget": "widgets.relevance",
     "Trajectory": "io",
-    "biceps": "analysis.biceps",
-    "biceps_score": "analysis.biceps",
-    "compare_linkages": "analysis.relevance",
-    "folding_degree": "analysis.folding",
-    "free_energy": "analysis.folding",
-    "good_turing": "analysis.good_turing",
     "load": "io",
     "load_result": "analysis.result",
-    "rank_models": "analysis.biceps",
-    "reduce_trajectory": "analysis.reduction",
-    "resolution_relevance": "analysis.relevance",
     "rmsd_matrix": "analysis.rmsd",
-    "score_convergence": "analysis.biceps",
-    "tm_scores": "analysis.reduction",
     "use_threads": "runtime.resources",
 }
 
-__all__ = [
-    "AnalysisWarning",
-    "BicepsWidget",
-    "Cancelled",
-    "Ensemble",
-    "Explorer",
-    "FoldingDegreeWidget",
-    "GoodTuringWidget",
-    "InputError",
-    "ReductionWidget",
-    "RelevanceWidget",
-    "Trajectory",
-    "__version__",
-    "biceps",
-    "biceps_score",
-    "compare_linkages",
-    "examples",
-    "folding_degree",
-    "free_energy",
-    "good_turing",
-    "load",
-    "load_result",
-    "rank_models",
-    "reduce_trajectory",
-    "resolution_relevance",
-    "rmsd_matrix",
-    "score_convergence",
-    "tm_scores",
-    "use_threads",
-]
+__all__ = ["AnalysisWarning", "Cancelled", "InputError", "__version__", "examples"]
+__all__ += [*_HOMES, *OWNERS]
 
 
 def __getattr__(name: str) -> Any:
     if name == "examples":
         return import_module("mdwidgets.examples")
-    if name not in _HOMES:
+    if name in OWNERS:
+        globals()[name] = OWNERS[name].load(name)
+    elif name in _HOMES:
+        globals()[name] = getattr(import_module(f"mdwidgets.{_HOMES[name]}"), name)
+    else:
         raise AttributeError(f"module 'mdwidgets' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"mdwidgets.{_HOMES[name]}"), name)
-    return value
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

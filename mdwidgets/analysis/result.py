@@ -4,21 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from mdwidgets.analysis.codegen import script
-from mdwidgets.arrays import Frozen, is_numbers
+from mdwidgets.analysis.sampling import FrameTimes
+from mdwidgets.arrays import Doubles, Frozen, is_numbers
 from mdwidgets.errors import FileError, warn
+from mdwidgets.io import Trajectory, reopen
 from mdwidgets.io.archive import TRANSIENT, read_archive, write_archive
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.io.trajectory.description import trajectory_code
-
-if TYPE_CHECKING:
-    from mdwidgets.io import Trajectory
-
-METHODS = ("good_turing", "folding", "relevance", "reduction", "biceps")
-"""The methods' packages. A record's name starts with its package, as in ``folding.result``."""
+from mdwidgets.methods import METHODS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -33,6 +30,10 @@ class Result(Frozen):
         What was analysed. ``inputs["trajectory"]`` is `Trajectory.describe`, if there was one.
     warnings
         The text of each `AnalysisWarning` that applies.
+    timeline
+        The time, run and original number of any frame, or None if there was no trajectory.
+    source
+        The trajectory, unless the result was loaded from a file; see `open_trajectory`.
     """
 
     function: ClassVar[str]
@@ -43,12 +44,24 @@ class Result(Frozen):
     settings: Mapping[str, Any]
     inputs: Mapping[str, Any]
     warnings: tuple[str, ...] = ()
-    source: "Trajectory | None" = field(default=None, metadata=TRANSIENT)
+    timeline: FrameTimes | None = None
+    source: Trajectory | None = field(default=None, metadata=TRANSIENT)
 
     @property
     def finding(self) -> str:
         """The answer, in a plain sentence or two."""
         raise NotImplementedError
+
+    @property
+    def time(self) -> Doubles | None:
+        """(frames,): the time in ps of each of ``frames``, or None if there are no times.
+
+        A result without ``frames`` gives those of its whole trajectory.
+        """
+        if self.timeline is None:
+            return None
+        frames = getattr(self, "frames", None)
+        return self.timeline.time_of(range(self.timeline.n_frames) if frames is None else frames)
 
     def table(self) -> Table:
         """The main numbers as named columns, ready for ``pandas.DataFrame``."""
@@ -71,13 +84,11 @@ class Result(Frozen):
         """The files that were analysed, which no output may replace."""
         return paths_in(self.inputs)
 
-    def open_trajectory(self) -> "Trajectory":
+    def open_trajectory(self) -> Trajectory:
         """The trajectory that was analysed, reopened from its files if the result was loaded.
 
         Raises `FileError` if it has moved or changed, or never was a file.
         """
-        from mdwidgets.io import reopen
-
         if self.source is not None:
             return self.source
         if not self.inputs.get("trajectory"):
@@ -96,8 +107,8 @@ class Result(Frozen):
         return f"<{type(self).__name__}: {self.finding}>"
 
     def _repr_html_(self) -> str:
-        doubts = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
-        return f'<div class="tex2jax_ignore"><p>{escape(self.finding)}</p><ul>{doubts}</ul></div>'
+        items = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
+        return f'<div class="tex2jax_ignore"><p>{escape(self.finding)}</p><ul>{items}</ul></div>'
 
 
 def load_result(path: PathLike) -> Any:
@@ -117,7 +128,7 @@ def read_saved(path: PathLike) -> Any:
 
     def import_method(record_name: str) -> None:
         if (package := record_name.partition(".")[0]) in METHODS:
-            import_module(f"mdwidgets.analysis.{package}")
+            METHODS[package].module("analysis")
         elif package == "explorer":
             import_module("mdwidgets.analysis.session")
 

@@ -9,15 +9,15 @@ from typing import NoReturn
 from mdwidgets._version import __version__
 from mdwidgets.cli.wording import for_shell
 from mdwidgets.errors import Cancelled, InputError
+from mdwidgets.methods import METHODS
 
 COMMANDS = {
     "lab": ("lab", "start JupyterLab on the tour, or on your own trajectory"),
     "doctor": ("doctor", "check the installation and compile the kernels"),
-    "good-turing": ("batch", "have I simulated long enough?"),
-    "folding-degree": ("batch", "what folds, and in what order?"),
-    "resolution-relevance": ("batch", "how should I cluster it?"),
-    "reduce-trajectory": ("batch", "which frames tell the story?"),
-    "biceps": ("batch", "does it agree with experiment?"),
+} | {
+    function.replace("_", "-"): ("batch", method.question[0].lower() + method.question[1:])
+    for method in METHODS.values()
+    for function in method.commands
 }
 
 
@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _overview() -> Parser:
-    parser = Parser("mdwidgets", description="Five questions about a protein trajectory.")
+    parser = Parser("mdwidgets", description="Questions about a protein trajectory.")
     parser.add_argument("--version", action="version", version=f"mdwidgets {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, (_, summary) in COMMANDS.items():

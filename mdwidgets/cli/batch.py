@@ -16,6 +16,8 @@ from mdwidgets.cli.terminal import watched
 from mdwidgets.cli.wording import for_shell
 from mdwidgets.errors import DataError, InputError, SelectionError, SettingError, quiet
 from mdwidgets.io.formats.kinds import find_files
+from mdwidgets.io.trajectory.spec import SETTINGS as LOAD_SETTINGS
+from mdwidgets.methods import OWNERS, Method
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import n_threads, use_threads
 
@@ -24,18 +26,19 @@ _CONNECT_SECONDS = 10
 
 def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
     """Parse the options, compute, write the outputs and print the finding."""
-    function = getattr(mdwidgets, name.replace("-", "_"))
-    reading = _add_inputs(name, parser)
-    own = add_options(parser, "method", function, skip=reading)
-    _add_outputs(name, parser)
+    method = OWNERS[name.replace("-", "_")]
+    function = method.load(name.replace("-", "_"))
+    reading = _add_inputs(method, parser)
+    own = add_options(parser, "method", function, method.settings, skip=reading)
+    _add_outputs(name, method.commands[function.__name__], parser)
     options = parser.parse_intermixed_args(words)
     outputs = output_paths(options, name)
-    protect(outputs, _named_files(name, options))
+    protect(outputs, _named_files(method, options))
     threads = n_threads() if options.threads is None else options.threads
     with quiet(), use_threads(threads):
         with watched(not options.quiet, may_abandon=True) as report, _client(options) as client:
             settings: Any = _given(options, own) | {"progress": report, "client": client}
-            if name == "biceps":
+            if method.takes == "ensemble":
                 result = _biceps(options, outputs, settings)
             else:
                 traj, span = _load(function, options, _given(options, reading))
@@ -55,8 +58,8 @@ def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
     return 0
 
 
-def _add_inputs(name: str, parser: argparse.ArgumentParser) -> list[str]:
-    if name == "biceps":
+def _add_inputs(method: Method, parser: argparse.ArgumentParser) -> list[str]:
+    if method.takes == "ensemble":
         parser.add_argument(
             "input",
             nargs="+",
@@ -72,10 +75,10 @@ def _add_inputs(name: str, parser: argparse.ArgumentParser) -> list[str]:
         return []
     parser.add_argument("input", nargs="+", metavar="TRAJECTORY", help="files, or a quoted pattern")
     parser.add_argument("--top", metavar="FILE", help="the topology, if the trajectory has none")
-    return add_options(parser, "reading", mdwidgets.load, skip=["top"])
+    return add_options(parser, "reading", mdwidgets.load, LOAD_SETTINGS, skip=["top"])
 
 
-def _add_outputs(name: str, parser: argparse.ArgumentParser) -> None:
+def _add_outputs(name: str, frames: str, parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(
         "-o",
@@ -92,12 +95,11 @@ def _add_outputs(name: str, parser: argparse.ArgumentParser) -> None:
         help="the figure's format (default: %(default)s)",
     )
     group.add_argument("--panel", metavar="TITLE", help="the widget's tab to draw (default: first)")
-    frames = {"reduce-trajectory": "the kept frames", "resolution-relevance": "the medoids"}
-    if name in frames:
+    if frames:
         group.add_argument(
             "--write",
             metavar="FILE",
-            help=f"also write {frames[name]}, as in frames.pdb or frames.xtc",
+            help=f"also write {frames}, as in frames.pdb or frames.xtc",
         )
     group.add_argument(
         "--force", action="store_true", help="replace outputs that exist, but never an input"
@@ -114,13 +116,15 @@ def _given(options: argparse.Namespace, names: list[str]) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names if hasattr(options, name)}
 
 
-def _named_files(name: str, options: argparse.Namespace) -> list[str]:
+def _named_files(method: Method, options: argparse.Namespace) -> list[str]:
     """The files that options name. Those of a trajectory or an ensemble show once it is open."""
-    given = _given(options, ["top", "weights", "measurements", "scheduler"])
-    files = [value for value in given.values() if value]
-    # These are loaded as trajectories, so they may be patterns.
-    structure = getattr(options, "structure" if name == "folding-degree" else "reference", None)
-    return files + (list(map(str, find_files(structure))) if isinstance(structure, str) else [])
+    files = list(filter(None, _given(options, ["top", "measurements", "scheduler"]).values()))
+    for name, value in _given(options, list(method.settings)).items():
+        form = method.settings[name].option.get("metavar")
+        if isinstance(value, str) and form in ("FILE", "FRAME|FILE"):
+            # A structure is loaded as a trajectory, so it may be a pattern.
+            files += [value] if form == "FILE" else map(str, find_files(value))
+    return files
 
 
 def _load(

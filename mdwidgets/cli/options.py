@@ -3,15 +3,20 @@
 import argparse
 import inspect
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import mdwidgets
+from mdwidgets.checks import Setting
 from mdwidgets.cli.wording import for_shell
 
 
 def add_options(
-    parser: argparse.ArgumentParser, title: str, function: Any, skip: Collection[str] = ()
+    parser: argparse.ArgumentParser,
+    title: str,
+    function: Any,
+    settings: Mapping[str, Setting],
+    skip: Collection[str] = (),
 ) -> list[str]:
     """Add ``--name`` for each parameter that has a default, and return the names.
 
@@ -23,12 +28,17 @@ def add_options(
         if parameter.default is parameter.empty or name in {"progress", "client", *skip}:
             continue
         form: Any = {"dest": name, "default": argparse.SUPPRESS} | _form(name, parameter)
+        form |= settings[name].option if name in settings else {}
         actions[name] = group.add_argument("--" + name.replace("_", "-"), **form)
         if "_" in name:
-            group.add_argument("--" + name, help=argparse.SUPPRESS, **form)
+            group.add_argument("--" + name, **form | {"help": argparse.SUPPRESS})
     for name, action in actions.items():  # once all exist, as one may mention another
         default = parameters[name].default
-        text = _HELP.get(f"{function.__name__}.{name}") or _description(function, name)
+        text = (
+            (settings[name].option.get("help") if name in settings else None)
+            or _HELP.get(f"{function.__name__}.{name}")
+            or _description(function, name)
+        )
         text = re.sub(r"\bNone\b", "The default" if default is None else "'auto'", text)
         text = for_shell(text, parser).replace("`", "") + _default(default)
         action.help = text.replace("%", "%%")

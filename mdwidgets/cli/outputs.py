@@ -13,7 +13,7 @@ from mdwidgets.errors import FileError, SettingError
 from mdwidgets.io.atomic import atomic_path, check_writable
 from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.io.trajectory.writing import FORMATS
-from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.runtime.progress import Progress
 
 Outputs = dict[str, Path]
 
@@ -58,17 +58,11 @@ def write_outputs(result: Any, outputs: Outputs, panel: str | None, report: Prog
         title = next(iter(panels))
         print(f"warning: drew {title}, as --panel is none of {', '.join(panels)}.", file=sys.stderr)
 
-    def write_frames(path: Path, progress: ProgressCallback) -> None:
-        if result.function == "reduce_trajectory":
-            result.write(path, table=False, progress=progress)
-        else:
-            result.open_trajectory().write(path, result.partition().medoids, progress=progress)
-
-    writers = {
+    writers: dict[str, Any] = {
         "result": lambda path, _: result.save(path),
         "table": lambda path, _: write_csv(path, _table(result)),
         "figure": lambda path, _: save_figure(panels[title](result), path),
-        "frames": write_frames,
+        "frames": result._write_frames if "frames" in outputs else None,
     }
     with ExitStack() as stack:
         for done, (role, path) in enumerate(outputs.items()):

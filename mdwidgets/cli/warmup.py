@@ -4,42 +4,32 @@ Importing this file loads no large library, so that `mdwidgets lab` can start on
 """
 
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import mdwidgets as mdw
+from mdwidgets.methods import METHODS, Method
 
 
-def _good_turing() -> None:
+def _warm_up(method: Method) -> None:
+    from mdwidgets.analysis.result import Result
+    from mdwidgets.plots.catalogue import panels_of
+
+    _superposition()
+    for result in method.warm_up(mdw, mdw.examples.chignolin()):
+        if isinstance(result, Result):  # some plots call kernels
+            for describe in panels_of(result).values():
+                describe(result)
+
+
+def _superposition() -> None:
+    """What the 3D view needs."""
     from mdwidgets.analysis import rmsd
 
-    traj = mdw.examples.chignolin()[:300]
-    mdw.good_turing(traj)
-    pair = rmsd.Centred.read(traj, "ca", [0, 1])
-    rmsd.superpose(pair.xyz, pair.xyz[0])  # for the 3D view
+    pair = rmsd.Centred.read(mdw.examples.chignolin(), "ca", [0, 1])
+    rmsd.superpose(pair.xyz, pair.xyz[0])
     rmsd.paired(pair, pair)
-
-
-def _folding() -> None:
-    from mdwidgets.plots.folding import history
-
-    result = mdw.folding_degree(mdw.examples.chignolin()[::5])
-    history.residue_map(result)
-    history.segments(result)
-
-
-def _relevance() -> None:
-    traj = mdw.examples.chignolin()[::20]
-    linkages = ("single", "centroid")
-    mdw.resolution_relevance(traj, stride=2, compare=linkages).partition(5).assign()
-
-
-def _reduction() -> None:
-    for metric in ("tm", "rmsd"):
-        mdw.reduce_trajectory(mdw.examples.chignolin()[::20], metric=metric)
-
-
-def _biceps() -> None:
-    mdw.biceps(mdw.examples.chignolin_ensemble(n_states=6), steps=2000, repeats=2)
 
 
 def _other_input() -> None:
@@ -59,12 +49,8 @@ def _other_input() -> None:
             mdw.load(path, top=top).coordinates("ca")
 
 
-WARMUPS = {
-    "reading, RMSD and Good-Turing": _good_turing,
-    "folding degree": _folding,
-    "resolution and relevance": _relevance,
-    "reduction": _reduction,
-    "BICePs": _biceps,
+WARMUPS: dict[str, Callable[[], None]] = {
+    **{method.functions[0]: partial(_warm_up, method) for method in METHODS.values()},
     "other formats and periodic boxes": _other_input,
 }
 """In the tour's order, which is the order of compiling."""

@@ -29,18 +29,22 @@ C = TypeVar("C", bound=type)
 
 _classes: dict[str, type] = {}
 _names: dict[type, str] = {}
+_upgrades: dict[str, Callable[[dict[str, Any]], None]] = {}
 
 
-def record(name: str) -> Callable[[C], C]:
+def record(name: str, upgrade: Callable[[dict[str, Any]], None] | None = None) -> Callable[[C], C]:
     """Let a dataclass be saved, under `name`.
 
     The name and the fields' names are part of the format. A field added later needs a default.
     Fields hold arrays, numbers, text, None, other records, and tuples, lists or text-keyed
-    dicts of these.
+    dicts of these. `upgrade` changes, in place, the fields of a file of any earlier release into
+    today's; it is called for every file, so it goes by which fields are there.
     """
 
     def register(cls: C) -> C:
         _classes[name], _names[cls] = cls, name
+        if upgrade is not None:
+            _upgrades[name] = upgrade
         return cls
 
     return register
@@ -159,9 +163,12 @@ def _decode(node: Any, arrays: Any, prepare: Callable[[str], None]) -> Any:
             prepare(name)
             if name not in _classes:
                 raise _Unknown(f"a record, {name!r},")
-            if added := fields.keys() - {f.name for f in dataclasses.fields(_classes[name])}:
+            values = {key: decode(item) for key, item in fields.items()}
+            if name in _upgrades:
+                _upgrades[name](values)
+            if added := values.keys() - {f.name for f in dataclasses.fields(_classes[name])}:
                 raise _Unknown(f"a field, {min(added)!r},")
-            return _classes[name](**{key: decode(item) for key, item in fields.items()})
+            return _classes[name](**values)
         case dict():
             raise ValueError("unknown entry")
     return node

@@ -1,8 +1,7 @@
-"""What all five widgets do. A subclass adds settings, controls, a computation and panels."""
+"""What every method's widget does. A subclass adds controls, a computation and panels."""
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,25 +11,28 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.result import Result, load_result
-from mdwidgets.errors import Cancelled, FileError, InputError, SettingError, quiet
-from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
+from mdwidgets.errors import Cancelled, InputError, SettingError
+from mdwidgets.io import as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
+from mdwidgets.methods import METHODS, Method
 from mdwidgets.plots.html import escape
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Content, Note, Panels, Plot
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.exporting import Exporting
-from mdwidgets.widgets.host import Host
+from mdwidgets.widgets.host import Guest, Host
 from mdwidgets.widgets.panel import PanelView
-from mdwidgets.widgets.parts import close_all, styled, stylesheet
+from mdwidgets.widgets.parts import styled, stylesheet
 from mdwidgets.widgets.scene import Decoration
 from mdwidgets.widgets.shell import Shell
-from mdwidgets.widgets.status import Status
-from mdwidgets.widgets.traits import Frames, InvalidSetting, frame_list
-from mdwidgets.widgets.worker import Job, Worker
+from mdwidgets.widgets.traits import (
+    InvalidSetting,
+    add_setting_traits,
+    spelt_out,
+)
 
 
-class AnalysisWidget(Exporting, widgets.VBox):
+class AnalysisWidget(Exporting):
     """An analysis with controls, plots and a 3D view.
 
     Parameters
@@ -53,31 +55,41 @@ class AnalysisWidget(Exporting, widgets.VBox):
     """
 
     result = traitlets.Any(read_only=True)
-    selected_frames = Frames()
     panel = traitlets.Unicode()
     _stale = traitlets.Bool(False)
 
-    _result_type: ClassVar[Any]
+    _method: ClassVar[Method]
     _help: ClassVar[str]
     """The HTML of "How to read this"."""
 
-    _worker: Worker
     _panel: PanelView
     _look: tuple[list[int], Decoration | None]
     _untouched: bool
-    _ready = False
     _folders: tuple[Path, ...] = ()
     """Where else a saved result's trajectory may be: results often travel with their files."""
+
+    def __init_subclass__(cls, method: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if method is not None:
+            cls._method = METHODS[method]
+            add_setting_traits(cls, cls._method)
+        if hasattr(cls, "_method"):
+            cls.__signature__ = spelt_out(cls, cls._method.headline)
 
     def __init__(
         self,
         traj: Any,
-        *,
+        *headline: Any,
         trajectory: Any = None,
         _host: Host | None = None,
         _current: bool = False,
         **settings: Any,
     ) -> None:
+        if headline:
+            name = self._method.headline
+            if headline[1:] or name in settings:
+                raise TypeError(f"{type(self).__name__} takes {name} second, and the rest by name.")
+            settings[name] = headline[0]
         known = {*self.trait_names(setting=True), "selected_frames", "panel", "layout"}
         if unknown := settings.keys() - known:
             raise SettingError(
@@ -87,8 +99,6 @@ class AnalysisWidget(Exporting, widgets.VBox):
         if isinstance(traj, str | os.PathLike) and Path(traj).suffix.lower() == ".npz":
             self._folders = (Path(traj).parent,)
             traj = self._read(traj)
-        self.trajectory: Trajectory | None = None
-        self._missing = ""
         self._current = _current  # the settings given are known to be those of the result given
         saved = traj if isinstance(traj, Result) else None
         if saved is None:
@@ -113,32 +123,13 @@ class AnalysisWidget(Exporting, widgets.VBox):
             raise Cancelled("The widget was closed before its result matched its settings.")
         return self.result
 
-    def cancel(self) -> None:
-        """Stop computing or exporting. The last good result stays."""
-        self._worker.cancel()
-        self._exporter.cancel()
-
     def close(self) -> None:
         """Stop computing, and free the threads, files, cache and 3D view."""
         if self._ready:
             with self._host.lock:
-                self._ready = False
                 self.unobserve_all("_stale")
-                self._stale = not self._complete
-            self._worker.close()
-            self._exporter.close()
-            with self._host.lock:
-                self._status.finish()
-                self._panel.close()
-                self._shell.close()
-                if not self._host.shared:
-                    self._host.close()
-                    if self.trajectory is not None:
-                        self.trajectory.close()
-        if getattr(self, "comm", None) is not None:
-            held = [self.children, self.layout]
-            super().close()
-            close_all(held)
+                self._stale = not self._complete()
+        super().close()
 
     # What a subclass provides
 
@@ -159,6 +150,10 @@ class AnalysisWidget(Exporting, widgets.VBox):
     def _adopt(self, data: Any) -> None:
         """Take the first argument. Runs before the traits are set."""
         self.trajectory = as_trajectory(data)
+
+    def _shows(self, result: Result) -> bool:
+        """Whether it can show a result that it is given."""
+        return result.function in self._method.functions
 
     def _read(self, path: PathLike) -> Any:
         """Open a first argument that names an ``.npz`` file."""
@@ -204,42 +199,40 @@ class AnalysisWidget(Exporting, widgets.VBox):
     def _play(self, frames: Any, start: bool = True) -> None:
         """Give the 3D view's player a sequence of frames."""
         self._required_trajectory()
-        self._host.play(self, [int(frame) for frame in frames], start)
+        self._host.play(self._guest, [int(frame) for frame in frames], start)
 
     def _recompute(self, _: Any = None) -> None:
         with self._host.lock:
             self._stale = True
             if self._ready:
-                self._worker.submit(partial(self._run, self._settings()))
-                self._status.start()
+                self._submit(partial(self._run, self._settings()))
 
     def _redraw(self, _: Any = None) -> None:
         with self._host.lock, self._reporting():
             if self._ready:
                 self._draw()
 
-    def _required_trajectory(self) -> Trajectory:
-        if self.trajectory is None:
-            raise FileError(f"This needs the trajectory. {self._missing}")
-        return self.trajectory
-
-    @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        """Show errors in the widget: Jupyter hides those of a callback."""
-        try:
-            yield
-        except Exception as error:
-            self._status.fail(error)
-
     # The machinery
 
+    def _resume(self) -> None:
+        self._recompute()
+
+    def _release(self) -> None:
+        with self._host.lock:
+            self._panel.close()
+            self._shell.close()
+            if not self._host.shared:
+                self._host.close()
+                if self.trajectory is not None:
+                    self.trajectory.close()
+
     def _adopt_result(self, result: Result, trajectory: Any) -> None:
-        if not isinstance(result, self._result_type):
+        if not self._shows(result):
             raise SettingError(
                 f"{type(self).__name__} cannot show a result of {result.function}(). "
                 "Open it with that method's widget."
             )
-        described = result.inputs.get("trajectory")
+        described: Any = result.inputs.get("trajectory")
         if described and trajectory is not None:
             given = as_trajectory(trajectory)
             self.trajectory = given if matches(described, given) else reopen(described, given)
@@ -259,19 +252,29 @@ class AnalysisWidget(Exporting, widgets.VBox):
         self.selected_frames = frames
         self.panel = panel or next(iter(self._panels()))
         self._look = ([], None)
-        self._untouched, self._saved_message = frames is None, ""
-        self._status = Status(self.cancel, self._recompute)
+        self._untouched = frames is None
         controls = self._controls()
-        self._host = host or Host()
-        self._worker = Worker(self._host.lock, self._finished, self._host.threads)
-        self._exporter = Worker(self._host.lock, self._exported, self._host.threads)
+        self._run_in(host or Host())
         self._panel = PanelView(self._on_click, self._on_brush)
         self._panel.tabs.options = list(self._panels())
         self._panel.tabs.value = self.panel
         self._panel.tabs.observe(lambda change: setattr(self, "panel", change.new), "value")
         self._shell = Shell(*controls, self._panel, self._status, self._export_menu(), self._help)
+        self._guest = Guest(
+            widget=self,
+            parts=(self._shell.stage, self._shell.header, self._shell.footer),
+            worker=self._worker,
+            stale=lambda: bool(self._stale),
+            complete=self._complete,
+            state=self._state,
+            panels=self._panels,
+            decoration=self._decoration,
+            picked=lambda: bool(self.selected_frames) and self._look[0] == self.selected_frames,
+            follow=self._follow,
+            suggest=lambda: self._select(self._first_frames(self.result)),
+        )
+        self._host.admit(self._guest)
         if not self._host.shared:
-            self._host.widget = self
             body = styled(widgets.HBox([self._shell.stage, self._host.viewer.box]), "mdw-body")
             self.children = [stylesheet(), self._shell.header, body, self._shell.footer]
             styled(self, "mdw")
@@ -281,6 +284,7 @@ class AnalysisWidget(Exporting, widgets.VBox):
             self.observe(self._restyle, name)
         self.observe(self._redraw, "panel")
         self.observe(lambda change: self._shell.set_stale(change.new), "_stale")
+        self.observe(lambda _: self._host.changed(self._guest), ["result", "_stale"])
         self.observe(self._show_selection, "selected_frames")
         if saved is None:
             self._redraw()
@@ -296,7 +300,6 @@ class AnalysisWidget(Exporting, widgets.VBox):
         ):
             self._recompute()
 
-    @property
     def _complete(self) -> bool:
         """Whether the result is the final one for the present settings."""
         return not (self._stale or self._worker.busy or self._worker.join())
@@ -319,17 +322,17 @@ class AnalysisWidget(Exporting, widgets.VBox):
             return Decoration()
         return self._decorate(self.result, self.selected_frames)
 
-    def _run(self, settings: dict[str, Any], job: Job) -> None:
-        with quiet(), self._host.cache.active():
-            outcome = self._compute(settings, partial(self._advance, job))
-            for result in outcome if isinstance(outcome, Iterator) else [outcome]:
-                with self._host.lock:
-                    job.check()
-                    self._publish(result)
+    def _run(self, settings: dict[str, Any], progress: ProgressCallback) -> None:
+        outcome = self._compute(settings, progress)
+        for result in outcome if isinstance(outcome, Iterator) else [outcome]:
+            with self._host.lock:
+                self._worker.check()
+                self._publish(result)
 
-    def _advance(self, job: Job, fraction: float, label: str) -> None:
-        job.check()
-        self._status.advance(fraction, label)
+    def _follow(self, frames: Sequence[int]) -> None:
+        with self._reporting():
+            self._look = ([], None)
+            self.selected_frames = frames
 
     def _draw(self) -> None:
         self._panel.tabs.value = self.panel
@@ -354,12 +357,6 @@ class AnalysisWidget(Exporting, widgets.VBox):
                 self._show_selection()
             self._notify_trait("result", previous, result)
 
-    def _finished(self, job: Job) -> None:
-        stopped = isinstance(job.error, Cancelled)
-        self._status.finish("Cancelled." * stopped, resumable=stopped)
-        if job.error is not None and not stopped:
-            self._status.fail(job.error)
-
     def _restyle(self, _: Any) -> None:
         self._redraw()
         self._show_selection()
@@ -369,7 +366,7 @@ class AnalysisWidget(Exporting, widgets.VBox):
             if self._ready:
                 self._untouched &= change is None
                 self._panel.mark(self.selected_frames)
-                self._host.show(self)
+                self._host.show(self._guest)
 
     def _on_click(self, plot: Plot, click: Click) -> None:
         with self._reporting():
@@ -379,10 +376,6 @@ class AnalysisWidget(Exporting, widgets.VBox):
         with self._reporting():
             if plot.link and plot.link.brush:
                 self._select(plot.link.brush(x, y))
-
-    @traitlets.validate("selected_frames")
-    def _check_frames(self, proposal: Any) -> list[int]:
-        return frame_list(proposal["value"], self.trajectory.n_frames if self.trajectory else None)
 
     @traitlets.validate("panel")
     def _check_panel(self, proposal: Any) -> str:

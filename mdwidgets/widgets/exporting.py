@@ -1,29 +1,24 @@
 """A widget's exports: its table, figure, selected frames, result and Python call."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-from mdwidgets.errors import Cancelled, InputError, SelectionError, quiet
+from mdwidgets.errors import InputError, SelectionError
 from mdwidgets.io import Trajectory
 from mdwidgets.io.atomic import PathLike, write_text
 from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.plots.spec import Content
-from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets import exports
-from mdwidgets.widgets.host import Host
+from mdwidgets.widgets.lifecycle import LiveWidget
 from mdwidgets.widgets.scene import SceneMaker
 from mdwidgets.widgets.shell import Shell
-from mdwidgets.widgets.status import Status
-from mdwidgets.widgets.worker import Job, Worker
 
 MOST_EXPORTED_FRAMES = 2_000
 
 
-class Exporting:
+class Exporting(LiveWidget):
     """The part of `AnalysisWidget` that writes files, from Python and from the Export menu."""
 
     _name: ClassVar[str]
@@ -31,18 +26,11 @@ class Exporting:
 
     result: Any
     trajectory: Trajectory | None
-    selected_frames: Any
-    _host: Host
-    _exporter: Worker
-    _status: Status
     _shell: Shell
 
-    if TYPE_CHECKING:
-
-        def _content(self) -> Content: ...
-        def _required_trajectory(self) -> Trajectory: ...
-        def _advance(self, job: Job, fraction: float, label: str) -> None: ...
-        def _reporting(self) -> AbstractContextManager[None]: ...
+    def _content(self) -> Content:
+        """What the open tab shows."""
+        raise NotImplementedError
 
     def python_code(self) -> str:
         """A script that reproduces the result."""
@@ -82,27 +70,6 @@ class Exporting:
         if self.result is None:
             raise InputError("There is no result yet. Call wait() first.")
         return self.result
-
-    def _export(self, name: str, write: Callable[[Path, ProgressCallback], object]) -> None:
-        """Run ``write(path, progress)`` in the background, for a new file called like `name`."""
-
-        def work(job: Job) -> None:
-            path = exports.free_name(name)
-            with quiet():
-                write(path, partial(self._advance, job))
-            self._saved_message = exports.saved_message(path)
-
-        with self._host.lock:
-            if self._exporter.busy:
-                self._status.fail(InputError("Another file is still being written. Try again."))
-            else:
-                self._status.start()
-                self._exporter.submit(work)
-
-    def _exported(self, job: Job) -> None:
-        self._status.finish("" if job.error else self._saved_message)
-        if not isinstance(job.error, Cancelled | None):
-            self._status.fail(job.error)
 
     def _export_menu(self) -> Any:
         def saving(suffix: str, write: Callable[[Path], None]) -> Callable[[], None]:

@@ -1,44 +1,35 @@
 """Validated traits for a widget's settings."""
 
-from collections.abc import Callable, Collection
-from functools import partial
+from inspect import Parameter, Signature, signature
 from typing import Any
 
 import numpy as np
 from traitlets import TraitError, TraitType
 
-from mdwidgets.checks import check_choice, check_flag, check_float, check_int
+from mdwidgets.checks import Setting
 from mdwidgets.errors import InputError, SettingError
+from mdwidgets.methods import Method
 
 
 class InvalidSetting(SettingError, TraitError):
     """A value refused by a trait. The trait keeps the value that it had."""
 
 
-class Setting(TraitType[Any, Any]):
-    """A trait checked by ``check(name, value)``, which returns the value to keep.
+class SettingTrait(TraitType[Any, Any]):
+    """A `Setting` as a trait. A change recomputes the result, or else only redraws it.
 
-    A change recomputes the result, or with ``recompute=False`` only redraws it. None is allowed
-    if it is the default, or with `optional`. Values are plain data, so that they can be saved.
+    A widget gets one for each of its method's settings, and declares any others itself.
     """
 
-    def __init__(
-        self,
-        default: Any,
-        check: Callable[[str, Any], Any],
-        *,
-        recompute: bool = True,
-        optional: bool = False,
-        help: str = "",
-    ) -> None:
-        super().__init__(default, allow_none=optional or default is None, help=help)
+    def __init__(self, default: Any, setting: Setting, *, recompute: bool = True) -> None:
+        super().__init__(default, allow_none=setting.optional or default is None, help=setting.help)
         self.metadata |= {"setting": True, "recompute": recompute}
-        self._check = check
+        self._setting = setting
 
     def validate(self, owner: Any, value: Any) -> Any:
         """The value to keep."""
         try:
-            return self._check(self.name or "", value)
+            return self._setting.check(self.name or "", value)
         except InputError as error:
             raise InvalidSetting(str(error)) from None
 
@@ -57,31 +48,32 @@ class Frames(TraitType[Any, Any]):
         return []
 
 
-def whole(low: int = 1, high: int | None = None) -> Callable[[str, Any], int]:
-    """A check for a whole number."""
-    return partial(check_int, low=low, high=high)
+def add_setting_traits(cls: Any, method: Method) -> None:
+    """Give a widget's class a trait for each argument of its function that it does not declare."""
+    for name, parameter in signature(method.load(method.functions[0])).parameters.items():
+        if name in method.settings and name not in vars(cls):
+            setting = method.settings[name]
+            setattr(
+                cls, name, trait := SettingTrait(setting.checked(name, parameter.default), setting)
+            )
+            trait.class_init(cls, name)
 
 
-def number(low: float = 0.0, high: float = np.inf, above: bool = True) -> Callable[..., float]:
-    """A check for a real number."""
-    return partial(check_float, low=low, high=high, above=above)
-
-
-def one_of(choices: Collection[str]) -> Callable[[str, Any], str]:
-    """A check for one of several names."""
-    return partial(check_choice, choices=choices)
-
-
-flag = check_flag
-
-
-def atoms(name: str, value: Any) -> str | tuple[int, ...]:
-    """A check for the form of an atom selection. What it matches depends on the trajectory."""
-    if isinstance(value, str):
-        return value
-    if np.iterable(value):
-        return tuple(check_int("An atom index", index, 0) for index in value)
-    raise SettingError(f"{name} must be a selection such as 'ca', or atom indices, not {value!r}.")
+def spelt_out(cls: Any, headline: str) -> Signature:
+    """A widget's signature with its traits in place of ``**settings``, for Shift+Tab."""
+    _, *own = signature(cls.__init__).parameters.values()
+    named = {p.name: p for p in own if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    traits = {
+        k: v for c in cls.__mro__[::-1] for k, v in vars(c).items() if isinstance(v, SettingTrait)
+    }
+    defaults = {name: trait.default_value for name, trait in traits.items()}
+    for name, default in (
+        defaults | dict.fromkeys(["trajectory", "selected_frames", "panel", "layout"])
+    ).items():
+        kind = Parameter.POSITIONAL_OR_KEYWORD if name == headline else Parameter.KEYWORD_ONLY
+        named.setdefault(name, Parameter(name, kind, default=default))
+    shown = (p.replace(annotation=p.empty) for name, p in named.items() if name[0] != "_")
+    return Signature(sorted(shown, key=lambda parameter: parameter.kind))
 
 
 def frame_list(value: Any, n_frames: int | None) -> list[int]:

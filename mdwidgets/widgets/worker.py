@@ -40,6 +40,7 @@ class Worker:
         self._changed = threading.Condition(lock)
         self._finished = finished
         self._newest: Job | None = None
+        self._running: Job | None = None
         self._thread: threading.Thread | None = None
 
     @property
@@ -61,6 +62,11 @@ class Worker:
         with self._changed:
             if self._newest is not None:
                 self._newest.cancelled = True
+
+    def check(self) -> None:
+        """In a job, raise `Cancelled` if it was cancelled or replaced."""
+        if self._running is not None:
+            self._running.check()
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until the newest job has ended, and raise what it raised."""
@@ -99,12 +105,12 @@ class Worker:
         while True:
             with self._changed:
                 if self._newest is None or self._newest is job:
-                    self._thread = None
+                    self._thread = self._running = None
                     self._changed.notify_all()
                     if job is not None and self._newest is job:
                         self._finished(job)
                     return
-                job = self._newest
+                job = self._running = self._newest
             try:
                 job.check()
                 with use_threads(job.threads) if job.threads else nullcontext():

@@ -1,14 +1,14 @@
 import pytest
 from playwright.sync_api import expect
 
-from mdwidgets.widgets.explorer.tabs import TABS
+from mdwidgets.methods import METHODS
 from tests.browser.harness import PLOT, Lab, Server, changed, ink, wait_until
 
 OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin())\nw"
 
 
 def go(lab, name):
-    lab.page.locator(".mdw-methods button", has_text=TABS[name].title).last.click()
+    lab.page.locator(".mdw-methods button", has_text=METHODS[name].title).last.click()
     lab.until(f"w.tab == {name!r}")
     lab.settle()
 
@@ -55,7 +55,7 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
 
     for theme in ("Dark", "Light"):
         lab.theme(theme)
-        for name in TABS:
+        for name in METHODS:
             go(lab, name)
             assert_draws(lab)
             assert lab.page.locator(".mdw").bounding_box()["height"] < 640  # the notebook's

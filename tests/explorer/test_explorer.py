@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.widgets.explorer.tabs import TABS
+from mdwidgets.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
 
@@ -61,7 +61,7 @@ def test_tabs_compute_when_first_opened_and_share_one_cache_and_view(chignolin):
     explorer.wait()
     assert list(explorer.answers) == ["good_turing"]
     assert explorer.selected_frames == explorer["good_turing"].selected_frames != []
-    assert TABS["folding"].question + "</div>" in explorer._page.strip.value
+    assert METHODS["folding"].question + "</div>" in explorer._page.strip.value
 
     explorer._page.tabs.value = "folding"
     explorer.wait()
@@ -114,7 +114,7 @@ def test_a_session_reopens_as_it_was_without_computing(full, tmp_path, monkeypat
     again = mdw.Explorer.load(tmp_path / "s.npz")
     assert (again.tab, again.selected_frames, again.answers) == ("folding", [17, 501], full.answers)
     assert again._host.viewer.frames == [17, 501] and len(again.answers) == 5
-    for name in TABS:
+    for name in METHODS:
         again.tab = name
         mine, theirs = again[name]._state(), full[name]._state()
         assert list(mine.pop("overlays", ())) == list(theirs.pop("overlays", ()))
@@ -154,7 +154,7 @@ def test_a_moved_or_changed_trajectory_is_explained(folder, tmp_path, fate):
 def test_the_report_is_complete_and_self_contained(full, folder, tmp_path):
     full.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(tab.question in page for tab in TABS.values())
+    assert all(tab.question in page for tab in METHODS.values())
     assert page.count("data:image/png") >= 25 and "doi:10.1039/d2sm00636g" in page
     assert mdw.__version__ in page and "<th>linkage</th><td>average</td>" in page
     assert "run <b>" not in page and "run &lt;b&gt;" in page and "<script" not in page
@@ -182,10 +182,10 @@ def test_the_start_page_opens_files_and_uploads(folder, tmp_path, monkeypatch):
     explorer = mdw.Explorer()
     upload = explorer._chooser.box.children[-1].children[1]
     upload.value = uploaded("../../a.xtc", folder / NAME)
-    explorer._tasks.join()
+    explorer._worker.join()
     assert "topology" in explorer._status.error
     upload.value = uploaded("wrong.psf", folder / "nmr.csv")
-    assert explorer._tasks.join() is not None
+    assert explorer._worker.join() is not None
     upload.value = uploaded("t.pdb", folder / "top.pdb")
     explorer.wait()
     assert explorer.trajectory.files == (str(tmp_path / "uploads/a.xtc"),)

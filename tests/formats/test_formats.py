@@ -12,6 +12,8 @@ from mdwidgets.io import archive
 
 SAMPLES = Path(__file__).parent
 V1 = SAMPLES / "v1"
+MOVED = {"relevance.result": ["time"], "folding.degrees": ["clock"]}
+"""Fields whose values live in `timeline`, where the test of the times finds them."""
 
 
 def test_the_present_version_has_samples():
@@ -27,8 +29,14 @@ def test_every_saved_value_is_still_there(path, tmp_path):
             if isinstance(before, dict) and list(before) == ["array"] and before["array"] in old:
                 np.testing.assert_array_equal(old[before["array"]], new[after["array"]])
             elif isinstance(before, dict):
+                moved = MOVED.get(str(before.get("record")), ())
                 for key, value in before.items():
-                    compare(value, after[key])
+                    kept = (
+                        {k: v for k, v in value.items() if k not in moved}
+                        if moved and key == "fields"
+                        else value
+                    )
+                    compare(kept, after[key])
             elif isinstance(before, list):
                 for pair in zip(before, after, strict=True):
                     compare(*pair)
@@ -36,6 +44,12 @@ def test_every_saved_value_is_still_there(path, tmp_path):
                 assert before == after
 
         compare(*(json.loads(file["manifest"].tobytes())["content"] for file in (old, new)))
+
+
+def test_version_1_results_keep_their_times():
+    for tab in read_saved(V1 / "session.npz").tabs.values():
+        if hasattr(result := tab.result, "frames"):
+            np.testing.assert_allclose(result.time, result.open_trajectory().time_of(result.frames))
 
 
 def test_a_version_1_session_opens_with_its_frames():

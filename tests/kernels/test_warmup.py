@@ -10,7 +10,7 @@ import numpy as np
 import mdwidgets as mdw
 from mdwidgets.cli.warmup import WARMUPS
 from mdwidgets.kernels.compiling import Kernel
-from mdwidgets.widgets.explorer.tabs import TABS
+from mdwidgets.methods import METHODS
 
 def signatures():
     kernels = [k for k in gc.get_objects() if type(k) is Kernel]
@@ -40,7 +40,7 @@ assert len(warm) > 20
 
 traj = mdw.examples.chignolin()[::25]
 explorer = mdw.Explorer(traj)
-for name in TABS:
+for name in METHODS:
     if name == "biceps":
         explorer["relevance"].n_clusters = 6
         explorer[name].steps = 2000

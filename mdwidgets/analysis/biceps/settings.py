@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.checks import check_choice, check_flag, check_float, check_int
+from mdwidgets.checks import Setting, check_choice, check_flag, check_float, check_int
 from mdwidgets.errors import DataError, SettingError
 from mdwidgets.text import listed
 
@@ -177,3 +177,6 @@ def check_sigma_range(limits: Any) -> tuple[float, float]:
     raise SettingError(
         f"sigma_range must be (least, greatest), not {limits!r}. To fix σ, give sigma."
     )
+
+
+SETTINGS: dict[str, Setting] = {}

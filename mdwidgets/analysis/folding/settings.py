@@ -10,7 +10,7 @@ import numpy as np
 from mdwidgets.analysis.folding.energy import MOST_BINS
 from mdwidgets.analysis.folding.reference import plain_structure
 from mdwidgets.analysis.folding.segments import range_name, split_segments
-from mdwidgets.checks import check_choice, check_float, check_int
+from mdwidgets.checks import Setting, check_choice, check_float, check_int
 from mdwidgets.errors import SettingError
 
 METHODS = ("block", "full")
@@ -89,3 +89,6 @@ def _ends(value: Any) -> tuple[Any, ...]:
             f"ends must be two basins, each a name such as 'A' or a point, not {value!r:.80}."
         ) from None
     return start, end
+
+
+SETTINGS: dict[str, Setting] = {}

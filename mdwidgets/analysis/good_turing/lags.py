@@ -134,7 +134,7 @@ def segment(y: Doubles) -> Ints:
     return np.array(pieces[::-1])
 
 
-def diode_curve(x: Doubles, a: Doubles) -> Doubles:
+def diode_curve(x: Any, a: Doubles) -> Doubles:
     """(x + a2)·(1 + |(x + a2)/a0|^a1)^(−a3/a1), computed in logarithms."""
     power = a[1] * np.log(np.abs((x + a[2]) / a[0]) + 1e-300)
     return (x + a[2]) * np.exp(-a[3] / a[1] * np.logaddexp(0, power))

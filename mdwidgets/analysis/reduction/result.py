@@ -157,6 +157,9 @@ class ReductionResult(Result):
             with quiet() if target.suffix.lower() == ".dcd" else nullcontext():
                 self.trajectory.write(target, progress=progress)
 
+    def _write_frames(self, path: PathLike, progress: ProgressCallback) -> None:
+        self.write(path, table=False, progress=progress)
+
     def _stretches(self) -> list[str]:
         standing = self.representative_of
         starts = np.append(0, np.flatnonzero(standing[1:] != standing[:-1]) + 1)

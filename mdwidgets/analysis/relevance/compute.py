@@ -18,6 +18,7 @@ from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
 from mdwidgets.analysis.relevance.validation import Validation, validate_tree
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.checks import check_choice, check_flag, check_float
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -109,7 +110,7 @@ def resolution_relevance(
         **baselines_of(len(sample)),
         stride=sample.stride,
         frames=np.arange(0, len(traj), sample.stride),
-        time=traj.time_of(sample.frames),
+        timeline=FrameTimes.of(traj),
         frame_weights=weights,
         chosen_n_clusters=chosen,
         node_medoids=medoids * sample.stride,

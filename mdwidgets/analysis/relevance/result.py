@@ -1,7 +1,7 @@
 """The result of `resolution_relevance`."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,13 +10,22 @@ from mdwidgets.analysis.relevance.curve import Curve, linkage_name
 from mdwidgets.analysis.relevance.partition import Partition, cut_tree
 from mdwidgets.analysis.relevance.sample import selection_name
 from mdwidgets.analysis.relevance.validation import Validation
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.checks import check_int
 from mdwidgets.io.archive import record
+from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.runtime.progress import ProgressCallback
 
 
-@record("relevance.result")
+def _upgrade(fields: dict[str, Any]) -> None:
+    if "time" in fields:
+        described, frames = fields["inputs"]["trajectory"], fields["frames"]
+        fields["timeline"] = FrameTimes.recovered(described, frames, fields.pop("time"))
+
+
+@record("relevance.result", _upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class RelevanceResult(CurvesResult):
     """One linkage's partitions of M frames into K = 1 … M clusters.
@@ -28,8 +37,8 @@ class RelevanceResult(CurvesResult):
     ----------
     frames
         The clustered frames (M,), as numbers in the trajectory that was passed in.
-    time, frame_weights
-        Their times in ps and their weights, or None if the trajectory has none.
+    frame_weights
+        Their weights, or None if the trajectory has none.
     chosen_n_clusters
         The K that was asked for, or else `best_n_clusters`.
     node_medoids
@@ -41,7 +50,6 @@ class RelevanceResult(CurvesResult):
     function: ClassVar[str] = "resolution_relevance"
 
     frames: Ints
-    time: Doubles | None
     frame_weights: Doubles | None
     chosen_n_clusters: int
     node_medoids: Ints
@@ -147,6 +155,9 @@ class RelevanceResult(CurvesResult):
             share = self.relevance[k - 1] / max(self.relevance[best - 1], 1e-12)
             text += f". The chosen K = {k:,} has {share:.0%} of the peak relevance"
         return text + "."
+
+    def _write_frames(self, path: PathLike, progress: ProgressCallback) -> None:
+        self.open_trajectory().write(path, self.partition().medoids, progress=progress)
 
     def table(self) -> Table:
         """A row for each K. `height` is that of the merge which leaves K clusters."""

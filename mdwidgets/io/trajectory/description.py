@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from mdwidgets.io.trajectory.dataset import Dataset
 
 FORMAT = 1
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples" / "data"
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "data"
 
 _EXAMPLE_CALLS = {
     ("chignolin-ff96.xtc", "chignolin.pdb"): "chignolin()",

@@ -6,7 +6,7 @@ import hashlib
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-from mdwidgets.checks import check_choice, check_flag, check_float
+from mdwidgets.checks import Setting, check_choice, check_flag, check_float
 from mdwidgets.io.formats.base import Reader
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.system.topology import TopologyTable
@@ -80,3 +80,6 @@ class LoadSpec:
             self.atoms,
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+SETTINGS: dict[str, Setting] = {}

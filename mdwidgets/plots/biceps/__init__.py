@@ -54,3 +54,4 @@ def panels(
 PANELS = panels(BicepsResult)
 RANKING_PANELS = panels(Ranking)
 CONVERGENCE_PANELS = panels(ScoreConvergence)
+OTHER_PANELS = {"rank_models": RANKING_PANELS, "score_convergence": CONVERGENCE_PANELS}

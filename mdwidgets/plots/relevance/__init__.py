@@ -17,3 +17,4 @@ PANELS: Panels = {
 }
 
 COMPARISON_PANELS: Panels = {"Ranking": ranking, "Curves": curves}
+OTHER_PANELS = {"compare_linkages": COMPARISON_PANELS}

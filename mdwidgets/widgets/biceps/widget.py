@@ -21,7 +21,7 @@ from mdwidgets.analysis.biceps import settings as rules
 from mdwidgets.analysis.biceps.ranking import comparable_jobs
 from mdwidgets.analysis.biceps.sampling import is_sampled
 from mdwidgets.analysis.result import load_result
-from mdwidgets.checks import check_int
+from mdwidgets.checks import Setting, check_flag, check_int, one_of, whole
 from mdwidgets.errors import DataError, FileError, InputError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
@@ -32,11 +32,10 @@ from mdwidgets.plots.biceps.populations import state_frames, state_name, states_
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.widgets import traits
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.biceps import inputs
 from mdwidgets.widgets.scene import Decoration
-from mdwidgets.widgets.traits import InvalidSetting, Setting
+from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 _FIRST_ESTIMATE, _REFINEMENT = 4_000, 7
 
@@ -45,7 +44,7 @@ def _as_given(name: str, value: Any) -> Any:
     return value
 
 
-class BicepsWidget(AnalysisWidget):
+class BicepsWidget(AnalysisWidget, method="biceps"):
     """Reweight an ensemble against experiment, or rank several, with the states in 3D.
 
     The first argument is an `Ensemble`, a list of them or a dict by name, a path that
@@ -65,24 +64,27 @@ class BicepsWidget(AnalysisWidget):
         The rung whose energy is traced. None is the posterior's.
     """
 
-    likelihood = Setting(
-        "student", traits.one_of(rules.LIKELIHOODS), help="The model of the errors"
+    likelihood = SettingTrait(
+        "student", Setting(one_of(rules.LIKELIHOODS), "The model of the errors")
     )
-    replicas = Setting(8, traits.whole(1, rules.MAX_REPLICAS), help="States averaged at a time")
-    seed = Setting(0, traits.whole(0), help="The seed of the random numbers")
-    steps = Setting(rules.STEPS, traits.whole(rules.MIN_STEPS), help="Moves on each rung")
-    repeats = Setting(rules.REPEATS, traits.whole(2), help="Independent runs, for the error bars")
-    types = Setting(None, inputs.type_names, help="The types of observable to use")
-    sigma = Setting(None, _as_given, help="A fixed σ, such as 0.7 or noe=0.5, J=0.4")
-    sigma_range = Setting(rules.SIGMA_RANGE, inputs.sigma_range, help="The limits of σ")
-    normalised = Setting(False, traits.flag, help="Make Student a true t density")
-    sem = Setting(False, traits.flag, help="Add the standard error of the replicas' mean to σ")
-    model = Setting(None, _as_given, recompute=False, help="The model that the plots follow")
-    selected_state = Setting(None, traits.whole(0), recompute=False)
-    selected_observable = Setting(None, traits.whole(0), recompute=False)
-    rung = Setting(None, traits.whole(0), recompute=False)
+    replicas = SettingTrait(8, Setting(whole(1, rules.MAX_REPLICAS), "States averaged at a time"))
+    seed = SettingTrait(0, Setting(whole(0), "The seed of the random numbers"))
+    steps = SettingTrait(rules.STEPS, Setting(whole(rules.MIN_STEPS), "Moves on each rung"))
+    repeats = SettingTrait(rules.REPEATS, Setting(whole(2), "Independent runs, for the error bars"))
+    types = SettingTrait(None, Setting(inputs.type_names, "The types of observable to use"))
+    sigma = SettingTrait(None, Setting(_as_given, "A fixed σ, such as 0.7 or noe=0.5, J=0.4"))
+    sigma_range = SettingTrait(rules.SIGMA_RANGE, Setting(inputs.sigma_range, "The limits of σ"))
+    normalised = SettingTrait(False, Setting(check_flag, "Make Student a true t density"))
+    sem = SettingTrait(
+        False, Setting(check_flag, "Add the standard error of the replicas' mean to σ")
+    )
+    model = SettingTrait(
+        None, Setting(_as_given, "The model that the plots follow"), recompute=False
+    )
+    selected_state = SettingTrait(None, Setting(whole(0), ""), recompute=False)
+    selected_observable = SettingTrait(None, Setting(whole(0), ""), recompute=False)
+    rung = SettingTrait(None, Setting(whole(0), ""), recompute=False)
 
-    _result_type = (BicepsResult, BicepsScore, Ranking, ScoreConvergence)
     _name = "biceps"
     _help = inputs.HELP
 

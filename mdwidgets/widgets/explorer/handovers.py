@@ -3,38 +3,40 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mdwidgets.analysis.ensemble.from_trajectory import from_clusters
 from mdwidgets.errors import DataError
+from mdwidgets.methods import METHODS
 from mdwidgets.runtime.progress import ProgressCallback
-from mdwidgets.widgets.explorer.tabs import TAKE_WEIGHTS, Source
+from mdwidgets.widgets.explorer.source import Source
+from mdwidgets.widgets.explorer.tabbed import Tabbed
 
-if TYPE_CHECKING:
-    from mdwidgets.widgets.explorer.widget import Explorer
+TAKE_WEIGHTS = tuple(name for name, method in METHODS.items() if method.takes == "weighted")
+"""The tabs that can analyse a reduced trajectory."""
 
 
-def stride(explorer: "Explorer", progress: ProgressCallback) -> str:
+def stride(explorer: Tabbed, progress: ProgressCallback) -> str:
     """Good-Turing's stride becomes the clustering's, on the whole trajectory that it counts in."""
     chosen = explorer._await("good_turing", progress).result.stride
     _feed(explorer, "relevance", Source(explorer.trajectory), stride=chosen)
     return "relevance"
 
 
-def reduced(name: str, explorer: "Explorer", progress: ProgressCallback) -> str:
+def reduced(name: str, explorer: Tabbed, progress: ProgressCallback) -> str:
     """The reduced trajectory, with its weights, becomes a tab's input."""
     result = explorer._await("reduction", progress).result
     _feed(explorer, name, Source(explorer.trajectory, result))
     return name
 
 
-def original(name: str, explorer: "Explorer", progress: ProgressCallback) -> str:
+def original(name: str, explorer: Tabbed, progress: ProgressCallback) -> str:
     """A tab goes back to all the frames."""
     _feed(explorer, name, Source(explorer.trajectory))
     return name
 
 
-def clusters(explorer: "Explorer", progress: ProgressCallback) -> str:
+def clusters(explorer: Tabbed, progress: ProgressCallback) -> str:
     """The chosen partition's clusters become BICePs states, and their weights the prior."""
     explorer._required_trajectory()
     if (table := explorer._measurement_table()) is None:
@@ -48,7 +50,7 @@ def clusters(explorer: "Explorer", progress: ProgressCallback) -> str:
     return "biceps"
 
 
-def weights(explorer: "Explorer", progress: ProgressCallback) -> str:
+def weights(explorer: Tabbed, progress: ProgressCallback) -> str:
     """BICePs' frame weights give a second free energy surface, beside the original."""
     if "biceps" not in explorer._widgets:
         clusters(explorer, progress)
@@ -61,7 +63,7 @@ def weights(explorer: "Explorer", progress: ProgressCallback) -> str:
     return "folding"
 
 
-def _feed(explorer: "Explorer", name: str, source: Source, **settings: Any) -> None:
+def _feed(explorer: Tabbed, name: str, source: Source, **settings: Any) -> None:
     widget = explorer._widgets.get(name)
     if widget is None or explorer._source(name).reduction is not source.reduction:
         explorer._required_trajectory()
@@ -71,7 +73,7 @@ def _feed(explorer: "Explorer", name: str, source: Source, **settings: Any) -> N
             setattr(widget, key, value)
 
 
-Step = Callable[["Explorer", ProgressCallback], str]
+Step = Callable[[Tabbed, ProgressCallback], str]
 
 
 @dataclass(frozen=True)

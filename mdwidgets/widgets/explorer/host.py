@@ -1,15 +1,11 @@
 """One selection and one 3D view for all the Explorer's tabs."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
-from mdwidgets.widgets.base import AnalysisWidget
-from mdwidgets.widgets.explorer.tabs import Source
-from mdwidgets.widgets.host import Host
+from mdwidgets.widgets.explorer.source import Source
+from mdwidgets.widgets.host import Guest, Host
+from mdwidgets.widgets.lifecycle import LiveWidget
 from mdwidgets.widgets.scene import Decoration
-
-if TYPE_CHECKING:
-    from mdwidgets.widgets.explorer.tabbed import Tabbed
 
 
 class SharedHost(Host):
@@ -17,26 +13,35 @@ class SharedHost(Host):
 
     shared = True
 
-    def __init__(self, explorer: "Tabbed") -> None:
+    def __init__(self, explorer: LiveWidget, on_change: Callable[[Guest], None]) -> None:
         super().__init__()
-        self.explorer = explorer
-        self.sources: dict[AnalysisWidget, Source] = {}
-        self._origin: AnalysisWidget | None = None
+        self.explorer, self._on_change = explorer, on_change
+        self.sources: dict[Guest, Source] = {}
+        self.newest: Guest
+        self._origin: Guest | None = None
         self._spreading = False
 
-    def show(self, widget: AnalysisWidget) -> None:
+    def admit(self, guest: Guest) -> None:
+        """Note a new widget, which counts once it has a source."""
+        self.newest = guest
+
+    def changed(self, guest: Guest) -> None:
+        """Tell the Explorer."""
+        if guest in self.sources:
+            self._on_change(guest)
+
+    def show(self, guest: Guest) -> None:
         """Take up a selection made in a tab, or redraw if only its look has changed."""
-        if self._spreading or (source := self.sources.get(widget)) is None:
+        if self._spreading or (source := self.sources.get(guest)) is None:
             return
-        own, shared = widget.selected_frames, self.explorer.selected_frames
-        clicked = bool(own) and widget._look[0] == own
-        if source.to_whole(own) != shared and (clicked or own != source.from_whole(shared)):
-            self._origin = widget
+        own, shared = guest.widget.selected_frames, self.explorer.selected_frames
+        if source.to_whole(own) != shared and (guest.picked() or own != source.from_whole(shared)):
+            self._origin = guest
             try:
                 self.explorer.selected_frames = source.to_whole(own)
             finally:
                 self._origin = None
-        elif widget is self.widget:
+        elif guest is self.guest:
             self.draw()
 
     def spread(self) -> None:
@@ -44,30 +49,29 @@ class SharedHost(Host):
         with self.lock:
             self._spreading = True
             try:
-                for widget, source in self.sources.items():
-                    if widget is not self._origin:
-                        widget._look = ([], None)
-                        widget.selected_frames = source.from_whole(self.explorer.selected_frames)
+                for guest, source in self.sources.items():
+                    if guest is not self._origin:
+                        guest.follow(source.from_whole(self.explorer.selected_frames))
             finally:
                 self._spreading = False
             self.draw()
 
     def draw(self) -> None:
         """Show the Explorer's selection, as the open tab would have it look."""
-        traj, frames, widget = self.explorer.trajectory, self.explorer.selected_frames, self.widget
+        traj, frames, guest = self.explorer.trajectory, self.explorer.selected_frames, self.guest
         if traj is None:
             self.viewer.clear("The 3D view needs the trajectory.")
         elif (
-            widget in self.sources
-            and self.sources[widget].to_whole(widget.selected_frames) == frames
+            guest in self.sources
+            and self.sources[guest].to_whole(guest.widget.selected_frames) == frames
         ):
-            self.viewer.show(traj, frames, widget._decoration())
+            self.viewer.show(traj, frames, guest.decoration())
         else:
             self.viewer.show(traj, frames, Decoration())
 
-    def play(self, widget: AnalysisWidget, frames: Sequence[int], start: bool) -> None:
+    def play(self, guest: Guest, frames: Sequence[int], start: bool) -> None:
         """Give the player a sequence of a tab's frames."""
-        self.viewer.play(self.sources[widget].to_whole(frames), start)
+        self.viewer.play(self.sources[guest].to_whole(frames), start)
 
     def step(self, frame: int) -> None:
         """Select the frame that the player has reached."""

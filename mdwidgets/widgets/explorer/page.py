@@ -5,8 +5,8 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from mdwidgets.methods import METHODS
 from mdwidgets.plots.html import escape
-from mdwidgets.widgets.explorer.tabs import TABS
 from mdwidgets.widgets.parts import row, set_visible, styled, stylesheet
 from mdwidgets.widgets.status import Status
 
@@ -17,8 +17,8 @@ class Page:
     def __init__(self, viewer: Any, status: Status, actions: Sequence[Any]) -> None:
         self.strip = styled(widgets.HTML(), "mdw-strip")
         self.tabs = widgets.ToggleButtons(
-            options=[(tab.title, name) for name, tab in TABS.items()],
-            tooltips=[tab.question for tab in TABS.values()],
+            options=[(tab.title, name) for name, tab in METHODS.items()],
+            tooltips=[tab.question for tab in METHODS.values()],
         )
         self._header, self._footer = widgets.VBox(), widgets.VBox()
         self._stage = styled(widgets.VBox(), "mdw-stage", "mdw-slot")
@@ -47,7 +47,7 @@ class Page:
     def answer(self, answers: Mapping[str, str], stale: Sequence[str]) -> None:
         """Write the strip: each question, until its answer takes its place."""
         cells = []
-        for name, tab in TABS.items():
+        for name, tab in METHODS.items():
             kind = "mdw-open" if name not in answers else "mdw-outdated" * (name in stale)
             text = escape(answers.get(name, tab.question))
             cells.append(f'<div class="{kind}" title="{tab.question}">{text}</div>')

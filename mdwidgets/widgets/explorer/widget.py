@@ -1,4 +1,4 @@
-"""The Explorer: five tabs, one selection, one cache and one 3D view."""
+"""The Explorer: a tab for each method, one selection, one cache and one 3D view."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,6 @@ from typing import Any, Self
 import ipywidgets as widgets
 import numpy as np
 
-from mdwidgets import examples
 from mdwidgets.analysis import session as sessions
 from mdwidgets.analysis.result import paths_in
 from mdwidgets.checks import check_choice
@@ -17,20 +16,21 @@ from mdwidgets.errors import SettingError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import newer_release_error, write_archive
 from mdwidgets.io.atomic import PathLike, check_writable, write_text
+from mdwidgets.methods import METHODS
 from mdwidgets.plots.html import escape
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets import controls, exports
 from mdwidgets.widgets.explorer import handovers
 from mdwidgets.widgets.explorer.chooser import Chooser, measurement_prompt
+from mdwidgets.widgets.explorer.source import Source
 from mdwidgets.widgets.explorer.tabbed import Tabbed
-from mdwidgets.widgets.explorer.tabs import TABS, TAKE_WEIGHTS, Source
 from mdwidgets.widgets.parts import set_visible, styled
 
 _SYNTHETIC = "The measurements are synthetic."
 
 
 class Explorer(Tabbed):
-    """All five analyses of one trajectory. A tab computes when it is first opened.
+    """All the analyses of one trajectory. A tab computes when it is first opened.
 
     Parameters
     ----------
@@ -97,11 +97,11 @@ class Explorer(Tabbed):
 
     def __getitem__(self, name: str) -> Any:
         """A tab's widget, which starts computing if it had not been opened."""
-        name = check_choice("The tab", name, TABS)
+        name = check_choice("The tab", name, METHODS)
         if name == "biceps" and name not in self._widgets:
-            if not (self._tasks.busy and self.tab == name):
+            if not (self._worker.busy and self.tab == name):
                 self._submit(partial(handovers.clusters, self))
-            self._tasks.wait()
+            self._worker.wait()
         return self._opened(name)
 
     __iter__ = None
@@ -210,14 +210,6 @@ class Explorer(Tabbed):
                 self._page.show(self._prompt())
             raise
 
-    def _measurement_table(self) -> Any:
-        return examples.chignolin_measurements() if self._synthetic else self._measurements
-
-    @property
-    def _synthetic(self) -> bool:
-        files = self._description.get("files") or [{}]
-        return self._measurements is None and all("example" in file for file in files)
-
     def _hand_over(self, step: handovers.Step, wait: bool = False) -> None:
         if step is handovers.clusters and self._measurement_table() is None:
             self.tab = "biceps"  # which asks for the table
@@ -225,9 +217,9 @@ class Explorer(Tabbed):
         self._submit(lambda progress: setattr(self, "tab", step(self, progress)))
         if wait:
             try:
-                self._tasks.wait()
+                self._worker.wait()
             finally:
-                self._tasks.forget()
+                self._worker.forget()
 
     def _refresh(self, _: Any = None) -> None:
         super()._refresh()
@@ -249,9 +241,9 @@ class Explorer(Tabbed):
 
     def _settle(self) -> None:
         """Wait for every tab. One that fails is saved as it stands: settings and last result."""
-        self._tasks.join()
-        for widget in list(self._widgets.values()):
-            widget._worker.join()
+        self._worker.join()
+        for guest in list(self._guests.values()):
+            guest.worker.join()
 
     def _input_files(self) -> list[str]:
         results = [widget.result for widget in self._widgets.values() if widget.result is not None]
@@ -264,9 +256,12 @@ class Explorer(Tabbed):
         with self._host.lock:
             tabs = {
                 name: sessions.SavedTab(
-                    widget._state(), widget.result, self._source(name).reduction, widget._complete
+                    guest.state(),
+                    guest.widget.result,
+                    self._source(name).reduction,
+                    guest.complete(),
                 )
-                for name, widget in self._widgets.items()
+                for name, guest in self._guests.items()
             }
             frames = np.array(self.selected_frames, np.int64)
         table = sessions.pack_measurements(self._measurements)
@@ -274,10 +269,10 @@ class Explorer(Tabbed):
         write_archive(path, session, self._input_files())
 
     def _restore(self, session: sessions.Session, traj: Trajectory | None, missing: str) -> None:
-        if added := {session.tab, *session.tabs} - TABS.keys():
+        if added := {session.tab, *session.tabs} - METHODS.keys():
             raise newer_release_error("The session", f"a tab, {min(added)!r},")
         for name, saved in session.tabs.items():
-            names = {*TABS[name].kind.class_trait_names(), *signature(TABS[name].kind).parameters}
+            names = signature(METHODS[name].load(METHODS[name].widget)).parameters
             if added := saved.state.keys() - names:
                 raise newer_release_error("The session", f"a setting, {min(added)!r},")
         with self._host.lock:
@@ -299,8 +294,14 @@ class Explorer(Tabbed):
 
         with self._host.lock:
             sections = [
-                Section(tab.question, w.result, w._panels(), w.python_code(), self._remarks(name))
-                for name, tab in TABS.items()
+                Section(
+                    tab.question,
+                    w.result,
+                    self._guests[name].panels(),
+                    w.python_code(),
+                    self._remarks(name),
+                )
+                for name, tab in METHODS.items()
                 if (w := self._widgets.get(name)) is not None and w.result is not None
             ]
         if not sections:
@@ -314,13 +315,6 @@ class Explorer(Tabbed):
         facts = {name: text for name, text in facts.items() if text}
         write_text(path, report_html(about["name"], facts, sections, progress), self._input_files())
 
-    def _export(self, name: str, write: Callable[[Path, ProgressCallback], object]) -> None:
-        def task(progress: ProgressCallback) -> None:
-            write(path := exports.free_name(name), progress)
-            self._message = exports.saved_message(path)
-
-        self._submit(task, self._files)
-
 
 def _taking_weights(tab: str) -> str:
     if tab == "good_turing":
@@ -328,4 +322,4 @@ def _taking_weights(tab: str) -> str:
             "Good-Turing needs evenly spaced frames, so it cannot use a reduction. "
             "Choose 'folding' or 'relevance'."
         )
-    return check_choice("tab", tab, TAKE_WEIGHTS)
+    return check_choice("tab", tab, handovers.TAKE_WEIGHTS)

@@ -11,7 +11,7 @@ from mdwidgets.analysis.folding.backbone import find_backbone
 from mdwidgets.analysis.folding.energy import check_weights
 from mdwidgets.analysis.folding.settings import check_setting, same_degrees
 from mdwidgets.analysis.folding.surface import Basin
-from mdwidgets.checks import check_int
+from mdwidgets.checks import Setting, check_int
 from mdwidgets.errors import InputError, SelectionError
 from mdwidgets.plots.folding import PANELS, angles, energy
 from mdwidgets.plots.folding.shared import DEGREE, rows_of, typical_first
@@ -21,7 +21,7 @@ from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.folding.controls import Controls
 from mdwidgets.widgets.scene import Decoration
-from mdwidgets.widgets.traits import InvalidSetting, Setting
+from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 HELP = """
 <p><b>Folding degree.</b> One number for each residue, from its backbone dihedrals: about 2.7 in a
@@ -39,8 +39,8 @@ cosines alone, so left-handed and right-handed turns look the same.</p>
 """
 
 
-def _setting(default: Any, help: str) -> Setting:
-    return Setting(default, check_setting, help=help)
+def _setting(default: Any, help: str) -> SettingTrait:
+    return SettingTrait(default, Setting(check_setting, help))
 
 
 def _weights(name: str, value: Any) -> Any:
@@ -53,7 +53,7 @@ def _residue(name: str, value: Any) -> int | str:
     return value if isinstance(value, str) else check_int(name, value, -(10**9))
 
 
-class FoldingDegreeWidget(AnalysisWidget):
+class FoldingDegreeWidget(AnalysisWidget, method="folding"):
     """Folding degrees, segment variables and their free energy, linked to frames in 3D.
 
     Every argument of `folding_degree` is a trait of the same name. New `segments` clear `axes`,
@@ -64,7 +64,7 @@ class FoldingDegreeWidget(AnalysisWidget):
     weights
         One for each frame, or None. The reweighted free energy is shown beside the original.
     residue
-        The number or label of the residue on the Ramachandran map. None takes the most_variable_residue.
+        The number or label of the residue on the Ramachandran map. None takes the most varied.
     """
 
     tolerance = _setting(None, "How far a residue's degree may stray before it scores a half")
@@ -84,10 +84,11 @@ class FoldingDegreeWidget(AnalysisWidget):
     smoothing = _setting(1.0, "How far the histogram is blurred, in bins")
     ends = _setting(None, "The two basins that the path joins")
     dssp_frames = _setting(None, "How many frames are given to DSSP")
-    weights = Setting(None, _weights, help="Frame weights for a second, reweighted surface")
-    residue = Setting(None, _residue, recompute=False, help="Whose angles are on the map")
+    weights = SettingTrait(
+        None, Setting(_weights, "Frame weights for a second, reweighted surface")
+    )
+    residue = SettingTrait(None, Setting(_residue, "Whose angles are on the map"), recompute=False)
 
-    _result_type = FoldingResult
     _name = "folding"
     _help = HELP
 

@@ -11,17 +11,18 @@ import traitlets
 from mdwidgets.analysis.good_turing import METHODS, RULES, GoodTuringResult, good_turing
 from mdwidgets.analysis.good_turing.compute import FEWEST_FRAMES
 from mdwidgets.analysis.rmsd import Centred, paired
+from mdwidgets.checks import Setting, check_atoms, check_flag, number, one_of, whole
 from mdwidgets.errors import InputError
 from mdwidgets.io import as_trajectory
 from mdwidgets.plots import good_turing as plots
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.widgets import controls, traits
+from mdwidgets.widgets import controls
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.parts import styled
 from mdwidgets.widgets.scene import Decoration
-from mdwidgets.widgets.traits import InvalidSetting, Setting
+from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 HELP = """
 <p><b>Curve.</b> Its height at <i>x</i> is the chance that the next independent structure lies more
@@ -35,7 +36,7 @@ the gap is below about 0.2.</p>
 """
 
 
-class GoodTuringWidget(AnalysisWidget):
+class GoodTuringWidget(AnalysisWidget, method="good_turing"):
     """Good-Turing curves of a trajectory, linked to its frames in 3D.
 
     The traits `stride`, `select`, `method`, `classical`, `rule`, `start` and `stop` are the
@@ -48,23 +49,23 @@ class GoodTuringWidget(AnalysisWidget):
         Trajectories are analysed with this widget's settings, over all their frames.
     """
 
-    stride = Setting(None, traits.whole(), help="Frames between independent structures")
-    select = Setting("ca", traits.atoms, help="The atoms of the RMSD")
-    method = Setting("nearest", traits.one_of(METHODS), help="How rare structures are counted")
-    classical = Setting(False, traits.flag, help="Overlay the 2014 dendrogram method's curve")
-    rule = Setting("checked", traits.one_of(RULES), help="How the automatic stride is chosen")
-    start = Setting(0, traits.whole(0), help="The first frame")
-    stop = Setting(None, traits.whole(), help="One past the last frame")
-    threshold = Setting(
-        1.0,
-        traits.number(above=False),
-        recompute=False,
-        help="Read off the chance of a structure at least this new",
+    stride = SettingTrait(None, Setting(whole(), "Frames between independent structures"))
+    select = SettingTrait("ca", Setting(check_atoms, "The atoms of the RMSD"))
+    method = SettingTrait("nearest", Setting(one_of(METHODS), "How rare structures are counted"))
+    classical = SettingTrait(
+        False, Setting(check_flag, "Overlay the 2014 dendrogram method's curve")
     )
-    log_scale = Setting(False, traits.flag, recompute=False, help="Show the rare tail")
+    rule = SettingTrait("checked", Setting(one_of(RULES), "How the automatic stride is chosen"))
+    start = SettingTrait(0, Setting(whole(0), "The first frame"))
+    stop = SettingTrait(None, Setting(whole(), "One past the last frame"))
+    threshold = SettingTrait(
+        1.0,
+        Setting(number(above=False), "Read off the chance of a structure at least this new"),
+        recompute=False,
+    )
+    log_scale = SettingTrait(False, Setting(check_flag, "Show the rare tail"), recompute=False)
     overlays = traitlets.Any({})
 
-    _result_type = GoodTuringResult
     _name = "good-turing"
     _help = HELP
 

@@ -12,6 +12,7 @@ from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
 from mdwidgets.analysis.reduction.compute import checked_settings
 from mdwidgets.analysis.reduction.measure import METRICS, Measure
 from mdwidgets.analysis.reduction.reference import read_reference
+from mdwidgets.checks import Setting, check_atoms, number, one_of, whole
 from mdwidgets.errors import InputError, SelectionError, warn
 from mdwidgets.plots.colors import BLUE, ORANGE
 from mdwidgets.plots.links import Click
@@ -29,12 +30,12 @@ from mdwidgets.widgets.reduction.controls import (
     show_reference,
 )
 from mdwidgets.widgets.scene import Decoration
-from mdwidgets.widgets.traits import InvalidSetting, Setting, atoms, number, one_of, whole
+from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 _NEED_CHECKS = ("PCA", "NMDS", "Coverage", "Summary")
 
 
-class ReductionWidget(AnalysisWidget):
+class ReductionWidget(AnalysisWidget, method="reduction"):
     """Reduce a trajectory by `reduce_trajectory`, and see what the reduction kept.
 
     The traits are that function's settings, and those left as None are chosen from the data.
@@ -47,26 +48,33 @@ class ReductionWidget(AnalysisWidget):
     >>> widget.wait().write("reduced.xtc")  # doctest: +SKIP
     """
 
-    threshold = Setting(
-        None, number(), help="A frame survives if it is this unlike the last survivor"
+    threshold = SettingTrait(
+        None, Setting(number(), "A frame survives if it is this unlike the last survivor")
     )
-    segment_length = Setting(None, whole(), help="Frames in a segment; each is reduced by itself")
-    per_segment = Setting(None, whole(), help="The most frames to keep from one segment")
-    keep = Setting(None, number(0, 1), help="The share of all frames to aim for")
-    metric = Setting("tm", one_of(METRICS), help="How two frames are compared")
-    d0 = Setting(
+    segment_length = SettingTrait(
+        None, Setting(whole(), "Frames in a segment; each is reduced by itself")
+    )
+    per_segment = SettingTrait(None, Setting(whole(), "The most frames to keep from one segment"))
+    keep = SettingTrait(None, Setting(number(0, 1), "The share of all frames to aim for"))
+    metric = SettingTrait("tm", Setting(one_of(METRICS), "How two frames are compared"))
+    d0 = SettingTrait(
         None,
-        number(0.01, 1000, above=False),
-        help="The distance at which a residue counts a half in the TM-score",
+        Setting(
+            number(0.01, 1000, above=False),
+            "The distance at which a residue counts a half in the TM-score",
+        ),
     )
-    reference = Setting(
+    reference = SettingTrait(
         None,
-        lambda name, value: value,
-        help="A frame number, a structure's file, or empty for a typical frame. Only plots use it",
+        Setting(
+            lambda name, value: value,
+            "A frame number, a structure's file, or empty for a typical frame. Only plots use it",
+        ),
     )
-    select = Setting("ca", atoms, help="The atoms to compare. TM-score takes one from each residue")
+    select = SettingTrait(
+        "ca", Setting(check_atoms, "The atoms to compare. TM-score takes one from each residue")
+    )
 
-    _result_type = ReductionResult
     _name = "reduction"
     _help = """
 <p>The run is cut into <b>segments</b>. In each, a frame <b>survives</b> if it is unlike the last
@@ -84,10 +92,10 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
     _played = False
     _saved_reference: Any = None
 
-    def __init__(self, traj: Any, **settings: Any) -> None:
+    def __init__(self, traj: Any, *headline: Any, **settings: Any) -> None:
         if settings.get("keep") is not None and settings.get("per_segment") is not None:
             checked_settings("tm", None, None, settings["per_segment"], settings["keep"])
-        super().__init__(traj, **_in_order(settings))
+        super().__init__(traj, *headline, **_in_order(settings))
 
     def play(self) -> None:
         """Play the reduced trajectory in the 3D view."""

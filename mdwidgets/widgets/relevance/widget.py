@@ -9,7 +9,6 @@ import traitlets
 
 from mdwidgets.analysis.relevance import (
     LINKAGES,
-    LinkageComparison,
     Partition,
     RelevanceResult,
     resolution_relevance,
@@ -19,7 +18,7 @@ from mdwidgets.analysis.relevance.compute import cut_again
 from mdwidgets.analysis.relevance.curve import check_cutoff
 from mdwidgets.analysis.relevance.sample import quick_stride
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM
-from mdwidgets.checks import check_int
+from mdwidgets.checks import Setting, check_atoms, check_int, number, one_of, whole
 from mdwidgets.errors import InputError
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, closest
@@ -31,14 +30,14 @@ from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.relevance.controls import Controls
 from mdwidgets.widgets.scene import MOST_MODELS, Decoration
-from mdwidgets.widgets.traits import InvalidSetting, Setting, atoms, number, one_of, whole
+from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 _CUT = ("n_clusters", "cutoff")
 _SNAP_PIXELS = 7
 _RANKING_ONLY = "A ranking holds no partitions. Change any setting to cluster."
 
 
-class RelevanceWidget(AnalysisWidget):
+class RelevanceWidget(AnalysisWidget, method="relevance"):
     """Choose a linkage and a number of clusters by resolution and relevance.
 
     The traits are the arguments of `resolution_relevance`, except that `stride` starts at None,
@@ -55,28 +54,33 @@ class RelevanceWidget(AnalysisWidget):
     >>> widget.close()
     """
 
-    linkage = Setting("average", one_of(LINKAGES), help="How far apart two clusters count as")
-    select = Setting("ca", atoms, help="The atoms that the RMSD is measured on")
-    stride = Setting(None, whole(), help="Cluster every n-th frame")
-    n_clusters = Setting(None, whole(), help="The number of clusters, K")
-    cutoff = Setting(
-        None, number(above=False), help="Set K by merging up to this height, then press Enter"
+    linkage = SettingTrait(
+        "average", Setting(one_of(LINKAGES), "How far apart two clusters count as")
     )
-    compare = Setting(
+    select = SettingTrait("ca", Setting(check_atoms, "The atoms that the RMSD is measured on"))
+    stride = SettingTrait(None, Setting(whole(), "Cluster every n-th frame"))
+    n_clusters = SettingTrait(None, Setting(whole(), "The number of clusters, K"))
+    cutoff = SettingTrait(
+        None, Setting(number(above=False), "Set K by merging up to this height, then press Enter")
+    )
+    compare = SettingTrait(
         LINKAGES,
-        lambda name, value: tuple(check_linkages(name, value)),
-        help="Draw and rank this linkage too",
+        Setting(
+            lambda name, value: tuple(check_linkages(name, value)), "Draw and rank this linkage too"
+        ),
     )
-    compare_selections = Setting(
+    compare_selections = SettingTrait(
         (),
-        lambda name, value: tuple(atoms(name, each) for each in as_list(name, value)),
-        help="Rank the linkages on these atoms too, which takes a matrix each",
+        Setting(
+            lambda name, value: tuple(check_atoms(name, each) for each in as_list(name, value)),
+            "Rank the linkages on these atoms too, which takes a matrix each",
+        ),
     )
-    width_quantile = Setting(
-        0.1, number(high=1), help="The quantile of the distances that is the diffusion maps' width"
+    width_quantile = SettingTrait(
+        0.1,
+        Setting(number(high=1), "The quantile of the distances that is the diffusion maps' width"),
     )
 
-    _result_type = (RelevanceResult, LinkageComparison)
     _name = "clusters"
     _help = (
         "<p>Each point of a curve is one cut of the tree. <b>Resolution</b> says how finely it "

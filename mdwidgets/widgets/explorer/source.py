@@ -1,68 +1,22 @@
-"""The Explorer's five tabs, and the frames that each of them analyses."""
+"""The frames that one of the Explorer's tabs analyses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-import mdwidgets
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.io import Trajectory
-
-if TYPE_CHECKING:
-    from mdwidgets.analysis.reduction.result import ReductionResult
-
-
-@dataclass(frozen=True)
-class Tab:
-    """`portable` names the settings that still mean the same when the tab's input changes."""
-
-    title: str
-    question: str
-    widget: str
-    portable: tuple[str, ...] = ()
-
-    @property
-    def kind(self) -> Any:
-        """The widget's class, imported only when its tab opens."""
-        return getattr(mdwidgets, self.widget)
-
-
-TABS = {
-    "good_turing": Tab("Convergence", "Have I simulated long enough?", "GoodTuringWidget"),
-    "folding": Tab(
-        "Folding",
-        "What folds, and in what order?",
-        "FoldingDegreeWidget",
-        ("tolerance", "reference", "segments", "method", "exponents", "temperature", "panel"),
-    ),
-    "relevance": Tab(
-        "Clusters",
-        "How should I cluster it?",
-        "RelevanceWidget",
-        ("linkage", "select", "compare", "compare_selections", "width_quantile", "panel"),
-    ),
-    "reduction": Tab("Reduction", "Which frames tell the story?", "ReductionWidget"),
-    "biceps": Tab(
-        "Experiment",
-        "Does it agree with experiment?",
-        "BicepsWidget",
-        ("likelihood", "replicas", "seed", "steps", "repeats", "normalised", "sem", "panel"),
-    ),
-}
-
-TAKE_WEIGHTS = ("folding", "relevance")
-"""The tabs that can analyse a reduced trajectory. Good-Turing needs evenly spaced frames."""
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A tab's input: the Explorer's whole trajectory, or a reduction of it."""
+    """A tab's input: the Explorer's whole trajectory, or a `ReductionResult` of it."""
 
     whole: Trajectory | None
-    reduction: "ReductionResult | None" = None
+    reduction: Any = None
 
     @cached_property
     def trajectory(self) -> Trajectory | None:

@@ -1,0 +1,5 @@
+"""The settings, which serve the function, the traits and the flags."""
+
+from mdwidgets.checks import Setting
+
+SETTINGS: dict[str, Setting] = {}
