@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
@@ -108,3 +109,18 @@ def number(low: float = 0.0, high: float = math.inf, above: bool = True) -> Chec
 def one_of(choices: Collection[str]) -> Check:
     """A check for one of several names."""
     return partial(check_choice, choices=choices)
+
+
+def or_auto(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A flag's type that also reads ``auto`` as None."""
+
+    def read(text: str) -> Any:
+        return None if text.lower() in ("auto", "none") else kind(text)
+
+    read.__name__ = kind.__name__  # argparse quotes it in its message
+    return read
+
+
+def frame_or_file(text: str) -> int | str:
+    """A flag's type for a structure: a frame number, or else a file's name."""
+    return int(text) if re.fullmatch(r"-?\d+", text) else text

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import mdwidgets
-from mdwidgets.checks import Setting
+from mdwidgets.checks import Setting, frame_or_file, or_auto
 from mdwidgets.cli.wording import for_shell
 
 
@@ -63,20 +63,8 @@ def _form(name: str, parameter: inspect.Parameter) -> dict[str, Any]:
     kinds = set(re.findall(r"\w+", str(parameter.annotation)))
     for kind, metavar in ((float, "X"), (int, "N")):
         if kind.__name__ in kinds:
-            return {"type": _or_auto(kind) if "None" in kinds else kind, "metavar": metavar}
+            return {"type": or_auto(kind) if "None" in kinds else kind, "metavar": metavar}
     return {"metavar": "NAME"}
-
-
-def _or_auto(kind: Callable[[str], Any]) -> Callable[[str], Any]:
-    def read(text: str) -> Any:
-        return None if text.lower() in ("auto", "none") else kind(text)
-
-    read.__name__ = kind.__name__  # argparse quotes it in its message
-    return read
-
-
-def _frame_or_name(text: str) -> int | str:
-    return int(text) if re.fullmatch(r"-?\d+", text) else text
 
 
 def _selection(text: str) -> str | list[int]:
@@ -100,9 +88,9 @@ def sigma(text: str) -> float | dict[str, float]:
 
 _SPECIAL: dict[str, dict[str, Any]] = {
     "select": {"type": _selection, "metavar": "ATOMS"},
-    "structure": {"type": _or_auto(_frame_or_name), "metavar": "FRAME|FILE"},
-    "segments": {"type": _or_auto(str), "metavar": "RANGES"},
-    "axes": {"type": _or_auto(str), "metavar": "RANGES"},
+    "structure": {"type": or_auto(frame_or_file), "metavar": "FRAME|FILE"},
+    "segments": {"type": or_auto(str), "metavar": "RANGES"},
+    "axes": {"type": or_auto(str), "metavar": "RANGES"},
     "ends": {"type": _place, "nargs": 2, "metavar": "BASIN"},
     "exponents": {"type": float, "nargs": 2, "metavar": ("M", "N")},
     "weights": {"metavar": "FILE"},
