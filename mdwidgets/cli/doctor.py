@@ -61,10 +61,10 @@ def machine() -> Iterator[Check]:
     from mdwidgets.kernels.simd import LANES
 
     threads, cores = n_threads(), usable_cores()
-    remedy = ". Lower MDWIDGETS_THREADS or NUMBA_NUM_THREADS." * (threads > 2 * cores)
+    remedy = ". Lower MDWIDGETS_THREADS or NUMBA_NUM_THREADS." if threads > 2 * cores else ""
     yield not remedy, f"threads: {threads}, on {cores} usable cores with {LANES} lanes{remedy}"
     free = available_memory()
-    remedy = ". The examples need about 500 MB." * (free < 5e8)
+    remedy = ". The examples need about 500 MB." if free < 5e8 else ""
     yield not remedy, f"memory: {format_bytes(free)} free{remedy}"
 
 

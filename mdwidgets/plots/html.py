@@ -24,7 +24,7 @@ def legend(plot: Plot) -> str:
         if label := getattr(mark, "label", ""):
             color = getattr(mark, "color", "")
             if isinstance(mark, Line | Rule):
-                glyph = f'<i class="mdw-line{" mdw-dashed" * mark.dashed}"></i>'
+                glyph = f'<i class="mdw-line{" mdw-dashed" if mark.dashed else ""}"></i>'
             else:
                 glyph = _GLYPHS[mark.marker][mark.hollow] if isinstance(mark, Points) else "■"
             opacity = max(getattr(mark, "opacity", 1.0), 0.45)

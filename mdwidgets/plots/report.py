@@ -73,7 +73,7 @@ def report_html(
 def _section(section: Section, report: Progress) -> str:
     result = section.result
     page = [f"<h2>{escape(section.question)}</h2><p>{escape(result.finding)}</p>"]
-    page += [f"<p>{escape(section.remark)}</p>"] * bool(section.remark)
+    page += [f"<p>{escape(section.remark)}</p>"] if section.remark else []
     page += [f'<p class="warning">{escape(message)}</p>' for message in result.warnings]
     for done, (title, describe) in enumerate(section.panels.items()):
         report(done / len(section.panels))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.rmsd import superpose
-from mdwidgets.arrays import Floats, Ints
+from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.formats.pdb import pdb_text
 from mdwidgets.plots import colors, html
@@ -67,7 +67,7 @@ class SceneMaker:
     def make(self, frames: Sequence[int], look: Decoration) -> tuple[dict[str, Any], str]:
         """The scene, and its legend in HTML. Of many frames, an even sample is shown."""
         room = int(np.clip(_MOST_ATOMS // len(self._atoms), 2, MOST_MODELS))
-        sample = np.linspace(0, len(frames) - 1, min(room, len(frames))).round().astype(int)
+        sample = even_sample(len(frames), room)
         shown = [frames[k] for k in sample]
         pairs = np.array(look.distances, np.int64).reshape(-1, 2)
         atoms = np.union1d(self._atoms, pairs)
@@ -94,7 +94,7 @@ class SceneMaker:
             glyph = "" if model["colors"] else "●"
             keys.append(html.key(color, name + self.label(frames[k]), glyph, 0.6 if ghost else 1))
         scene = {"style": self._style, "models": models, "frames": ",".join(map(str, shown))}
-        counted = f"{len(shown)} of {len(frames):,} frames. " * (len(shown) < len(frames))
+        counted = f"{len(shown)} of {len(frames):,} frames. " if len(shown) < len(frames) else ""
         ends = xyz[0, np.searchsorted(atoms, pairs)]
         lengths = "".join(
             f" · {d:.1f} Å here" for d in np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
@@ -107,7 +107,7 @@ class SceneMaker:
 
     def label(self, frame: int) -> str:
         """A frame's number in the loaded trajectory, its time and its file."""
-        words = [f"frame {self.traj.take([frame], [1]).source_frames[0]}"]
+        words = [f"frame {self.traj.source_of(frame)[0]}"]
         if (time := self.traj.time_of([frame])) is not None:
             words.append(format_time(float(time[0]), 6))
         if file := self.traj.locate(frame).file:

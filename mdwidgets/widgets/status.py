@@ -76,10 +76,12 @@ class Status:
         self._draw_notices()
 
     def _draw_notices(self) -> None:
-        html = f'<div class="mdw-error" role="alert">{escape(self.error)}</div>' * bool(self.error)
+        html = (
+            f'<div class="mdw-error" role="alert">{escape(self.error)}</div>' if self.error else ""
+        )
         if self._warnings:
             first, *rest = map(escape, self._warnings)
-            count = f"<b>{len(self._warnings)} cautions.</b> " * bool(rest)
+            count = f"<b>{len(self._warnings)} cautions.</b> " if rest else ""
             more = "".join(f"<p>{message}</p>" for message in rest)
             html += (
                 f'<details class="mdw-warning"><summary>{count}{first}</summary>{more}</details>'

@@ -35,7 +35,7 @@ class SettingTrait(TraitType[Any, Any]):
 
     def set(self, owner: Any, value: Any) -> None:
         """Assign, treating an equal array as no change."""
-        current = owner._trait_values.get(self.name)
+        current = self.get(owner) if owner.trait_has_value(self.name) else None
         if not (isinstance(current, np.ndarray) and np.array_equal(current, value)):
             super().set(owner, value)
 

@@ -48,7 +48,7 @@ class Page:
         """Write the strip: each question, until its answer takes its place."""
         cells = []
         for name, tab in METHODS.items():
-            kind = "mdw-open" if name not in answers else "mdw-outdated" * (name in stale)
+            kind = "mdw-open" if name not in answers else "mdw-outdated" if name in stale else ""
             text = escape(answers.get(name, tab.question))
             cells.append(f'<div class="{kind}" title="{tab.question}">{text}</div>')
         self.strip.value = "".join(cells)

@@ -235,7 +235,7 @@ class Explorer(Tabbed):
             and name in self._widgets
             and (name == "biceps" or getattr(self._widgets[name], "weights", None) is not None)
         )
-        return " ".join(filter(None, [self._source(name).remark, _SYNTHETIC * synthetic]))
+        return " ".join(filter(None, [self._source(name).remark, _SYNTHETIC if synthetic else ""]))
 
     # Keeping and sharing
 
@@ -286,7 +286,7 @@ class Explorer(Tabbed):
                     self._install(name, saved.result, source, **known, **saved.state)
                 elif traj is not None and name != "biceps":
                     self._install(name, source.trajectory, source, **saved.state)
-            self._status.warn([missing] * bool(missing))
+            self._status.warn([missing] if missing else [])
             self._begin(traj, session.trajectory)
 
     def _report(self, path: PathLike, progress: ProgressCallback | None) -> None:
