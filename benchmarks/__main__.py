@@ -21,8 +21,9 @@ NAMES = (
     "biceps",
     "widgets",
     "first_picture",
+    "uncertainty",
 )
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
 
 
 def machine() -> str:
@@ -40,7 +41,7 @@ def machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(NAMES)}; default: all")
-    parser.add_argument("--write", action="store_true", help=f"put the tables into {PAGE.name}")
+    parser.add_argument("--write", action="store_true", help="put the tables into the docs")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {min(unknown)}")
@@ -49,8 +50,9 @@ def main() -> None:
         text = machine() if name == "machine" else subprocess.check_output(command, text=True)
         print(text, flush=True)
         if options.write:
-            before, mark, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
-            PAGE.write_text(before + mark + text + rest[rest.index("<!-- end -->") :])
+            page = next(p for p in PAGES if f"<!-- {name} -->" in p.read_text())
+            before, mark, rest = page.read_text().partition(f"<!-- {name} -->\n")
+            page.write_text(before + mark + text + rest[rest.index("<!-- end -->") :])
 
 
 if __name__ == "__main__":

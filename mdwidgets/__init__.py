@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mdwidgets.analysis.ensemble.ensemble import Ensemble as Ensemble
     from mdwidgets.analysis.result import load_result as load_result
     from mdwidgets.analysis.rmsd import rmsd_matrix as rmsd_matrix
+    from mdwidgets.analysis.uncertainty import estimate as estimate
     from mdwidgets.io import Trajectory as Trajectory
     from mdwidgets.io import load as load
     from mdwidgets.methods import *  # noqa: F403
@@ -26,6 +27,7 @@ _HOMES = {
     "Ensemble": "analysis.ensemble.ensemble",
     "Explorer": "widgets.explorer",
     "Trajectory": "io",
+    "estimate": "analysis.uncertainty",
     "load": "io",
     "load_result": "analysis.result",
     "rmsd_matrix": "analysis.rmsd",

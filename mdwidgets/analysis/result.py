@@ -129,6 +129,8 @@ def read_saved(path: PathLike) -> Any:
     def import_method(record_name: str) -> None:
         if (package := record_name.partition(".")[0]) in METHODS:
             METHODS[package].module("analysis")
+        elif package == "estimate":
+            import_module("mdwidgets.analysis.uncertainty")
         elif package == "explorer":
             import_module("mdwidgets.analysis.session")
 

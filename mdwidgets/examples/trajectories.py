@@ -22,6 +22,18 @@ def chignolin(force_field: str = "ff96") -> Trajectory:
     return load(DATA / f"chignolin-{name}.xtc", top=DATA / "chignolin.pdb")
 
 
+def chignolin_replicas() -> Trajectory:
+    """Three independent ff96 runs from the same extended chain: `chignolin`, and two of 100 ns.
+
+    Returns
+    -------
+    Trajectory
+        23,332 frames of 138 atoms, 15 ps apart. ``run_bounds`` tells the runs apart.
+    """
+    files = [DATA / f"chignolin-ff96{suffix}.xtc" for suffix in ("", "-2", "-3")]
+    return load(files, top=DATA / "chignolin.pdb", runs="independent", sort_files=False)
+
+
 def chignolin_native() -> Trajectory:
     """The folded hairpin as one frame: frame 7761 of the ff96 run, 0.44 Å from PDB entry 1UAO."""
     return load(DATA / "chignolin.pdb")

@@ -14,11 +14,17 @@ INK = "var(--mdw-ink)"
 """The text colour: dark on a light theme, and light on a dark one."""
 
 CYCLE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, "#8c6bd6")
+_RUNS = ("#4477aa", "#ee6677", "#44aa99", "#ccbb44", "#aa4499", "#66ccee", "#999933", "#ee8866")
 
 
 def category(index: int) -> str:
     """The colour of series or cluster `index`. Past the palette they are all grey."""
     return CYCLE[index] if 0 <= index < len(CYCLE) else GREY
+
+
+def run_color(run: int) -> str:
+    """The colour of a run, counted from 0. They differ from those of states (Tol's palette)."""
+    return _RUNS[run % len(_RUNS)]
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ class Scale:
         from matplotlib.ticker import MaxNLocator
 
         low, high = sorted((self.low, self.high))
+        if len(self.axis.runs) > 1:
+            return self._run_ticks(low, high, most)
         if self.axis.ticks is not None:
             values, names = np.array(list(self.axis.ticks), float), list(self.axis.ticks.values())
         elif self.axis.log and high - low > 0.7:
@@ -55,6 +57,25 @@ class Scale:
         slack = 1e-9 * (high - low)
         places = zip(self.position(values).tolist(), names, strict=True)
         return {at: name for at, name in places if low - slack <= at <= high + slack}
+
+    def _run_ticks(self, low: float, high: float, most: int) -> dict[float, str]:
+        """Each run's name where it starts, and its own times as far as there is room."""
+        from matplotlib.ticker import MaxNLocator
+
+        step = np.diff(MaxNLocator(most + 2, steps=[1, 2, 5, 10]).tick_values(low, high)[:2])[0]
+        room, ticks = 0.6 * (high - low) / most, dict[float, str]()
+        ends = [*(start for start, _ in self.axis.runs[1:]), np.inf]
+        for run, ((start, time), end) in enumerate(zip(self.axis.runs, ends, strict=True), 1):
+            if end <= low + room or start > high:
+                continue
+            if (first := max(start, low)) >= max(ticks, default=-np.inf) + room:
+                ticks[first] = f"run {run}"
+            shift, last = time - start, min(end - room, high)
+            for own in (
+                np.arange(np.ceil((first + room + shift) / step), (last + shift) / step) * step
+            ):
+                ticks[float(own - shift)] = f"{round(own, 12) + 0.0:,.10g}"
+        return ticks
 
 
 def scales(plot: Plot) -> tuple[Scale, Scale]:

@@ -13,10 +13,15 @@ from numpy.typing import ArrayLike
 from mdwidgets.plots.colors import BLUE, GREY, INK, ColorScale
 from mdwidgets.plots.links import Link
 
+_MOST_BORDERS = 60
+
 
 @dataclass(frozen=True)
 class Axis:
-    """`label` includes the unit. A limit of None follows the data. `ticks` names positions."""
+    """`label` includes the unit. A limit of None follows the data. `ticks` names positions.
+
+    `runs` has, for runs laid end to end, the position at which each starts and its own time there.
+    """
 
     label: str
     limits: tuple[float | None, float | None] = (None, None)
@@ -24,6 +29,7 @@ class Axis:
     ticks: Mapping[float, str] | None = None
     integer: bool = False
     rotate: bool = False
+    runs: Sequence[tuple[float, float]] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +159,12 @@ class Plot:
     scale: ColorScale | None = None
     hide_axes: bool = False
     share: float = 1.0
+
+    def all_marks(self) -> list[Mark]:
+        """`marks`, and a line between each run and the next."""
+        borders = [Rule(x=at, dashed=False) for at, _ in self.x.runs[1:_MOST_BORDERS]]
+        borders += [Rule(y=at, dashed=False) for at, _ in self.y.runs[1:_MOST_BORDERS]]
+        return [*self.marks, *borders]
 
     def color_scale(self) -> ColorScale | None:
         """The scale of the colour bar, if there is one."""

@@ -85,7 +85,7 @@ def _draw_words(axes: Axes, part: TablePanel | Note) -> None:
 
 def _draw_plot(axes: Axes, plot: Plot, columns: int) -> None:
     x, y = scales(plot)
-    for order, mark in enumerate(plot.marks, 2):
+    for order, mark in enumerate(plot.all_marks(), 2):
         _draw_mark(axes, mark, x, y, order)
     for axis, scale in ((axes.xaxis, x), (axes.yaxis, y)):
         ticks = scale.ticks(7)

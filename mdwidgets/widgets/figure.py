@@ -77,7 +77,9 @@ class FigureView:
         self._draw_axes(plot, width)
         used: dict[type, int] = defaultdict(int)
         marks = []
-        for kind, state in (drawing for mark in plot.marks for drawing in self._drawings(mark)):
+        for kind, state in (
+            drawing for mark in plot.all_marks() for drawing in self._drawings(mark)
+        ):
             if used[kind] == len(self._pool[kind]):
                 self._pool[kind].append(kind(scales=self._scales, enable_hover=False, **state))
             else:
