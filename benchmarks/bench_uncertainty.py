@@ -93,6 +93,7 @@ def pentapeptide(data):
     quantities = {
         "mean radius of gyration": (np.sqrt(heavy.var(axis=1).sum(axis=1)), mean_of),
         "mean end-to-end distance": (ends, mean_of),
+        "state with a left-handed residue": (turned.any(axis=1).astype(int), share_of),
         "compact state, among all backbone states": (states, share_of),
         "compact frames, with no slower state to borrow from": (compact, share_of),
     }

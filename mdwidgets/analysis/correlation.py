@@ -21,7 +21,7 @@ _MOST_POINTS = 2**17  # longer series are averaged in bins, which leaves their m
 
 @dataclass(frozen=True)
 class Spread:
-    """A mean's `variance`, known to `dof` degrees of freedom, and the effective `samples` within runs."""
+    """A mean's `variance`, its degrees of freedom, and the effective `samples` within runs."""
 
     variance: float
     dof: float
@@ -76,7 +76,8 @@ def spread(values: ArrayLike, runs: Runs, weights: Doubles | None = None) -> Spr
     """How far the mean of a series that is not constant may be off.
 
     The largest of three variances holds: from the correlation within runs, and from the scatter
-    between long stretches and between runs. Where runs differ by more than chance, their number sets the degrees of freedom.
+    between long stretches and between runs. Where runs differ by more than chance, their number
+    sets the degrees of freedom.
     """
     series = np.asarray(values, float)
     n = len(series)
@@ -91,11 +92,7 @@ def spread(values: ArrayLike, runs: Runs, weights: Doubles | None = None) -> Spr
     ]
     count, plain = sum(map(len, parts)), sum(part @ part for part in parts) / n**2
     if not plain > 1e-24 * (pulls @ pulls) / n**2:  # each run is constant, or one frame
-        return Spread(
-            max(float(pulls @ pulls) / n**2, 1e-300),
-            1.0,
-            float(len(used)) if len(used) < 10 else 9.0,
-        )
+        return Spread(max(float(pulls @ pulls) / n**2, 1e-300), 1.0, 1.0)
     summed, window = _summed_covariance(parts, len(parts))
     within = max(summed * count / n**2, plain)
     kish = n**2 / float(shares @ shares)

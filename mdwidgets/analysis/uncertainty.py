@@ -18,6 +18,7 @@ from mdwidgets.io.archive import record
 FEWEST_SAMPLES = 10
 """With fewer effective samples than this, an interval is not determined."""
 
+_MANY_VISITS = 30
 _Z = 1.959964
 
 
@@ -108,7 +109,7 @@ def estimate(values: ArrayLike, runs: Any = None, *, weights: ArrayLike | None =
         shares.shape != series.shape or shares.min() < 0 or not shares.any()
     ):
         raise DataError(
-            f"Give a weight for each of the {len(series):,} values: none negative, and not all zero."
+            f"Give {len(series):,} weights, one for each value: none negative, and not all zero."
         )
     return mean(series, check_runs(runs, len(series)), shares)
 
@@ -142,6 +143,7 @@ def populations(
     """Each state's share of the frames, by Clopper and Pearson's interval on effective counts.
 
     All states borrow the largest statistical inefficiency of any, or `slowest` if that is larger.
+    One that is entered and left all the time borrows only up to three times its own.
     """
     shares = np.bincount(labels, weights, n_states)
     shares = shares / shares.sum()
@@ -196,8 +198,11 @@ def from_draws(
 
 
 def _share(value: float, samples: float, own: Spread | None) -> Estimate:
-    if own is not None:  # runs that disagree leave fewer samples still
-        samples = min(samples, value * (1 - value) * (_Z / own.half_width()) ** 2)
+    if own is not None:
+        by_itself = value * (1 - value) * (_Z / own.half_width()) ** 2
+        if min(value, 1 - value) * by_itself >= _MANY_VISITS:
+            samples = max(samples, by_itself / 3)
+        samples = min(samples, by_itself)  # runs that disagree leave fewer samples still
     return proportion(value, samples)
 
 
