@@ -8,31 +8,32 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mdwidgets.arrays import Floats, Ints
+from mdwidgets.analysis.sampling import require_frames
+from mdwidgets.arrays import Floats, Ints, stride_for
 from mdwidgets.checks import check_int
 from mdwidgets.errors import DataError
+from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.kernels import rmsd as kernels
 from mdwidgets.kernels.rmsd import ROWS
 from mdwidgets.kernels.superpose import paired_rmsd, rotations
 from mdwidgets.runtime.parallel import map_tasks, stop_flag, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.runtime.resources import memory_budget, require_memory
-
-if TYPE_CHECKING:
-    from mdwidgets.io import Trajectory
+from mdwidgets.runtime.resources import require_stride
 
 _CLUSTER_BLOCK = 8 * ROWS
+_QUICK_FRAMES = 5000
+_QUICK_ATOM_PAIRS = 1e10
 
 
 def rmsd_matrix(
     traj: Any,
     select: Any = "ca",
-    stride: int = 1,
+    stride: int | None = 1,
     *,
     progress: ProgressCallback | None = None,
     client: Any = None,
@@ -46,7 +47,7 @@ def rmsd_matrix(
     select
         ``"ca"``, ``"cb"``, ``"backbone"``, ``"heavy"``, an MDTraj selection or atom indices.
     stride
-        Use frames 0, stride, 2·stride, …
+        Use frames 0, stride, 2·stride, … None chooses one that leaves at most 5,000 frames.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
@@ -63,14 +64,11 @@ def rmsd_matrix(
     >>> mdw.rmsd_matrix(mdw.examples.chignolin(), stride=100).shape
     (4950,)
     """
-    from mdwidgets.io import as_trajectory
-
     traj = as_trajectory(traj)
     atoms = traj.select(select)
-    frames = range(0, traj.n_frames, check_int("stride", stride))
-    if len(frames) < 2:
-        remedy = f"Use a stride below {traj.n_frames:,}." if traj.n_frames > 1 else "Give more."
-        raise DataError(f"An RMSD matrix needs two frames, and there is {len(frames)}. {remedy}")
+    step = quick_stride(len(traj), len(atoms)) if stride is None else check_int("stride", stride)
+    require_frames(len(traj), step, 2, "an RMSD matrix")
+    frames = range(0, len(traj), step)
     require_matrix_memory(traj.n_frames, frames.step, len(atoms))
     report = Progress(progress, label="RMSD matrix")
     if client is not None:
@@ -94,7 +92,7 @@ class Centred:
 
     @classmethod
     def read(
-        cls, traj: "Trajectory", select: Any, frames: Any, progress: ProgressCallback | None = None
+        cls, traj: Trajectory, select: Any, frames: Any, progress: ProgressCallback | None = None
     ) -> "Centred":
         """Read and centre frames of a trajectory."""
         xyz = traj.coordinates(select, frames, progress=progress)
@@ -211,21 +209,24 @@ def superpose(xyz: ArrayLike, reference: ArrayLike, fit: ArrayLike | None = None
     return turned + target[atoms].mean(axis=0)
 
 
+def quick_stride(n_frames: int, atoms: int) -> int:
+    """The smallest stride at which a matrix and its analysis take a few seconds."""
+    most = min(_QUICK_FRAMES, max(200, int(math.sqrt(2 * _QUICK_ATOM_PAIRS / atoms))))
+    return stride_for(n_frames, most)
+
+
 def require_matrix_memory(n_frames: int, stride: int, atoms: int, pair_bytes: float = 4) -> None:
     """Refuse a matrix of every `stride`-th frame that would not fit, naming a stride that does."""
-    n, frame_bytes = -(-n_frames // stride), 12 * atoms
-    # The root of pair_bytes·n²/2 + frame_bytes·n = budget, with a margin for memory's drift.
-    room = 0.9 * memory_budget()
-    most = (math.sqrt(frame_bytes**2 + 2 * pair_bytes * room) - frame_bytes) / pair_bytes
-    require_memory(
-        pair_bytes * n * n / 2 + frame_bytes * n,
-        f"The RMSD matrix of {n:,} frames",
-        f"Use stride={math.ceil(n_frames / max(int(most), 2))} or more.",
-    )
+
+    def needed(step: int) -> float:
+        n = len(range(0, n_frames, step))
+        return pair_bytes * n * n / 2 + 12 * atoms * n
+
+    require_stride(stride, needed, f"The RMSD matrix of {len(range(0, n_frames, stride)):,} frames")
 
 
 def _matrix_on_cluster(
-    traj: "Trajectory", atoms: NDArray[Any], frames: range, report: Progress, client: Any
+    traj: Trajectory, atoms: NDArray[Any], frames: range, report: Progress, client: Any
 ) -> Floats:
     n, starts = len(frames), range(0, len(frames), _CLUSTER_BLOCK)
     out = np.empty(n * (n - 1) // 2, np.float32)
@@ -240,7 +241,7 @@ def _matrix_on_cluster(
 
 
 def _read_tile(
-    traj: "Trajectory", atoms: NDArray[Any], frames: range, corner: tuple[int, int]
+    traj: Trajectory, atoms: NDArray[Any], frames: range, corner: tuple[int, int]
 ) -> Floats:
     a, b = (Centred.read(traj, atoms, frames[k : k + _CLUSTER_BLOCK]) for k in corner)
     return cross(a, b)

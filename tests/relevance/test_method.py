@@ -209,7 +209,7 @@ def test_very_few_frames_work_with_a_warning(short, n):
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [
-        ({"stride": 250}, DataError, "stride of 249 or less"),
+        ({"stride": 250}, SettingError, "stride of at most 249"),
         ({"stride": 0}, SettingError, "stride"),
         ({"linkage": "kmeans"}, SettingError, "'ward'"),
         ({"n_clusters": 501}, SettingError, "1 to 500"),

@@ -195,7 +195,7 @@ def test_a_ranking_opens_too(opened, chignolin):
 def test_a_million_frames_get_a_stride_that_is_named(opened, monkeypatch):
     assert sample.quick_stride(10**6, 10) == 200
     assert sample.quick_stride(10**6, 5000) == 500
-    monkeypatch.setattr(sample, "_QUICK_FRAMES", 200)
+    monkeypatch.setattr("mdwidgets.analysis.rmsd._QUICK_FRAMES", 200)
     xyz = np.random.default_rng(0).standard_normal((10**6, 4, 3), np.float32)
     widget = opened(ca_trajectory(xyz + synthetic_frames(1, 4)))
     assert "200 frames (automatic stride 5,000)" in widget._shell.finding.value

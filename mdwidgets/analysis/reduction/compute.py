@@ -11,10 +11,10 @@ from mdwidgets.analysis.reduction.origins import locate_all
 from mdwidgets.analysis.reduction.reference import read_reference
 from mdwidgets.analysis.reduction.result import ReductionResult
 from mdwidgets.analysis.reduction.scores import reference_scores, successive_scores
+from mdwidgets.analysis.reduction.settings import SETTINGS, check_one_amount, check_threshold
 from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Ints
-from mdwidgets.checks import check_flag, check_float, check_int
-from mdwidgets.errors import SettingError
+from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, require_memory
@@ -35,6 +35,7 @@ def reduce_trajectory(
     reference: Any = None,
     select: Any = "ca",
     checks: bool = True,
+    validate: bool = True,
     progress: ProgressCallback | None = None,
     client: Any = None,
 ) -> ReductionResult:
@@ -69,10 +70,17 @@ def reduce_trajectory(
         The atoms to compare. TM-score uses the Cα of a selection with several atoms a residue.
     checks
         Compute coverage, PCA and NMDS, beside an even stride of the same size.
+    validate
+        Another name for `checks`. Either one turns them off.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
         A ``dask.distributed.Client`` to spread the segments over.
+
+    Returns
+    -------
+    ReductionResult
+        The kept frames, their weights, and what each stands for.
 
     Examples
     --------
@@ -83,8 +91,17 @@ def reduce_trajectory(
     """
     traj = as_trajectory(traj)
     measure = Measure.of(traj, select, metric, d0)
-    given = checked_settings(measure.metric, segment_length, threshold, per_segment, keep)
-    checks = check_flag("checks", checks)
+    check_one_amount(per_segment, keep)
+    given = check_settings(
+        SETTINGS,
+        {
+            "segment_length": segment_length,
+            "threshold": check_threshold(threshold, measure.metric),
+            "per_segment": per_segment,
+            "keep": keep,
+        },
+    )
+    checks = all(check_settings(SETTINGS, {"checks": checks, "validate": validate}).values())
     target = read_reference(reference, measure, select)
     frame_bytes = 26 if checks else 14
     require_memory(
@@ -118,9 +135,9 @@ def reduce_trajectory(
             client,
         )
     files, file_frames = locate_all(traj, frames)
-    doubts = (*traj.warnings, *measure.warnings, *target.warnings)
+    warnings = (*traj.warnings, *measure.warnings, *target.warnings)
     if d0 is None and measure.d0 == 0.5 and len(successive) and np.median(successive) < 0.25:
-        doubts += (
+        warnings += (
             f"Even consecutive frames have a median TM-score of {np.median(successive):.2f}, "
             "hardly above unrelated structures, because d0 is only 0.5 Å on a chain this short. "
             "Real events may be lost in that noise. Set a larger d0, or use RMSD.",
@@ -137,7 +154,7 @@ def reduce_trajectory(
         },
         inputs={"trajectory": traj.describe(), **target.inputs},
         source=traj,
-        warnings=(*doubts, *_missed_target(given, k, len(frames), len(survivors), len(traj))),
+        warnings=(*warnings, *_missed_target(given, k, len(frames), len(survivors), len(traj))),
         frames=frames,
         weights=weights,
         times=traj.time_of(frames),
@@ -156,24 +173,6 @@ def reduce_trajectory(
         timeline=FrameTimes.of(traj),
         fidelity=fidelity,
     ).announced()
-
-
-def checked_settings(
-    metric: str, segment_length: Any, threshold: Any, per_segment: Any, keep: Any
-) -> dict[str, Any]:
-    """The four settings of the reduction as plain numbers or None, or else `SettingError`."""
-    if per_segment is not None and keep is not None:
-        raise SettingError(
-            "per_segment and keep both set how many frames are kept. Give one of them."
-        )
-    name, top = ("threshold (a TM-score)", 1.0) if metric == "tm" else ("threshold (in Å)", np.inf)
-    checks = {
-        "segment_length": (segment_length, lambda n: check_int("segment_length", n, 1, 10**12)),
-        "threshold": (threshold, lambda value: check_float(name, value, 0, top)),
-        "per_segment": (per_segment, lambda n: check_int("per_segment", n, 1, 10**12)),
-        "keep": (keep, lambda value: check_float("keep (a fraction: 0.02 is 2%)", value, 0, 1)),
-    }
-    return {key: None if value is None else check(value) for key, (value, check) in checks.items()}
 
 
 def _filter(

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mdwidgets.analysis.reduction.settings import SETTINGS
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.arrays import Bytes, Floats, Ints
-from mdwidgets.checks import check_choice, check_float
 from mdwidgets.errors import SelectionError
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels import tm
 from mdwidgets.kernels.superpose import paired_rmsd
 from mdwidgets.runtime.parallel import stop_flag
 from mdwidgets.runtime.resources import require_memory
-
-METRICS = ("tm", "rmsd")
 
 TASK_MICROSECONDS = 20_000
 """Work in one task: enough to hide Python's share, and little enough to spread evenly."""
@@ -36,8 +34,8 @@ class Measure:
     @classmethod
     def of(cls, traj: Trajectory, select: Any, metric: str, d0: float | None) -> "Measure":
         """Check the user's settings. `d0` is checked even where RMSD leaves it unused."""
-        metric = check_choice("metric", metric, METRICS)
-        d0 = None if d0 is None else check_float("d0", d0, 0.01, 1000, above=False)
+        metric = SETTINGS["metric"].checked("metric", metric)
+        d0 = SETTINGS["d0"].checked("d0", d0)
         atoms = compared_atoms(traj, select, metric == "tm")
         if metric == "rmsd":
             return cls(traj, atoms, None)

@@ -1,7 +1,7 @@
 """A reduced trajectory, with what each of its frames stands for."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -22,7 +22,14 @@ from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.text import counted
 
 
-@record("reduction.result")
+def _upgrade(fields: dict[str, Any]) -> None:
+    timeline = fields["timeline"]
+    if timeline.run_starts == (0,):  # which is also what a timeline of format 1 opens with
+        runs = FrameTimes.recovered(fields["inputs"]["trajectory"], [0], None).run_starts
+        fields["timeline"] = replace(timeline, run_starts=runs)
+
+
+@record("reduction.result", _upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ReductionResult(Result):
     """What `reduce_trajectory` returns: n frames that stand for the trajectory's N.
@@ -41,13 +48,13 @@ class ReductionResult(Result):
         Each frame's file (None if in memory) and its place in that file.
     representative_of : (N,)
         For each original frame, the kept frame that stands for it.
-    survivors
+    survivors : (survivors,)
         The frames that passed the filter, among which `frames` were chosen.
     metric, d0, segment_length, threshold, per_segment
         The settings used, whether given or chosen. `d0` is None for RMSD.
     reference_scores : (N,)
         Each frame's score against the reference, which `reference_label` names.
-    successive_scores
+    successive_scores : (pairs,)
         Scores between consecutive frames, up to 10,000 from across the trajectory.
     timeline
         The time and original number of any frame.
@@ -86,7 +93,7 @@ class ReductionResult(Result):
 
     @property
     def stride_frames(self) -> Ints:
-        """The control: as many frames as were kept, evenly spaced."""
+        """(n,): the control, as many frames as were kept, evenly spaced."""
         return even_stride(len(self.representative_of), len(self.frames))
 
     @cached_property
@@ -98,7 +105,7 @@ class ReductionResult(Result):
     def finding(self) -> str:
         kept, total = len(self.frames), len(self.representative_of)
         share = f"{counted(kept, 'frame')} ({100 * self.fraction:.3g}%)"
-        text = f"{share} stand{'s' * (kept == 1)} for all {total:,}."
+        text = f"{share} {'stands' if kept == 1 else 'stand'} for all {total:,}."
         if self.fidelity is None or self.fraction == 1:
             return text
         own, stride = (self.fidelity.coverage[name] for name in ("reduced", "stride"))

@@ -13,10 +13,11 @@ from mdwidgets.analysis.relevance.baselines import (
     random_baseline,
     upper_bound,
 )
-from mdwidgets.analysis.relevance.curve import Curve, curve_of, doubts_about
-from mdwidgets.analysis.relevance.sample import ClusteredFrames, quick_stride
+from mdwidgets.analysis.relevance.curve import Curve, curve_of, warnings_about
+from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.result import Result
+from mdwidgets.analysis.rmsd import quick_stride
 from mdwidgets.checks import check_choice
 from mdwidgets.errors import SelectionError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory
@@ -142,16 +143,16 @@ def compare_linkages(
     for sample in samples:
         sample.require_memory(names)
     curves = trace_curves(samples, names, Progress(progress))
-    doubts = [*traj.warnings, *doubts_about(curves[0])]
+    warnings = [*traj.warnings, *warnings_about(curves[0])]
     if traj.weights is not None:
-        doubts.append("The curves count every frame once, and ignore the trajectory's weights.")
+        warnings.append("The curves count every frame once, and ignore the trajectory's weights.")
     return LinkageComparison(
         curves=curves,
         **baselines_of(n),
         stride=stride,
         settings={"linkages": names, "selections": chosen, "stride": stride},
         inputs={"trajectory": traj.describe()},
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
         source=traj,
     ).announced()
 

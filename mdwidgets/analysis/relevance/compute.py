@@ -9,17 +9,17 @@ import numpy as np
 from mdwidgets.analysis.relevance.comparison import (
     as_list,
     baselines_of,
-    check_linkages,
     distinct,
     trace_curves,
 )
-from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, doubts_about
+from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, warnings_about
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
-from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
+from mdwidgets.analysis.relevance.settings import SETTINGS
+from mdwidgets.analysis.relevance.tree import node_medoids
 from mdwidgets.analysis.relevance.validation import Validation, validate_tree
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.checks import check_choice, check_flag, check_float
+from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -34,6 +34,7 @@ def resolution_relevance(
     cutoff: float | None = None,
     compare: Sequence[str] = (),
     compare_selections: Sequence[Any] = (),
+    checks: bool = True,
     validate: bool = True,
     width_quantile: float = 0.1,
     progress: ProgressCallback | None = None,
@@ -57,14 +58,21 @@ def resolution_relevance(
         for the first four linkages. With neither, it is the most relevant one.
     compare, compare_selections
         Further linkages and selections, whose curves are ranked beside this one.
-    validate
+    checks
         Whether to add the covariance split and the diffusion maps.
+    validate
+        Another name for `checks`. Either one turns them off.
     width_quantile
         The quantile of the distances that is the diffusion kernel's width. The paper uses 0.1.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
         A ``dask.distributed.Client`` to spread the RMSD tiles over.
+
+    Returns
+    -------
+    RelevanceResult
+        The tree, its curve over every number of clusters, and the partitions.
 
     Examples
     --------
@@ -76,12 +84,20 @@ def resolution_relevance(
     (5,)
     """
     traj = as_trajectory(traj)
-    linkage = check_choice("linkage", linkage, LINKAGES)
+    given = check_settings(
+        SETTINGS,
+        {
+            "linkage": linkage,
+            "compare": compare,
+            "checks": checks,
+            "validate": validate,
+            "width_quantile": width_quantile,
+        },
+    )
+    linkage, quantile, compared = given["linkage"], given["width_quantile"], list(given["compare"])
+    validate = given["checks"] and given["validate"]
     sample = ClusteredFrames.of(traj, select, stride, client)
     n_clusters, cutoff = check_cut(n_clusters, cutoff, linkage, len(sample))
-    validate = check_flag("validate", validate)
-    quantile = check_float("width_quantile", width_quantile, 0, 1)
-    compared = check_linkages("compare", compare)
     linkages = list(dict.fromkeys([linkage, *compared]))
     others = [
         ClusteredFrames.of(traj, each, sample.stride, client)
@@ -145,23 +161,23 @@ def cut_again(
 
 
 def _warnings(curve: Curve, validation: Validation | None, weighted: bool) -> list[str]:
-    doubts = doubts_about(curve)
+    warnings = warnings_about(curve)
     if weighted:
-        doubts.append(
+        warnings.append(
             "The tree and the curve count every frame once. The trajectory's weights enter "
             "only the clusters' weights and medoids."
         )
     if validation is None or curve.n_distinct == 1:
-        return doubts
+        return warnings
     best = int(np.searchsorted(validation.n_clusters, curve.best_n_clusters))
     if validation.frame_map.disconnected:
-        doubts.append(
+        warnings.append(
             "Outlying frames disconnect the diffusion map, so its correlations say little. "
             "A larger width_quantile or a smaller stride may join them."
         )
     elif validation.cluster_maps[best].disconnected:
-        doubts.append(
+        warnings.append(
             f"Outlying clusters disconnect the diffusion map at K = {curve.best_n_clusters:,}, so "
             "its correlation says little. A larger width_quantile may join them."
         )
-    return doubts
+    return warnings

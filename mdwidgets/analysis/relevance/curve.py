@@ -135,7 +135,7 @@ def curve_of(sample: ClusteredFrames, linkage: str, report: Progress) -> Curve:
     return sample.stage(("curve", linkage, repr(sample.select)), compute)
 
 
-def doubts_about(curve: Curve) -> list[str]:
+def warnings_about(curve: Curve) -> list[str]:
     """Warnings about the frames themselves, whatever the linkage."""
     n, distinct = len(curve.resolution), curve.n_distinct
     if distinct == 1:
@@ -143,15 +143,15 @@ def doubts_about(curve: Curve) -> list[str]:
             f"All {n:,} frames are identical on {selection_name(curve.select)}, so there is one "
             "cluster and the curve means nothing. Check the trajectory and the selection."
         ]
-    doubts = []
+    warnings = []
     if distinct < n:
-        doubts.append(
+        warnings.append(
             f"{n - distinct:,} of the {n:,} frames repeat another one. Partitions into more than "
             f"{distinct:,} clusters split identical frames arbitrarily, and are never recommended."
         )
     if n < 100:
-        doubts.append(
+        warnings.append(
             f"With only {n} frames the curve is coarse, and its peak is largely chance. "
             "Use a few hundred frames or more."
         )
-    return doubts
+    return warnings

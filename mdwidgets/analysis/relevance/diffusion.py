@@ -195,5 +195,5 @@ def _require_matrices(count: int, n: int) -> None:
     require_memory(
         count * 2 * n * n,
         f"The diffusion map of {n:,} points",
-        "Use a larger stride, or validate=False.",
+        "Use a larger stride, or checks=False.",
     )

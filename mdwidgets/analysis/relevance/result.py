@@ -17,6 +17,7 @@ from mdwidgets.io.archive import record
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.text import counted
 
 
 def _upgrade(fields: dict[str, Any]) -> None:
@@ -38,7 +39,7 @@ class RelevanceResult(CurvesResult):
     frames
         The clustered frames (M,), as numbers in the trajectory that was passed in.
     frame_weights
-        Their weights, or None if the trajectory has none.
+        Their weights (M,), which sum to 1, or None if the trajectory has none.
     chosen_n_clusters
         The K that was asked for, or else `best_n_clusters`.
     node_medoids
@@ -68,17 +69,17 @@ class RelevanceResult(CurvesResult):
 
     @property
     def n_clusters(self) -> Ints:
-        """K = 1 … M."""
+        """(M,): K = 1 … M."""
         return np.arange(1, len(self.frames) + 1)
 
     @property
     def resolution(self) -> Doubles:
-        """H[s] at each K: the entropy of the frames' clusters, to base M."""
+        """(M,): H[s] at each K: the entropy of the frames' clusters, to base M."""
         return self.curve.resolution
 
     @property
     def relevance(self) -> Doubles:
-        """H[k] at each K: the entropy of the sizes of the frames' clusters, to base M."""
+        """(M,): H[k] at each K: the entropy of the sizes of the frames' clusters, to base M."""
         return self.curve.relevance
 
     @property
@@ -142,10 +143,11 @@ class RelevanceResult(CurvesResult):
     @property
     def finding(self) -> str:
         name, best = linkage_name(self.linkage), self.best_n_clusters
+        stride = f" (stride {self.stride:,})" if self.stride > 1 else ""
         text = (
             f"{name.capitalize()} linkage on {selection_name(self.curve.select)} is most relevant "
-            f"with {best:,} cluster{'s' * (best > 1)} of {len(self.frames):,} frames"
-            f"{f' (stride {self.stride:,})' * (self.stride > 1)}. "
+            f"with {counted(best, 'cluster')} of {len(self.frames):,} frames"
+            f"{stride}. "
             f"Its MSR is {self._against_random(self.curve)}"
         )
         if len(self.curves) > 1:

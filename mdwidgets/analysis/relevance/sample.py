@@ -1,16 +1,21 @@
 """The frames and atoms that are clustered, and their RMSD matrix."""
 
-import math
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mdwidgets.analysis.rmsd import Centred, condensed, require_matrix_memory, rmsd_matrix
+from mdwidgets.analysis.rmsd import (
+    Centred,
+    condensed,
+    quick_stride,
+    require_matrix_memory,
+    rmsd_matrix,
+)
+from mdwidgets.analysis.sampling import require_frames, strided_weights
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.checks import check_int
-from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage
@@ -19,20 +24,12 @@ T = TypeVar("T")
 
 FEWEST_FRAMES = 3
 
-_QUICK_FRAMES = 5000
-_QUICK_ATOM_PAIRS = 1e10
 _COORDINATE_COPIES = 4  # centred, superposed, the clusters' means, and a temporary
 
 # Bytes for each pair of frames: 4 for the matrix, and what a tree usually adds. At worst that is
 # 4.5, which it takes if there is room.
 _PAIR_BYTES = {"single": 4.0, "ward": 7.5}
 _USUAL_PAIR_BYTES = 6.5
-
-
-def quick_stride(n_frames: int, atoms: int) -> int:
-    """The smallest stride at which a whole analysis takes a few seconds."""
-    most = min(_QUICK_FRAMES, max(200, int(math.sqrt(2 * _QUICK_ATOM_PAIRS / atoms))))
-    return math.ceil(n_frames / most)
 
 
 def plain_selection(select: Any, atoms: Ints) -> str | list[int]:
@@ -68,12 +65,7 @@ class ClusteredFrames:
         atoms = traj.select(select)
         step = quick_stride(len(traj), len(atoms)) if stride is None else stride
         sample = cls(traj, plain_selection(select, atoms), atoms, check_int("stride", step), client)
-        if len(sample) < FEWEST_FRAMES:
-            widest = (len(traj) - 1) // (FEWEST_FRAMES - 1)
-            raise DataError(
-                f"Clustering needs at least {FEWEST_FRAMES} frames, and has {len(sample)}. "
-                + (f"Use a stride of {widest:,} or less." if widest else "Give more frames.")
-            )
+        require_frames(len(traj), sample.stride, FEWEST_FRAMES, "clustering")
         return sample
 
     def __len__(self) -> int:
@@ -87,15 +79,7 @@ class ClusteredFrames:
     @property
     def weights(self) -> Doubles | None:
         """The frames' weights, scaled to sum to 1, if the trajectory has any."""
-        if self.traj.weights is None:
-            return None
-        weights = self.traj.weights[:: self.stride]
-        if not weights.any():
-            raise DataError(
-                f"Every frame that stride={self.stride:,} keeps has a weight of zero. "
-                "Use a smaller stride."
-            )
-        return weights / weights.sum()
+        return strided_weights(self.traj.weights, self.stride)
 
     def stage(self, name: Hashable, compute: Callable[[], T]) -> T:
         """A cached step that depends on these frames and atoms, and on what `name` holds."""

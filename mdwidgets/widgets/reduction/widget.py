@@ -9,10 +9,10 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
-from mdwidgets.analysis.reduction.compute import checked_settings
-from mdwidgets.analysis.reduction.measure import METRICS, Measure
+from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.reference import read_reference
-from mdwidgets.checks import Setting, check_atoms, number, one_of, whole
+from mdwidgets.analysis.reduction.settings import check_one_amount, check_threshold
+from mdwidgets.checks import check_flag
 from mdwidgets.errors import InputError, SelectionError, warn
 from mdwidgets.plots.colors import BLUE, ORANGE
 from mdwidgets.plots.links import Click
@@ -30,7 +30,7 @@ from mdwidgets.widgets.reduction.controls import (
     show_reference,
 )
 from mdwidgets.widgets.scene import Decoration
-from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
+from mdwidgets.widgets.traits import InvalidSetting
 
 _NEED_CHECKS = ("PCA", "NMDS", "Coverage", "Summary")
 
@@ -48,32 +48,13 @@ class ReductionWidget(AnalysisWidget, method="reduction"):
     >>> widget.wait().write("reduced.xtc")  # doctest: +SKIP
     """
 
-    threshold = SettingTrait(
-        None, Setting(number(), "A frame survives if it is this unlike the last survivor")
-    )
-    segment_length = SettingTrait(
-        None, Setting(whole(), "Frames in a segment; each is reduced by itself")
-    )
-    per_segment = SettingTrait(None, Setting(whole(), "The most frames to keep from one segment"))
-    keep = SettingTrait(None, Setting(number(0, 1), "The share of all frames to aim for"))
-    metric = SettingTrait("tm", Setting(one_of(METRICS), "How two frames are compared"))
-    d0 = SettingTrait(
-        None,
-        Setting(
-            number(0.01, 1000, above=False),
-            "The distance at which a residue counts a half in the TM-score",
-        ),
-    )
-    reference = SettingTrait(
-        None,
-        Setting(
-            lambda name, value: value,
-            "A frame number, a structure's file, or empty for a typical frame. Only plots use it",
-        ),
-    )
-    select = SettingTrait(
-        "ca", Setting(check_atoms, "The atoms to compare. TM-score takes one from each residue")
-    )
+    threshold: Any
+    segment_length: Any
+    metric: Any
+    d0: Any
+    reference: Any
+    select: Any
+    checks: Any
 
     _name = "reduction"
     _help = """
@@ -93,9 +74,19 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
     _saved_reference: Any = None
 
     def __init__(self, traj: Any, *headline: Any, **settings: Any) -> None:
-        if settings.get("keep") is not None and settings.get("per_segment") is not None:
-            checked_settings("tm", None, None, settings["per_segment"], settings["keep"])
+        check_one_amount(settings.get("per_segment"), settings.get("keep"))
+        if not check_flag("validate", settings.pop("validate", True)):
+            settings["checks"] = False
         super().__init__(traj, *headline, **_in_order(settings))
+
+    @property
+    def validate(self) -> bool:
+        """Another name for `checks`."""
+        return bool(self.checks)
+
+    @validate.setter
+    def validate(self, value: bool) -> None:
+        self.checks = value
 
     def play(self) -> None:
         """Play the reduced trajectory in the 3D view."""
@@ -144,8 +135,9 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         traj, report = self._required_trajectory(), Progress(progress)
-        if self.panel not in _NEED_CHECKS:
-            yield reduce_trajectory(traj, **settings, checks=False, progress=report.span(0, 0.75))
+        if settings["checks"] and self.panel not in _NEED_CHECKS:
+            quick = settings | {"checks": False}
+            yield reduce_trajectory(traj, **quick, progress=report.span(0, 0.75))
         # What was just done is cached, so this call starts where that one stopped.
         yield reduce_trajectory(traj, **settings, progress=report)
 
@@ -153,7 +145,8 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         return PANELS
 
     def _settings_of(self, result: Any) -> dict[str, Any]:
-        return _in_order(super()._settings_of(result))
+        # A result saved before its checks arrived must not turn them off for good.
+        return _in_order({k: v for k, v in super()._settings_of(result).items() if k != "checks"})
 
     def _result_arrived(self, result: ReductionResult) -> None:
         self._threshold.show(result)
@@ -203,7 +196,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
     @traitlets.validate("threshold")
     def _check_threshold(self, proposal: Any) -> Any:
         try:
-            checked_settings(self.metric, None, proposal["value"], None, None)
+            check_threshold(proposal["value"], self.metric)
         except InputError as error:
             raise InvalidSetting(str(error)) from None
         self._threshold_metric = self.metric
@@ -220,8 +213,8 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         except InputError as error:
             raise InvalidSetting(str(error)) from None
         if isinstance(reference.setting, list):  # bare coordinates will not carry these along
-            for doubt in reference.warnings:
-                warn(doubt)
+            for message in reference.warnings:
+                warn(message)
         return reference.setting
 
     def _adopt_result(self, result: Any, trajectory: Any) -> None:

@@ -13,12 +13,12 @@ from mdwidgets.analysis.relevance import (
     RelevanceResult,
     resolution_relevance,
 )
-from mdwidgets.analysis.relevance.comparison import as_list, check_linkages
 from mdwidgets.analysis.relevance.compute import cut_again
 from mdwidgets.analysis.relevance.curve import check_cutoff
-from mdwidgets.analysis.relevance.sample import quick_stride
+from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM
-from mdwidgets.checks import Setting, check_atoms, check_int, number, one_of, whole
+from mdwidgets.analysis.rmsd import quick_stride
+from mdwidgets.checks import check_flag, check_int
 from mdwidgets.errors import InputError
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, closest
@@ -27,6 +27,7 @@ from mdwidgets.plots.relevance.clusters import showcase
 from mdwidgets.plots.relevance.curves import ranked_linkages
 from mdwidgets.plots.spec import Content, Note, Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.text import counted
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.relevance.controls import Controls
 from mdwidgets.widgets.scene import MOST_MODELS, Decoration
@@ -54,32 +55,13 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
     >>> widget.close()
     """
 
-    linkage = SettingTrait(
-        "average", Setting(one_of(LINKAGES), "How far apart two clusters count as")
-    )
-    select = SettingTrait("ca", Setting(check_atoms, "The atoms that the RMSD is measured on"))
-    stride = SettingTrait(None, Setting(whole(), "Cluster every n-th frame"))
-    n_clusters = SettingTrait(None, Setting(whole(), "The number of clusters, K"))
-    cutoff = SettingTrait(
-        None, Setting(number(above=False), "Set K by merging up to this height, then press Enter")
-    )
-    compare = SettingTrait(
-        LINKAGES,
-        Setting(
-            lambda name, value: tuple(check_linkages(name, value)), "Draw and rank this linkage too"
-        ),
-    )
-    compare_selections = SettingTrait(
-        (),
-        Setting(
-            lambda name, value: tuple(check_atoms(name, each) for each in as_list(name, value)),
-            "Rank the linkages on these atoms too, which takes a matrix each",
-        ),
-    )
-    width_quantile = SettingTrait(
-        0.1,
-        Setting(number(high=1), "The quantile of the distances that is the diffusion maps' width"),
-    )
+    stride = SettingTrait(None, SETTINGS["stride"])
+    compare = SettingTrait(LINKAGES, SETTINGS["compare"])
+    linkage: Any
+    select: Any
+    n_clusters: Any
+    cutoff: Any
+    checks: Any
 
     _name = "clusters"
     _help = (
@@ -102,7 +84,18 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
     def __init__(self, traj: Any, linkage: str | None = None, **settings: Any) -> None:
         if linkage is not None:
             settings["linkage"] = linkage
+        if not check_flag("validate", settings.pop("validate", True)):
+            settings["checks"] = False
         super().__init__(traj, **settings)
+
+    @property
+    def validate(self) -> bool:
+        """Another name for `checks`."""
+        return bool(self.checks)
+
+    @validate.setter
+    def validate(self, value: bool) -> None:
+        self.checks = value
 
     @property
     def partition(self) -> Partition:
@@ -134,7 +127,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
             ranked = self._computed and all(
                 rest[name] == before[name] for name in ("select", "stride", *alone)
             )
-            steps = [{**alone, "validate": False}, {"validate": False}, {}][ranked:]
+            steps = [{**alone, "checks": False}, {"checks": False}, {}][ranked:]
             if not self._matrix_is_kept():
                 steps = [{}]
         for done, step in enumerate(steps):
@@ -185,7 +178,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
 
     def _saved_settings(self, result: RelevanceResult) -> dict[str, Any]:
         traits = self.traits()
-        return {
+        return {"checks": self.checks} | {
             name: None if value is None else traits[name].validate(self, value)
             for name, value in _apart_from_cut(self._settings_of(result)).items()
         }
@@ -210,10 +203,12 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
                 names=["medoid"],
                 colors=[colors.category(first)] * len(frames),
                 ghosts=True,
-                note=f"Cluster {first}: {size:,} frame{'s' * int(size > 1)}, {weight:.1%}",
+                note=f"Cluster {first}: {counted(int(size), 'frame')}, {weight:.1%}",
             )
         return Decoration(
-            names=[f"cluster {c}" * bool(known) for c, known in zip(labels, clustered, strict=True)]
+            names=[
+                f"cluster {c}" if known else "" for c, known in zip(labels, clustered, strict=True)
+            ]
         )
 
     def _clicked(self, plot: Plot, click: Click) -> None:
