@@ -64,9 +64,9 @@ def analyse(traj, **options):
         return mdw.resolution_relevance(traj, **options)
 
 
-def seconds_alone(frames: int, linkage: str, validate: bool) -> float:
+def seconds_alone(frames: int, linkage: str, checks: bool) -> float:
     analyse(chignolin(200), linkage=linkage)
-    return timed(partial(analyse, linkage=linkage, validate=validate), chignolin(frames))[1]
+    return timed(partial(analyse, linkage=linkage, checks=checks), chignolin(frames))[1]
 
 
 def against_the_paper() -> Iterator[Row]:
@@ -81,19 +81,19 @@ def against_the_paper() -> Iterator[Row]:
     # Tied heights let fcluster return a neighbouring K here and there.
     assert np.abs(np.transpose(entropies(tree))[::10] - points).max() < 0.003
     route, peer = for_matrix + for_tree + for_curve, "mdtraj.rmsd, linkage, 1,000 cuts"
-    for validate, case, note in (
+    for checks, case, note in (
         (False, "curve", "With medoids and baselines, which the peer omits"),
         (True, "curve and checks", "Also the covariance split and 22 diffusion maps"),
     ):
-        seconds = best_time(partial(analyse, traj, validate=validate), 2)
+        seconds = best_time(partial(analyse, traj, checks=checks), 2)
         yield Row(
             f"Average linkage, 10,000 frames: {case}",
             seconds,
             peer,
             route,
-            "" if validate else "5×",
-            in_new_process(seconds_alone, 10_000, "average", validate)[1],
-            seconds / best_time(partial(analyse, small, validate=validate)),
+            "" if checks else "5×",
+            in_new_process(seconds_alone, 10_000, "average", checks)[1],
+            seconds / best_time(partial(analyse, small, checks=checks)),
             note,
         )
     seconds = best_time(lambda: entropies(tree), 20)

@@ -11,11 +11,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from mdwidgets.analysis.sampling import require_frames
+from mdwidgets.analysis.sampling import STRIDE, require_frames
 from mdwidgets.arrays import Floats, Ints, stride_for
-from mdwidgets.checks import check_int
 from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.kernels import rmsd as kernels
@@ -25,7 +24,7 @@ from mdwidgets.runtime.parallel import map_tasks, stop_flag, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_stride
 
-_CLUSTER_BLOCK = 8 * ROWS
+_CLUSTER_BLOCK = 8 * ROWS  # frames along a tile's side: enough work to be worth sending
 _QUICK_FRAMES = 5000
 _QUICK_ATOM_PAIRS = 1e10
 
@@ -66,10 +65,10 @@ def rmsd_matrix(
     """
     traj = as_trajectory(traj)
     atoms = traj.select(select)
-    step = quick_stride(len(traj), len(atoms)) if stride is None else check_int("stride", stride)
+    step = STRIDE.checked("stride", stride) or quick_stride(len(traj), len(atoms))
     require_frames(len(traj), step, 2, "an RMSD matrix")
     frames = range(0, len(traj), step)
-    require_matrix_memory(traj.n_frames, frames.step, len(atoms))
+    require_matrix_memory(len(traj), step, len(atoms))
     report = Progress(progress, label="RMSD matrix")
     if client is not None:
         return _matrix_on_cluster(traj, atoms, frames, report, client)
@@ -101,7 +100,7 @@ class Centred:
     def __len__(self) -> int:
         return len(self.xyz)
 
-    def __getitem__(self, frames: slice | NDArray[Any]) -> "Centred":
+    def __getitem__(self, frames: slice | Ints) -> "Centred":
         return Centred(*(np.ascontiguousarray(a[frames]) for a in (self.xyz, self.squares)))
 
     def arrays(self) -> tuple[Floats, Floats]:
@@ -226,7 +225,7 @@ def require_matrix_memory(n_frames: int, stride: int, atoms: int, pair_bytes: fl
 
 
 def _matrix_on_cluster(
-    traj: Trajectory, atoms: NDArray[Any], frames: range, report: Progress, client: Any
+    traj: Trajectory, atoms: Ints, frames: range, report: Progress, client: Any
 ) -> Floats:
     n, starts = len(frames), range(0, len(frames), _CLUSTER_BLOCK)
     out = np.empty(n * (n - 1) // 2, np.float32)
@@ -240,9 +239,7 @@ def _matrix_on_cluster(
     return out
 
 
-def _read_tile(
-    traj: Trajectory, atoms: NDArray[Any], frames: range, corner: tuple[int, int]
-) -> Floats:
+def _read_tile(traj: Trajectory, atoms: Ints, frames: range, corner: tuple[int, int]) -> Floats:
     a, b = (Centred.read(traj, atoms, frames[k : k + _CLUSTER_BLOCK]) for k in corner)
     return cross(a, b)
 

@@ -1,6 +1,7 @@
 import mdtraj as md
 import numpy as np
 import pytest
+from scipy.spatial import procrustes
 from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.decomposition import PCA
@@ -10,7 +11,8 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import mdwidgets as mdw
 from mdwidgets.analysis.reduction import maps
-from mdwidgets.analysis.reduction.fidelity import even_stride, stride_edges
+from mdwidgets.analysis.reduction.fidelity import stride_edges
+from mdwidgets.arrays import even_sample
 from tests.oracles import synthetic_frames
 from tests.reduction.plain import independent_runs, stable_run, tmtools_score, trajectory
 
@@ -55,7 +57,7 @@ def test_coverage_reaches_across_blocks(chignolin):
 
 
 def test_the_stride_does_not_borrow_from_another_run():
-    stride = even_stride(30, 3)
+    stride = even_sample(30, 3, centred=True)
     assert stride.tolist() == [5, 15, 25]
     assert stride_edges(stride, ((0, 30),)).tolist() == [0, 11, 21, 30]
     assert stride_edges(stride, ((0, 14), (14, 17), (17, 30))).tolist() == [0, 14, 17, 30]
@@ -118,7 +120,7 @@ def test_nmds_recovers_a_plane_from_the_order_of_its_distances():
     truth = np.random.default_rng(0).uniform(-1, 1, (60, 2))
     points, stress = maps.nmds(1 - np.exp(-3 * pdist(truth)))
     assert stress < 0.005
-    assert np.corrcoef(maps.turned_like(points, truth).ravel(), truth.ravel())[0, 1] > 0.99
+    assert procrustes(truth, points)[2] < 1 - 0.99**2
 
 
 def test_nmds_of_tm_scores_is_as_good_as_scikit_learns(traj):

@@ -1,11 +1,13 @@
 """Settings mean the same however they are given."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import mdwidgets as mdw
+from mdwidgets.analysis.relevance.comparison import upgrade
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +22,7 @@ def test_either_spelling_turns_the_checks_off(short, name):
     for kind, field in ((mdw.ReductionWidget, "fidelity"), (mdw.RelevanceWidget, "validation")):
         widget = kind(short, **{name: False})
         try:
-            assert getattr(widget.wait(), field) is None
+            assert widget.has_trait(name) and getattr(widget.wait(), field) is None
             setattr(widget, name, True)
             assert getattr(widget.wait(), field) is not None
         finally:
@@ -43,6 +45,24 @@ def test_a_timeline_saved_without_runs_regains_them(short, tmp_path):
     result = mdw.reduce_trajectory(traj, metric="rmsd", checks=False)
     replace(result, timeline=replace(result.timeline, run_starts=(0,))).save(tmp_path / "r.npz")
     assert mdw.load_result(tmp_path / "r.npz").timeline.run_starts == (0, 40)
+
+
+def test_a_result_without_checks_does_not_turn_a_widgets_off(short):
+    for kind, function, field, change in (
+        (mdw.ReductionWidget, mdw.reduce_trajectory, "fidelity", {"metric": "rmsd"}),
+        (mdw.RelevanceWidget, mdw.resolution_relevance, "validation", {"linkage": "ward"}),
+    ):
+        with closing(kind(function(short, checks=False), **change)) as widget:
+            assert getattr(widget.wait(), field) is not None
+
+
+def test_a_ranking_has_times_and_an_old_one_its_frames(short, tmp_path):
+    ranking = mdw.compare_linkages(short, "Ward", "ca", np.int8(1))
+    assert ranking.settings == {"linkages": ["ward"], "selections": ["ca"], "stride": 1}
+    np.testing.assert_allclose(ranking.time, short.time)
+    fields = {"inputs": ranking.inputs, "stride": 7}
+    upgrade(fields)
+    np.testing.assert_array_equal(fields["timeline"].source_of(range(100)), short.source_frames)
 
 
 def test_the_matrix_chooses_a_stride(monkeypatch):

@@ -9,7 +9,7 @@ import mdwidgets as mdw
 
 @pytest.fixture(scope="module")
 def ward(chignolin):
-    return mdw.resolution_relevance(chignolin, "ward", stride=2, validate=False)
+    return mdw.resolution_relevance(chignolin, "ward", stride=2, checks=False)
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def test_ward_leads_and_single_linkage_chains(chignolin):
     table = mdw.compare_linkages(chignolin, selections=["ca"], stride=None).table()
     assert (table["linkage"][0], table["linkage"][-1]) == ("ward", "single")
     assert table["relative_msr"][-1] < -0.3
-    single = mdw.resolution_relevance(chignolin, "single", stride=None, validate=False)
+    single = mdw.resolution_relevance(chignolin, "single", stride=None, checks=False)
     assert single.stride == 2
     assert single.partition(6).weights[0] > 0.99
 
@@ -49,7 +49,7 @@ def test_shuffled_labels_explain_little(ward, rmsd):
 
 
 def test_the_best_k_grows_with_the_sample(chignolin):
-    few, many = (mdw.resolution_relevance(chignolin, stride=s, validate=False) for s in (10, 2))
+    few, many = (mdw.resolution_relevance(chignolin, stride=s, checks=False) for s in (10, 2))
     assert many.best_n_clusters > 2 * few.best_n_clusters
 
 

@@ -43,8 +43,8 @@ def test_marked_partitions_and_areas(result):
 def test_medoids_weights_and_monotonicity(short, linkage):
     weights = np.random.default_rng(0).random(500) ** 4
     with pytest.warns(mdw.AnalysisWarning, match="weights"):
-        weighted = mdw.resolution_relevance(short.take(None, weights), linkage, 4, validate=False)
-    plain = mdw.resolution_relevance(short, linkage, 4, validate=False)
+        weighted = mdw.resolution_relevance(short.take(None, weights), linkage, 4, checks=False)
+    plain = mdw.resolution_relevance(short, linkage, 4, checks=False)
     matrix = squareform(mdw.rmsd_matrix(short, stride=4)).astype(float)
     assert plain.monotone == hierarchy.is_monotonic(plain.tree)
     assert plain.monotone == (linkage not in ("centroid", "median"))
@@ -63,7 +63,7 @@ def test_medoids_weights_and_monotonicity(short, linkage):
 
 @pytest.mark.parametrize("linkage", LINKAGES[:4])
 def test_a_cutoff_gives_scipys_clusters(short, linkage):
-    found = mdw.resolution_relevance(short, linkage, 4, cutoff=1.2, validate=False)
+    found = mdw.resolution_relevance(short, linkage, 4, cutoff=1.2, checks=False)
     expected = hierarchy.fcluster(found.tree, 1.2, "distance")
     assert found.chosen_n_clusters == expected.max() == found.n_clusters_at(1.2)
     assert len(set(zip(found.labels(), expected, strict=True))) == expected.max()
@@ -71,7 +71,7 @@ def test_a_cutoff_gives_scipys_clusters(short, linkage):
 
 @pytest.mark.parametrize("by", ["frame", "medoid"])
 def test_skipped_frames_go_to_their_nearest(short, result, by, monkeypatch):
-    monkeypatch.setattr("mdwidgets.analysis.relevance.partition._BLOCK_FRAMES", 170)
+    monkeypatch.setattr("mdwidgets.runtime.resources.BLOCK_BYTES", 170 * 256)
     partition, xyz = result.partition(6), short.coordinates()
     known = partition.frames if by == "frame" else partition.medoids
     names = partition.labels if by == "frame" else np.arange(6)
@@ -102,7 +102,7 @@ def test_representatives_are_superposed_medoids(short, result, tmp_path):
 def test_representatives_never_replace_the_input(short, tmp_path):
     short[::4].write(path := tmp_path / "run.pdb")
     with pytest.raises(FileError, match="input"):
-        mdw.resolution_relevance(mdw.load(path), validate=False).partition(2).write(path)
+        mdw.resolution_relevance(mdw.load(path), checks=False).partition(2).write(path)
 
 
 def test_size_exponent_recovers_a_power_law(result):
@@ -166,7 +166,7 @@ def test_comparison_ranks_every_linkage_and_selection(short, tmp_path):
     assert (np.diff(table["msr"]) <= 0).all()
     for row in (0, 9, 20):
         alone = mdw.resolution_relevance(
-            short, table["linkage"][row], 4, select=table["select"][row], validate=False
+            short, table["linkage"][row], 4, select=table["select"][row], checks=False
         )
         for name in ("msr", "relative_msr", "best_n_clusters", "monotone", "mean_rmsd"):
             assert table[name][row] == getattr(alone, name)
@@ -179,7 +179,7 @@ def test_comparison_ranks_every_linkage_and_selection(short, tmp_path):
 def test_glycine_lends_its_alpha_carbon(short):
     atoms = short.topology.select("name CB or (resname GLY and name CA)")
     by_name, by_index = (
-        mdw.resolution_relevance(short, stride=4, select=s, validate=False) for s in ("cb", atoms)
+        mdw.resolution_relevance(short, stride=4, select=s, checks=False) for s in ("cb", atoms)
     )
     assert len(atoms) == 10
     np.testing.assert_array_equal(by_name.tree, by_index.tree)

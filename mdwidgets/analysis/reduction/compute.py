@@ -89,19 +89,12 @@ def reduce_trajectory(
     >>> len(result.trajectory)
     199
     """
-    traj = as_trajectory(traj)
-    measure = Measure.of(traj, select, metric, d0)
+    given = check_settings(SETTINGS, locals())
     check_one_amount(per_segment, keep)
-    given = check_settings(
-        SETTINGS,
-        {
-            "segment_length": segment_length,
-            "threshold": check_threshold(threshold, measure.metric),
-            "per_segment": per_segment,
-            "keep": keep,
-        },
-    )
-    checks = all(check_settings(SETTINGS, {"checks": checks, "validate": validate}).values())
+    check_threshold(given["threshold"], given["metric"])
+    checks = given.pop("validate") and given["checks"]
+    traj, select = as_trajectory(traj), given["select"]
+    measure = Measure.of(traj, select, given["metric"], given["d0"])
     target = read_reference(reference, measure, select)
     frame_bytes = 26 if checks else 14
     require_memory(
@@ -146,8 +139,6 @@ def reduce_trajectory(
     return ReductionResult(
         settings=given
         | {
-            "metric": measure.metric,
-            "d0": None if d0 is None else float(d0),
             "reference": target.setting,
             "select": select if isinstance(select, str) else traj.select(select).tolist(),
             "checks": checks,
@@ -194,7 +185,7 @@ def _filter(
             passed[threshold] = segments.survivors_of(measure, length, threshold, step, client)
         return np.diff(np.searchsorted(passed[threshold], edges))
 
-    sample = tuning.Sample(measure, length)
+    sample = tuning.TrialSegments(measure, length)
     if threshold is None and k is None:
         threshold, k = tuning.reach_target(sample, keep, count, report)
     elif threshold is None:

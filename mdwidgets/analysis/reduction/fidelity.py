@@ -13,7 +13,7 @@ from mdwidgets.analysis.reduction import maps
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.scores import spread_sample
 from mdwidgets.analysis.rmsd import superpose
-from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.arrays import Doubles, Floats, Ints, even_sample
 from mdwidgets.io.archive import record
 from mdwidgets.runtime.parallel import map_tasks, stream_tasks
 from mdwidgets.runtime.progress import Progress
@@ -31,6 +31,7 @@ class Map:
     Attributes
     ----------
     frames : (n,)
+        Numbers in the trajectory that was reduced.
     points : (n, 2)
         In Å for PCA. For NMDS only the order of their distances has a meaning.
     clusters : (n,) or None
@@ -55,6 +56,7 @@ class Coverage:
     Attributes
     ----------
     distances : (frames,)
+        Each original frame's.
     mean
         Weighted, if the original frames were.
     worst, worst_frame
@@ -93,11 +95,6 @@ class Fidelity:
     stress: float
 
 
-def even_stride(total: int, count: int) -> Ints:
-    """The middle frames of `count` equal stretches."""
-    return (2 * np.arange(count, dtype=np.int64) + 1) * total // (2 * count)
-
-
 def stride_edges(stride: Ints, run_bounds: tuple[tuple[int, int], ...]) -> Ints:
     """Frames ``edges[i]`` up to ``edges[i + 1]`` are nearest in time to ``stride[i]``.
 
@@ -123,7 +120,7 @@ def check_fidelity(
     `kept` is its frames and their weights, and `reference` the coordinates and every frame's score.
     """
     traj, (frames, weights) = measure.traj, kept
-    stride = even_stride(len(traj), len(frames))
+    stride = even_sample(len(traj), len(frames), centred=True)
     edges = stride_edges(stride, traj.run_bounds)
 
     def reduced_coverage() -> Coverage:
@@ -182,6 +179,8 @@ def _maps(
     scores: Floats,
     report: Progress,
 ) -> tuple[dict[str, Map], Doubles, dict[str, Map], float]:
+    from scipy.linalg import orthogonal_procrustes
+
     def flattened(frames: Ints) -> Doubles:
         return superpose(measure.read(frames), reference[0]).reshape(len(frames), -1).astype(float)
 
@@ -218,7 +217,8 @@ def _maps(
     distances = _pair_distances(measure, frames, report.span(0.3, 0.7))
     ((points, stress),) = map_tasks(maps.nmds, [distances], report.span(0.7, 1))
     # NMDS has no axes of its own. Borrowing PCA's keeps the map from spinning as settings change.
-    points = maps.turned_like(points, (flattened(frames) - mean) @ axes.T)
+    points = points - points.mean(axis=0)
+    points = points @ orthogonal_procrustes(points, (flattened(frames) - mean) @ axes.T)[0]
     nmds = {
         name: Map(frames=own, points=points[np.searchsorted(frames, own)])
         for name, own in samples.items()

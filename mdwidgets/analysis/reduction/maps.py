@@ -1,9 +1,6 @@
 """Two-dimensional maps of a set of frames: principal components, NMDS and their clusters."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.runtime.parallel import checkpoint
@@ -48,7 +45,7 @@ def best_clusters(points: Doubles) -> tuple[Ints, float]:
     return np.argsort(np.argsort(centres))[labels], best if labels.any() else np.nan
 
 
-def silhouette(distances: Doubles, labels: NDArray[Any]) -> float:
+def silhouette(distances: Doubles, labels: Ints) -> float:
     """The mean silhouette of labels 0, 1, …, given the square matrix of distances."""
     rows, sizes = np.arange(len(labels)), np.bincount(labels)
     totals = np.stack([distances[labels == k].sum(axis=0) for k in range(len(sizes))], axis=1)
@@ -89,13 +86,6 @@ def nmds(distances: Doubles) -> tuple[Doubles, float]:
         pulled = np.einsum("ij,kj->ik", pulls, points.T.copy())
         points = (pulls.sum(axis=1)[:, None] * points - pulled) / n
     return points, stress
-
-
-def turned_like(points: Doubles, guide: Doubles) -> Doubles:
-    """`points` centred, then rotated or mirrored to lie as nearly as they can like `guide`."""
-    points = points - points.mean(axis=0)
-    left, _, right = np.linalg.svd(points.T @ (guide - guide.mean(axis=0)))
-    return points @ left @ right
 
 
 def _norm(values: Doubles) -> float:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdwidgets.analysis.reduction.settings import SETTINGS
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.errors import SelectionError
@@ -33,9 +32,7 @@ class Measure:
 
     @classmethod
     def of(cls, traj: Trajectory, select: Any, metric: str, d0: float | None) -> "Measure":
-        """Check the user's settings. `d0` is checked even where RMSD leaves it unused."""
-        metric = SETTINGS["metric"].checked("metric", metric)
-        d0 = SETTINGS["d0"].checked("d0", d0)
+        """From checked settings. For TM-score, a `d0` of None is the standard one."""
         atoms = compared_atoms(traj, select, metric == "tm")
         if metric == "rmsd":
             return cls(traj, atoms, None)
@@ -76,7 +73,7 @@ class Measure:
         )
 
     def block_frames(self, client: Any = None) -> int:
-        """Frames for one task that scores each once or twice."""
+        """Frames for one task that scores each once or twice. Time limits it, not memory."""
         frames = max(8, min(round(TASK_MICROSECONDS / self.pair_microseconds), 8192))
         return frames if client is None else 8 * frames
 

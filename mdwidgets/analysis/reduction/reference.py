@@ -9,7 +9,7 @@ import numpy as np
 
 from mdwidgets.analysis.reduction.measure import Measure, compared_atoms
 from mdwidgets.analysis.rmsd import Centred
-from mdwidgets.arrays import Floats
+from mdwidgets.arrays import Floats, even_sample
 from mdwidgets.checks import check_int
 from mdwidgets.errors import DataError, SelectionError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory
@@ -49,9 +49,9 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
     structure = as_trajectory(reference)
     atoms = _matching_atoms(structure, measure, select)
     xyz = structure.coordinates(atoms, [0])
-    doubts = [*structure.warnings, *_other_sequence(structure, atoms, measure)]
+    warnings = [*structure.warnings, *_other_sequence(structure, atoms, measure)]
     if len(structure) > 1:
-        doubts.append(
+        warnings.append(
             f"The reference has {len(structure):,} frames, and the first was used. To choose "
             "another, pass a slice such as reference[5:6]."
         )
@@ -65,16 +65,17 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
         setting = xyz[0].tolist()
     label = structure.name if len(structure.root) == 1 else _frame_label(first)
     inputs = {"reference": first.describe()}
-    return Reference(Centred.of(xyz).xyz, label, setting, inputs, tuple(doubts))
+    return Reference(Centred.of(xyz).xyz, label, setting, inputs, tuple(warnings))
 
 
 def _typical_frame(measure: Measure) -> int:
     """The medoid of an even sample. A first frame is often unlike all that follows."""
     traj = measure.traj
-    count = min(len(traj), int(np.clip(math.sqrt(1e5 / measure.pair_microseconds), 15, 200)))
-    frames = (2 * np.arange(count) + 1) * len(traj) // (2 * count)
+    most = int(np.clip(math.sqrt(1e5 / measure.pair_microseconds), 15, 200))
+    frames = even_sample(len(traj), most, centred=True)
     if traj.weights is not None:
-        frames = np.searchsorted(np.cumsum(traj.weights), (np.arange(count) + 0.5) / count)
+        middles = (np.arange(len(frames)) + 0.5) / len(frames)
+        frames = np.searchsorted(np.cumsum(traj.weights), middles)
 
     def total_distances(sample: Any) -> Floats:
         return dissimilarities(measure.read(sample), *measure.kernel_arguments()).sum(axis=1)

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.analysis.reduction.fidelity import Fidelity, even_stride
+from mdwidgets.analysis.reduction.fidelity import Fidelity
 from mdwidgets.analysis.result import Result
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.arrays import Doubles, Floats, Ints, even_sample
 from mdwidgets.checks import check_flag
 from mdwidgets.errors import quiet
 from mdwidgets.io import Trajectory
@@ -43,7 +43,7 @@ class ReductionResult(Result):
     weights : (n,)
         The share of the original frames, or of their weight, that each stands for.
     times : (n,) or None
-        In ps.
+        In ps, as `time` gives them.
     files, file_frames : (n,)
         Each frame's file (None if in memory) and its place in that file.
     representative_of : (N,)
@@ -53,11 +53,11 @@ class ReductionResult(Result):
     metric, d0, segment_length, threshold, per_segment
         The settings used, whether given or chosen. `d0` is None for RMSD.
     reference_scores : (N,)
-        Each frame's score against the reference, which `reference_label` names.
+        Each frame's score against the reference.
+    reference_label
+        The reference's name.
     successive_scores : (pairs,)
         Scores between consecutive frames, up to 10,000 from across the trajectory.
-    timeline
-        The time and original number of any frame.
     fidelity
         The checks, or None if they were turned off.
     """
@@ -94,7 +94,7 @@ class ReductionResult(Result):
     @property
     def stride_frames(self) -> Ints:
         """(n,): the control, as many frames as were kept, evenly spaced."""
-        return even_stride(len(self.representative_of), len(self.frames))
+        return even_sample(len(self.representative_of), len(self.frames), centred=True)
 
     @cached_property
     def trajectory(self) -> Trajectory:

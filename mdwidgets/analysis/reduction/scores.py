@@ -7,7 +7,9 @@ import numpy as np
 
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.reference import read_reference
-from mdwidgets.arrays import Floats
+from mdwidgets.analysis.reduction.settings import SETTINGS
+from mdwidgets.arrays import Floats, Ints
+from mdwidgets.checks import check_settings
 from mdwidgets.errors import warn
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.parallel import map_tasks, stream_tasks
@@ -58,12 +60,13 @@ def tm_scores(
     >>> int(scores.argmax())
     7761
     """
-    measure = Measure.of(as_trajectory(traj), select, "tm", d0)
-    target = read_reference(reference, measure, select)
+    given = check_settings(SETTINGS, locals())
+    measure = Measure.of(as_trajectory(traj), given["select"], "tm", given["d0"])
+    target = read_reference(reference, measure, given["select"])
     require_memory(8 * len(measure.traj), "A score for every frame", "Slice the trajectory.")
     scores = reference_scores(measure, target.xyz, Progress(progress, label="TM-scores"), client)
-    for doubt in (*measure.warnings, *target.warnings):
-        warn(doubt)
+    for message in (*measure.warnings, *target.warnings):
+        warn(message)
     return scores.copy()
 
 
@@ -97,7 +100,7 @@ def successive_scores(measure: Measure, report: Progress) -> Floats:
     return stage(("reduction.successive", measure.key), compute)
 
 
-def spread_sample(total: int, count: int) -> Any:
+def spread_sample(total: int, count: int) -> Ints:
     """Up to `count` of ``range(total)``, one from each equal stretch.
 
     A seeded draw within each stretch keeps the sample from falling in step with a periodic motion.
@@ -113,7 +116,7 @@ def _score_block(measure: Measure, reference: Floats, block: range) -> Floats:
     return measure.scores(xyz, np.arange(len(block)), len(block))
 
 
-def _score_steps(measure: Measure, first: Any) -> Floats:
+def _score_steps(measure: Measure, first: Ints) -> Floats:
     frames = np.union1d(first, first + 1)
     at = np.searchsorted(frames, first)
     return measure.scores(measure.read(frames), at, at + 1)

@@ -10,10 +10,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mdwidgets.analysis.reduction.measure import TASK_MICROSECONDS, Measure
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels.reduction import choose_medoids, filter_segments
 from mdwidgets.runtime.parallel import map_tasks
@@ -83,7 +82,7 @@ def require_segment_memory(measure: Measure, length: int) -> None:
     )
 
 
-def grouped(costs: NDArray[Any], budget: float) -> list[tuple[int, int]]:
+def grouped(costs: Ints | Doubles, budget: float) -> list[tuple[int, int]]:
     """Cut items into consecutive (first, stop) groups that each cost about `budget`."""
     before = (np.cumsum(costs) - costs) // budget
     return list(pairwise([0, *(np.flatnonzero(np.diff(before)) + 1).tolist(), len(costs)]))

@@ -1,6 +1,5 @@
 """The settings, which serve the function, the traits and the flags."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +16,6 @@ from mdwidgets.checks import (
 )
 from mdwidgets.errors import SettingError
 
-METRICS = ("tm", "rmsd")
-
 SETTINGS: dict[str, Setting] = {
     "segment_length": Setting(
         whole(1, 10**12), "Frames in a segment; each is reduced by itself", optional=True
@@ -34,7 +31,7 @@ SETTINGS: dict[str, Setting] = {
         "The share of all frames to aim for",
         optional=True,
     ),
-    "metric": Setting(one_of(METRICS), "How two frames are compared"),
+    "metric": Setting(one_of(("tm", "rmsd")), "How two frames are compared"),
     "d0": Setting(
         number(0.01, 1000, above=False),
         "The distance at which a residue counts a half in the TM-score",
@@ -58,10 +55,10 @@ SETTINGS: dict[str, Setting] = {
 }
 
 
-def check_threshold(threshold: Any, metric: str) -> float | None:
-    """A threshold in the range of its metric, or None."""
-    unit, top = ("a TM-score", 1.0) if metric == "tm" else ("in Å", math.inf)
-    return None if threshold is None else check_float(f"threshold ({unit})", threshold, 0, top)
+def check_threshold(threshold: float | None, metric: str) -> None:
+    """Raise `SettingError` for a TM-score above 1."""
+    if metric == "tm" and threshold is not None:
+        check_float("threshold (a TM-score)", threshold, 0, 1)
 
 
 def check_one_amount(per_segment: Any, keep: Any) -> None:

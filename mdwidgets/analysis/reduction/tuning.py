@@ -62,7 +62,7 @@ def closest_cap(counts: Ints, goal: float) -> int:
 
 
 def reach_target(
-    sample: "Sample", keep: float, count: Callable[[float, Progress], Ints], report: Progress
+    sample: "TrialSegments", keep: float, count: Callable[[float, Progress], Ints], report: Progress
 ) -> tuple[float, int]:
     """A threshold and a k that keep about `keep` of the frames.
 
@@ -90,7 +90,7 @@ def reach_target(
     return min(tried, key=miss)[:2]
 
 
-class Sample:
+class TrialSegments:
     """Segments from across the trajectory, on which a threshold is cheap to try."""
 
     def __init__(self, measure: Measure, length: int) -> None:

@@ -16,7 +16,7 @@ _RANDOM_CLUSTERS = 12_000  # drawn at each K, in as many repeats as that makes
 @record("relevance.baseline")
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """A curve of relevance against resolution, from (0, 0) to (1, 0)."""
+    """A curve of relevance against resolution, each (points,), from (0, 0) to (1, 0)."""
 
     resolution: Doubles
     relevance: Doubles

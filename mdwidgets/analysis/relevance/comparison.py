@@ -7,18 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.baselines import (
-    Baseline,
-    lower_bound,
-    random_baseline,
-    upper_bound,
-)
+from mdwidgets.analysis.relevance import baselines
+from mdwidgets.analysis.relevance.baselines import Baseline
 from mdwidgets.analysis.relevance.curve import Curve, curve_of, warnings_about
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
+from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.result import Result
 from mdwidgets.analysis.rmsd import quick_stride
-from mdwidgets.checks import check_choice
+from mdwidgets.analysis.sampling import FrameTimes
+from mdwidgets.checks import check_settings
 from mdwidgets.errors import SelectionError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.archive import record
@@ -78,7 +76,15 @@ class CurvesResult(Result):
         return f"{curve.msr:.3f}, {abs(gain):.0%} {side} random labels"
 
 
-@record("relevance.comparison")
+def upgrade(fields: dict[str, Any]) -> None:
+    """Give a `CurvesResult` of format 1 its timeline. A ranking was saved without times."""
+    if "timeline" not in fields:
+        described = fields["inputs"]["trajectory"]
+        frames = range(0, described["n_frames"], fields["stride"])
+        fields["timeline"] = FrameTimes.recovered(described, frames, fields.pop("time", None))
+
+
+@record("relevance.comparison", upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class LinkageComparison(CurvesResult):
     """What `compare_linkages` returns. `table` is the ranking."""
@@ -124,6 +130,11 @@ def compare_linkages(
         A list of selections. The default is those of ``"ca"``, ``"cb"`` and ``"heavy"`` that
         the topology has and that differ.
 
+    Returns
+    -------
+    LinkageComparison
+        A curve for each linkage and selection, the largest MSR first.
+
     Examples
     --------
     >>> import mdwidgets as mdw
@@ -131,15 +142,13 @@ def compare_linkages(
     >>> ranking["linkage"][-1]
     'single'
     """
-    traj = as_trajectory(traj)
-    names = check_linkages("linkages", linkages)
-    wanted = usual_selections(traj) if selections is None else as_list("selections", selections)
+    given = check_settings(SETTINGS, locals())
+    traj, names = as_trajectory(traj), list(given["linkages"])
+    wanted = usual_selections(traj) if selections is None else given["selections"]
     if not names or not wanted:
         raise SettingError("Give at least one linkage and one selection to compare.")
-    if stride is None:
-        stride = quick_stride(len(traj), max(len(traj.select(select)) for select in wanted))
+    stride = given["stride"] or quick_stride(len(traj), max(len(traj.select(s)) for s in wanted))
     samples = distinct(ClusteredFrames.of(traj, select, stride, client) for select in wanted)
-    chosen, stride, n = [sample.select for sample in samples], samples[0].stride, len(samples[0])
     for sample in samples:
         sample.require_memory(names)
     curves = trace_curves(samples, names, Progress(progress))
@@ -148,12 +157,9 @@ def compare_linkages(
         warnings.append("The curves count every frame once, and ignore the trajectory's weights.")
     return LinkageComparison(
         curves=curves,
-        **baselines_of(n),
-        stride=stride,
-        settings={"linkages": names, "selections": chosen, "stride": stride},
-        inputs={"trajectory": traj.describe()},
+        **shared_fields(samples[0]),
+        settings={"linkages": names, "selections": [s.select for s in samples], "stride": stride},
         warnings=tuple(warnings),
-        source=traj,
     ).announced()
 
 
@@ -188,12 +194,16 @@ def _trace(sample: ClusteredFrames, linkages: list[str], report: Progress) -> li
     ]
 
 
-def baselines_of(n: int) -> dict[str, Any]:
-    """The fields of a `CurvesResult` that depend on the number of frames alone."""
+def shared_fields(sample: ClusteredFrames) -> dict[str, Any]:
+    """The fields of a `CurvesResult` that depend on the frames alone."""
     return {
-        "random": random_baseline(n),
-        "lower_bound": lower_bound(n),
-        "upper_bound": upper_bound(n),
+        "random": baselines.random_baseline(len(sample)),
+        "lower_bound": baselines.lower_bound(len(sample)),
+        "upper_bound": baselines.upper_bound(len(sample)),
+        "stride": sample.stride,
+        "timeline": FrameTimes.of(sample.traj),
+        "inputs": {"trajectory": sample.traj.describe()},
+        "source": sample.traj,
     }
 
 
@@ -213,17 +223,3 @@ def distinct(samples: Iterable[ClusteredFrames]) -> list[ClusteredFrames]:
     for sample in samples:
         kept.setdefault(sample.atoms.tobytes(), sample)
     return list(kept.values())
-
-
-def check_linkages(name: str, values: Any) -> list[str]:
-    """Linkages' names, each once."""
-    return list(dict.fromkeys(check_choice(name, v, LINKAGES) for v in as_list(name, values)))
-
-
-def as_list(name: str, values: Any) -> list[Any]:
-    """A setting that lists names, where a lone name stands for itself."""
-    if isinstance(values, str):
-        return [values]
-    if not isinstance(values, Iterable):
-        raise SettingError(f"{name} must be a list, not {values!r}.")
-    return list(values)

@@ -6,19 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.comparison import (
-    as_list,
-    baselines_of,
-    distinct,
-    trace_curves,
-)
+from mdwidgets.analysis.relevance.comparison import distinct, shared_fields, trace_curves
 from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, warnings_about
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.tree import node_medoids
 from mdwidgets.analysis.relevance.validation import Validation, validate_tree
-from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -83,25 +77,15 @@ def resolution_relevance(
     >>> result.partition(5).medoids.shape
     (5,)
     """
-    traj = as_trajectory(traj)
-    given = check_settings(
-        SETTINGS,
-        {
-            "linkage": linkage,
-            "compare": compare,
-            "checks": checks,
-            "validate": validate,
-            "width_quantile": width_quantile,
-        },
-    )
-    linkage, quantile, compared = given["linkage"], given["width_quantile"], list(given["compare"])
-    validate = given["checks"] and given["validate"]
-    sample = ClusteredFrames.of(traj, select, stride, client)
-    n_clusters, cutoff = check_cut(n_clusters, cutoff, linkage, len(sample))
-    linkages = list(dict.fromkeys([linkage, *compared]))
+    given = check_settings(SETTINGS, locals())
+    traj, linkage, quantile = as_trajectory(traj), given["linkage"], given["width_quantile"]
+    checks = given.pop("checks") and given["validate"]
+    sample = ClusteredFrames.of(traj, given["select"], given["stride"], client)
+    n_clusters, cutoff = check_cut(given["n_clusters"], given["cutoff"], linkage, len(sample))
+    linkages = list(dict.fromkeys([linkage, *given["compare"]]))
     others = [
         ClusteredFrames.of(traj, each, sample.stride, client)
-        for each in as_list("compare_selections", compare_selections)
+        for each in given["compare_selections"]
     ]
     samples = distinct([sample, *others])
     weights = sample.weights
@@ -118,33 +102,25 @@ def resolution_relevance(
         lambda: node_medoids(sample.matrix(finding.span(0, 0)), curve.tree, weights, finding),
     )
     validation = (
-        validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if validate else None
+        validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if checks else None
     )
     curves = trace_curves(samples, linkages, report.span(own.stop, 1), known=curve)
     return RelevanceResult(
         curves=curves,
-        **baselines_of(len(sample)),
-        stride=sample.stride,
+        **shared_fields(sample),
         frames=np.arange(0, len(traj), sample.stride),
-        timeline=FrameTimes.of(traj),
         frame_weights=weights,
         chosen_n_clusters=chosen,
         node_medoids=medoids * sample.stride,
         validation=validation,
-        settings={
-            "linkage": linkage,
-            "stride": None if stride is None else sample.stride,
+        settings=given
+        | {
             "select": sample.select,
-            "n_clusters": n_clusters,
-            "cutoff": cutoff,
-            "compare": compared,
+            "compare": list(given["compare"]),
             "compare_selections": [each.select for each in others],
-            "validate": validate,
-            "width_quantile": quantile,
+            "validate": checks,
         },
-        inputs={"trajectory": traj.describe()},
         warnings=(*traj.warnings, *_warnings(curve, validation, weights is not None)),
-        source=traj,
     ).announced()
 
 

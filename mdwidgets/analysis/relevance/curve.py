@@ -26,10 +26,12 @@ class Curve:
 
     Attributes
     ----------
+    linkage, select
+        The linkage's name, and the atoms as a selection or as indices.
     tree
-        SciPy's linkage matrix, (M − 1, 4).
+        SciPy's linkage matrix, (M − 1, 4), with heights in Å.
     resolution, relevance
-        H[s] and H[k] for K = 1 … M clusters, with logarithms to base M.
+        H[s] and H[k] for K = 1 … M clusters, (M,), with logarithms to base M.
     mean_rmsd
         The mean over all pairs of frames, in Å.
     """

@@ -11,17 +11,16 @@ import numpy as np
 from mdwidgets.analysis.relevance.curve import IDENTICAL
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.rmsd import Centred, condensed, cross
-from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.arrays import Doubles, Floats, Ints, even_sample
 from mdwidgets.io.archive import record
 from mdwidgets.kernels import relevance as kernels
 from mdwidgets.runtime.parallel import checkpoint, map_tasks, stop_flag
 from mdwidgets.runtime.progress import Progress
-from mdwidgets.runtime.resources import require_memory
+from mdwidgets.runtime.resources import in_blocks, require_memory
 
 MOST_POINTS = 10_000
 
 _DENSE = 100  # below this a dense solver is quicker than Lanczos iteration
-_BLOCK = 2**18
 _FLOOR = -80.0  # of the kernel's exponent, since denormal numbers are slow
 
 
@@ -36,7 +35,7 @@ class DiffusionMap:
         (points, 2), each scaled to [−1, 1]. NaN where there are too few distinct points, or
         more clusters than can be embedded.
     width
-        The kernel's ε, a quantile of the distances.
+        The kernel's ε, a quantile of the distances, in Å.
     disconnected
         Whether a coordinate only sets a few outliers apart, or the points fall into three or
         more groups that the kernel does not join.
@@ -57,7 +56,7 @@ def map_frames(matrix: Floats, frames: Centred, quantile: float, report: Progres
     n = len(frames)
     if n <= MOST_POINTS:
         return map_tasks(lambda d: embed(d, n, quantile), [matrix], report)[0]
-    marks = frames[np.linspace(0, n - 1, MOST_POINTS).round().astype(np.int64)]
+    marks = frames[even_sample(n, MOST_POINTS)]
     values, vectors, width = map_tasks(
         lambda points: _modes(condensed(points), MOST_POINTS, quantile),
         [marks],
@@ -66,15 +65,15 @@ def map_frames(matrix: Floats, frames: Centred, quantile: float, report: Progres
     if not width:
         return no_map(n)
 
-    def extend(start: int) -> Doubles:
+    def extend(block: range) -> Doubles:
         """One step of the walk to the landmarks, which gives λ times the coordinates."""
-        kernel = np.square(cross(frames[start : start + 256], marks))
+        kernel = np.square(cross(frames[block.start : block.stop], marks))
         kernel -= kernel.min(axis=1, keepdims=True)  # or a distant frame's whole row would vanish
         _gaussian(kernel, width)
         steps = [np.einsum("ij,j->i", kernel, v.astype(np.float32)) for v in vectors.T]
         return np.transpose(steps) / kernel.sum(axis=1, keepdims=True, dtype=np.float64)
 
-    extended = map_tasks(extend, range(0, n, 256), report.span(0.5, 1))
+    extended = map_tasks(extend, in_blocks(range(n), 4 * MOST_POINTS), report.span(0.5, 1))
     return _scaled(values, np.concatenate(extended), width)
 
 
@@ -106,9 +105,8 @@ def _modes(distances: Floats, n: int, quantile: float) -> tuple[Doubles, Doubles
     kernel, width = np.empty_like(distances), _width(distances, quantile)
     if not width:
         return np.zeros(2), np.zeros((n, 2)), 0.0
-    for start in range(0, len(kernel), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        _gaussian(np.square(distances[block], out=kernel[block]), width)
+    for block, out in zip(in_blocks(distances, 8), in_blocks(kernel, 8), strict=True):
+        _gaussian(np.square(block, out=out), width)
     root = np.sqrt(kernels.symmetric_product(kernel, np.ones(n)))
     values, vectors = _leading_pair(kernel, root)
     order = np.argsort(-values)
@@ -153,14 +151,13 @@ def _width(distances: Floats, quantile: float) -> float:
 
 def _quantile(values: Floats, quantile: float) -> float:
     """NumPy's quantile. A sample brackets it, which spares one long copy and partial sort."""
-    if len(values) <= _BLOCK:
+    if len(values) <= 2**18:
         return float(np.quantile(values, quantile)) if len(values) else 0.0
     sample = values[np.random.default_rng(0).integers(len(values), size=2**16)]
     low, high = np.quantile(sample, np.clip([quantile - 0.01, quantile + 0.01], 0, 1))
     place, near = quantile * (len(values) - 1), []
-    for start in range(0, len(values), _BLOCK):
+    for block in in_blocks(values, 8):  # each value, and its masks
         checkpoint()
-        block = values[start : start + _BLOCK]
         above = block >= np.float32(low)
         place -= len(block) - np.count_nonzero(above)
         near.append(block[above & (block <= np.float32(high))])

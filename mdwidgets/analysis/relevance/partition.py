@@ -20,9 +20,7 @@ from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.kernels.relevance import cut
 from mdwidgets.runtime.parallel import checkpoint, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-
-_BLOCK_ATOMS = 2**21
-_BLOCK_FRAMES = 2**14
+from mdwidgets.runtime.resources import in_blocks
 
 
 def cut_tree(tree: Doubles, k: int, weights: Doubles | None = None) -> tuple[Ints, Ints]:
@@ -75,7 +73,7 @@ class Partition(Frozen):
 
     @property
     def size_distribution(self) -> tuple[Ints, Ints]:
-        """The sizes k that occur, and the number m_k of clusters of each."""
+        """The sizes k that occur, and the number m_k of clusters of each; both (sizes,)."""
         return np.unique(self.sizes, return_counts=True)
 
     @property
@@ -94,7 +92,7 @@ class Partition(Frozen):
         return brentq(lambda a: (softmax(-a * log_k) * log_k).sum() - seen, -reach, reach)
 
     def members(self, cluster: int) -> Ints:
-        """The clustered frames that belong to one cluster."""
+        """The clustered frames that belong to one cluster, (members,)."""
         return self.frames[self.labels == check_int("cluster", cluster, 0, self.n_clusters - 1)]
 
     def table(self) -> Table:
@@ -137,12 +135,12 @@ class Partition(Frozen):
             names = self.labels if by == "frame" else np.arange(self.n_clusters)
             atoms = traj.select(self._curve.select)
             targets = Centred.read(traj, atoms, known, report.span(0, 0.05))
-            size = max(1, min(_BLOCK_FRAMES, _BLOCK_ATOMS // len(atoms)))
-            blocks = [slice(start, start + size) for start in range(0, len(traj), size)]
+            # The floor leaves a small peptide enough blocks for every thread.
+            blocks = in_blocks(range(len(traj)), max(256, 12 * len(atoms)))
             search = partial(_nearest_in_block, traj, atoms, targets)
             found = stream_tasks(search, blocks, report.span(0.05, 1), client)
             for closest, block in zip(found, blocks, strict=True):
-                labels[block] = names[closest]
+                labels[block.start : block.stop] = names[closest]
         labels[self.frames] = self.labels
         return labels
 
@@ -190,6 +188,6 @@ class Partition(Frozen):
         )
 
 
-def _nearest_in_block(traj: Trajectory, atoms: Ints, targets: Centred, block: slice) -> Ints:
+def _nearest_in_block(traj: Trajectory, atoms: Ints, targets: Centred, block: range) -> Ints:
     frames = Centred.read(traj, atoms, block, lambda fraction, label: checkpoint())
     return nearest(frames, targets)[1]

@@ -1,16 +1,15 @@
 """The result of `resolution_relevance`."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.comparison import CurvesResult
+from mdwidgets.analysis.relevance.comparison import CurvesResult, upgrade
 from mdwidgets.analysis.relevance.curve import Curve, linkage_name
 from mdwidgets.analysis.relevance.partition import Partition, cut_tree
 from mdwidgets.analysis.relevance.sample import selection_name
 from mdwidgets.analysis.relevance.validation import Validation
-from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.checks import check_int
 from mdwidgets.io.archive import record
@@ -20,13 +19,7 @@ from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.text import counted
 
 
-def _upgrade(fields: dict[str, Any]) -> None:
-    if "time" in fields:
-        described, frames = fields["inputs"]["trajectory"], fields["frames"]
-        fields["timeline"] = FrameTimes.recovered(described, frames, fields.pop("time"))
-
-
-@record("relevance.result", _upgrade)
+@record("relevance.result", upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class RelevanceResult(CurvesResult):
     """One linkage's partitions of M frames into K = 1 … M clusters.
@@ -43,7 +36,7 @@ class RelevanceResult(CurvesResult):
     chosen_n_clusters
         The K that was asked for, or else `best_n_clusters`.
     node_medoids
-        The medoid frame of each of the 2M − 1 nodes of `tree`.
+        The medoid frame of each node of `tree`, (2M − 1,).
     validation
         The covariance split and the diffusion maps, or None if they were not asked for.
     """
@@ -84,7 +77,7 @@ class RelevanceResult(CurvesResult):
 
     @property
     def tree(self) -> Doubles:
-        """SciPy's linkage matrix (M − 1, 4), whose leaves are places in `frames`."""
+        """SciPy's linkage matrix (M − 1, 4), with heights in Å. Leaves are places in `frames`."""
         return self.curve.tree
 
     @property
@@ -122,7 +115,7 @@ class RelevanceResult(CurvesResult):
         return self.curve.n_clusters_at(cutoff)
 
     def labels(self, k: int | None = None) -> Ints:
-        """The cluster of each of `frames` after M − k merges. See `partition`."""
+        """(M,): the cluster of each of `frames` after M − k merges. See `partition`."""
         return cut_tree(self.tree, self._checked(k), self.frame_weights)[0]
 
     def partition(self, k: int | None = None) -> Partition:

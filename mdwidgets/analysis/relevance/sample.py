@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import Any, Self, TypeVar
 
 from mdwidgets.analysis.rmsd import (
     Centred,
@@ -15,9 +13,9 @@ from mdwidgets.analysis.rmsd import (
 )
 from mdwidgets.analysis.sampling import require_frames, strided_weights
 from mdwidgets.arrays import Doubles, Floats, Ints
-from mdwidgets.checks import check_int
 from mdwidgets.io import Trajectory
 from mdwidgets.runtime.progress import Progress
+from mdwidgets.runtime.resources import in_blocks
 from mdwidgets.runtime.stages import stage
 
 T = TypeVar("T")
@@ -30,11 +28,6 @@ _COORDINATE_COPIES = 4  # centred, superposed, the clusters' means, and a tempor
 # 4.5, which it takes if there is room.
 _PAIR_BYTES = {"single": 4.0, "ward": 7.5}
 _USUAL_PAIR_BYTES = 6.5
-
-
-def plain_selection(select: Any, atoms: Ints) -> str | list[int]:
-    """A selection as it is kept in a result's settings."""
-    return select if isinstance(select, str) else atoms.tolist()
 
 
 def selection_name(select: Any) -> str:
@@ -58,15 +51,14 @@ class ClusteredFrames:
     _mean: float | None = None
 
     @classmethod
-    def of(
-        cls, traj: Trajectory, select: Any, stride: int | None, client: Any = None
-    ) -> "ClusteredFrames":
-        """Check the settings. A stride of None is chosen by `quick_stride`."""
+    def of(cls, traj: Trajectory, select: Any, stride: int | None, client: Any) -> Self:
+        """Refuse too few frames. A stride of None is chosen by `quick_stride`."""
         atoms = traj.select(select)
-        step = quick_stride(len(traj), len(atoms)) if stride is None else stride
-        sample = cls(traj, plain_selection(select, atoms), atoms, check_int("stride", step), client)
-        require_frames(len(traj), sample.stride, FEWEST_FRAMES, "clustering")
-        return sample
+        stride = stride or quick_stride(len(traj), len(atoms))
+        require_frames(len(traj), stride, FEWEST_FRAMES, "clustering")
+        return cls(
+            traj, select if isinstance(select, str) else atoms.tolist(), atoms, stride, client
+        )
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -123,9 +115,9 @@ class ClusteredFrames:
         """The mean of the matrix, in Å."""
 
         def compute() -> float:
-            matrix, total, block = self.matrix(report), 0.0, 2**22
-            for start in range(0, len(matrix), block):
-                total += float(np.add.reduce(matrix[start : start + block]))
+            matrix, total = self.matrix(report), 0.0
+            for block in in_blocks(matrix, 4):
+                total += float(block.sum())
                 report(1.0)
             return total / len(matrix)
 

@@ -1,11 +1,26 @@
 """The settings, which serve the function, the traits and the flags."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
-from mdwidgets.analysis.relevance.comparison import as_list, check_linkages
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.sampling import SELECT, STRIDE
-from mdwidgets.checks import Setting, check_atoms, check_flag, number, one_of, whole
+from mdwidgets.checks import Check, Setting, check_atoms, check_flag, number, one_of, whole
+from mdwidgets.errors import SettingError
+
+
+def _several(check: Check) -> Check:
+    """A check for a list, which keeps each item once. A lone name stands for itself."""
+
+    def check_each(name: str, values: Any) -> tuple[Any, ...]:
+        if not isinstance(values, Iterable):
+            raise SettingError(f"{name} must be a list, not {values!r}.")
+        items = [values] if isinstance(values, str) else values
+        return tuple(dict.fromkeys(check(name, item) for item in items))
+
+    return check_each
+
 
 SETTINGS: dict[str, Setting] = {
     "linkage": Setting(one_of(LINKAGES), "How far apart two clusters count as"),
@@ -30,7 +45,7 @@ SETTINGS: dict[str, Setting] = {
         },
     ),
     "compare": Setting(
-        lambda name, value: tuple(check_linkages(name, value)),
+        _several(one_of(LINKAGES)),
         "Draw and rank this linkage too",
         option={
             "nargs": "+",
@@ -39,7 +54,7 @@ SETTINGS: dict[str, Setting] = {
         },
     ),
     "compare_selections": Setting(
-        lambda name, value: tuple(check_atoms(name, each) for each in as_list(name, value)),
+        _several(check_atoms),
         "Rank the linkages on these atoms too, which takes a matrix each",
         option={"nargs": "+", "metavar": "ATOMS", "help": "Further selections, ranked likewise."},
     ),
@@ -48,4 +63,6 @@ SETTINGS: dict[str, Setting] = {
     "width_quantile": Setting(
         number(high=1), "The quantile of the distances that is the diffusion maps' width"
     ),
+    "linkages": Setting(_several(one_of(LINKAGES))),
+    "selections": Setting(_several(check_atoms), optional=True),
 }

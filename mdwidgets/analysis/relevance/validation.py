@@ -25,6 +25,7 @@ from mdwidgets.kernels.relevance import variance_within
 from mdwidgets.kernels.superpose import rotations
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
 from mdwidgets.runtime.progress import Progress
+from mdwidgets.runtime.resources import in_blocks
 
 _SERIES, _SERIES_END = 10, 1500  # the K at which clusters are always embedded
 
@@ -34,8 +35,8 @@ _SERIES, _SERIES_END = 10, 1500  # the K at which clusters are always embedded
 class RandomLabels:
     """The two measures for one seeded draw of random labels at each of `n_clusters`.
 
-    `within` and `between` (tested,) are in Å², and `correlation` is (tested, 2), NaN past
-    the geometric series.
+    `n_clusters` is (draws,), `within` and `between` are (draws,) in Å², and `correlation` is
+    (draws, 2), NaN past the geometric series.
     """
 
     n_clusters: Ints
@@ -52,16 +53,16 @@ class Validation:
     Attributes
     ----------
     within, between
-        The trace of the positional covariance inside and among clusters, for K = 1 … M, in Å².
+        The trace of the positional covariance inside and among clusters at each K, (M,), in Å².
     frame_map
         The diffusion map of the clustered frames.
     n_clusters
-        The K at which the clusters were embedded: a geometric series, the most relevant
-        partition, the chosen one, and M.
+        The K at which the clusters were embedded, (tested,): a geometric series, the most
+        relevant partition, the chosen one, and M.
     cluster_maps
         The map of the clusters at each of those.
     correlation
-        |Pearson r| between the frames' coordinates and their clusters', (len(n_clusters), 2).
+        |Pearson r| between the frames' coordinates and their clusters', (tested, 2).
     random
         The same measures for random labels.
     """
@@ -162,12 +163,11 @@ def validate_tree(
 
 def _superposed(frames: Centred) -> Floats:
     """The frames fitted to their mean structure, (frames, atoms, 3)."""
-    xyz, mean = np.empty_like(frames.xyz), frames.xyz[0]
+    xyz, mean, size = np.empty_like(frames.xyz), frames.xyz[0], frames.xyz[0].nbytes
     for _ in range(3):
-        for start in range(0, len(xyz), 2048):
+        for block, out in zip(in_blocks(frames.xyz, size), in_blocks(xyz, size), strict=True):
             checkpoint()
-            block = frames.xyz[start : start + 2048]
-            np.matmul(block, rotations(block, mean).astype(np.float32), xyz[start : start + 2048])
+            np.matmul(block, rotations(block, mean).astype(np.float32), out)
         mean = xyz.mean(axis=0, dtype=np.float64).astype(np.float32)
     return xyz
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,11 @@ class Chunk(NamedTuple):
     def empty(cls, n_frames: int, n_atoms: int) -> Chunk:
         """Room for some frames, without boxes."""
         return cls(np.empty((n_frames, n_atoms, 3), np.float32), no_boxes(n_frames))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Chunk]) -> Chunk:
+        """The frames of several chunks, one after another."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def nbytes(self) -> int:

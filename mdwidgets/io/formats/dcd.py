@@ -78,7 +78,7 @@ class DcdReader(RecordReader):
         length_at = planes[:1] - (self._marker if self._order == "<" else 4)
         return [
             ((4 * atoms[:, None] + planes).ravel(), np.dtype(f"{self._order}f4")),
-            series(self._marker, 6 * bool(self._cell), np.dtype(f"{self._order}f8")),
+            series(self._marker, 6 if self._cell else 0, np.dtype(f"{self._order}f8")),
             (length_at, np.dtype(f"{self._order}i4")),
         ]
 

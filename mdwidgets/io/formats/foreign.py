@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mdwidgets.arrays import Ints
-from mdwidgets.io.formats.base import Chunk, Reader
+from mdwidgets.io.formats.base import Chunk, Reader, no_boxes
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.library import calling_library, readable_name
 from mdwidgets.io.formats.memory import MemoryReader, boxes_of
@@ -19,12 +19,9 @@ from mdwidgets.io.formats.stamps import Stamps
 if TYPE_CHECKING:
     import mdtraj
 
-    from mdwidgets.io.system.topology import TopologyTable
-
 SEEKABLE = ("h5", "lh5", "nc4", "dtr", "stk", "gsd")
 
 _TIMED = ("rst7", "ncrst", "xml")
-_SUFFIXES = {"nc4": "nc"}
 
 
 class SeekingReader(Reader):
@@ -64,7 +61,7 @@ class SeekingReader(Reader):
     def _opened(self) -> Iterator[Any]:
         import mdtraj as md
 
-        suffix = _SUFFIXES.get(self._kind, self._kind)
+        suffix = "nc" if self._kind == "nc4" else self._kind
         with (
             calling_library(self.file, suffix.upper(), chatty=suffix in ("dtr", "stk")),
             readable_name(self.file, suffix) as name,
@@ -85,10 +82,10 @@ class SeekingReader(Reader):
         topology = [] if self._kind in ("h5", "lh5") else [None]
         traj = handle.read_as_traj(*topology, n_frames=count)
         boxes = boxes_of(traj)
-        return Chunk(10 * traj.xyz, np.zeros((count, 9), np.float32) if boxes is None else boxes)
+        return Chunk(10 * traj.xyz, no_boxes(count) if boxes is None else boxes)
 
 
-def read_whole(file: SourceFile, kind: str, topology: TopologyTable) -> MemoryReader:
+def read_whole(file: SourceFile, kind: str, topology: mdtraj.Topology) -> MemoryReader:
     """A format that holds few frames and cannot be read in parts."""
     reader = MemoryReader.from_mdtraj(load_with_mdtraj(file, kind, topology), file)
     if kind not in _TIMED:
@@ -97,23 +94,18 @@ def read_whole(file: SourceFile, kind: str, topology: TopologyTable) -> MemoryRe
 
 
 def load_with_mdtraj(
-    file: SourceFile, kind: str, topology: TopologyTable | None = None
+    file: SourceFile, kind: str, topology: mdtraj.Topology | None = None
 ) -> mdtraj.Trajectory:
     """The whole file."""
     import mdtraj as md
 
     with calling_library(file, kind.upper()), readable_name(file, kind) as name:
-        if kind in (
-            "rst7",
-            "ncrst",
-        ):  # without a topology, so that the atom counts are ours to check
+        if kind in ("rst7", "ncrst"):  # without a topology, so that we check the atom count
             with md.formats.registry.FormatRegistry.fileobjects[f".{kind}"](name) as handle:
                 xyz, time, lengths, angles = handle.read()
             cell = (None, None) if lengths is None else (lengths / 10, angles)
             return md.Trajectory(np.asarray(xyz) / 10, None, time, *cell)
-        return (
-            md.load(name, top=topology.to_mdtraj()) if topology and kind == "xml" else md.load(name)
-        )
+        return md.load(name, top=topology) if kind == "xml" else md.load(name)
 
 
 def _gsd_block(frames: list[Any]) -> Chunk:

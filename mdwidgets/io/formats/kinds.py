@@ -28,7 +28,7 @@ _ALIASES = {
     "hdf5": "h5",
     "lammpsdump": "lammpstrj",
 }
-_PACKED = (".gz", ".bz2", ".xz")
+PACKED = (".gz", ".bz2", ".xz")
 _BINARY = ("xtc", "trr", "dcd", "nc", "ncrst", "h5", "lh5", "gsd", "tpr")
 _XDR_MAGIC = {1995: "xtc", 2023: "xtc", 1993: "trr"}
 
@@ -58,7 +58,7 @@ def kind_of(file: SourceFile) -> str:
         return "nc4"
     if head.startswith(b"version https://git-lfs"):
         raise FileError(f"{file.path} is only a Git LFS pointer. Fetch it with: git lfs pull")
-    if kind in _BINARY and file.path.suffix.lower() in _PACKED:
+    if kind in _BINARY and file.path.suffix.lower() in PACKED:
         raise FileError(f"{file.path} is a compressed binary file. Unpack it first.")
     if kind == "gromacs-top" and re.search(rb"^%(VERSION|FLAG)", read_text(file, 2048), re.M):
         return "prmtop"
@@ -112,7 +112,7 @@ def topology_hint(path: Path) -> str:
 
 
 def _unpacked(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() in _PACKED else path
+    return path.with_suffix("") if path.suffix.lower() in PACKED else path
 
 
 def _kind_of_crd(file: SourceFile) -> str:

@@ -14,6 +14,7 @@ from functools import cache
 from pathlib import Path
 
 from mdwidgets.errors import Cancelled, FileError, InputError
+from mdwidgets.io.formats.base import not_format
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.plain_text import read_text
 
@@ -34,7 +35,7 @@ def suppress_library_output(chatty: bool = False) -> Iterator[None]:
 
 @contextmanager
 def calling_library(file: SourceFile, kind: str, chatty: bool = False) -> Iterator[None]:
-    """`suppress_library_output`, and whatever the library raises becomes a `FileError` about `file`."""
+    """Suppress the library's output, and turn whatever it raises into a `FileError`."""
     try:
         with suppress_library_output(chatty):
             yield
@@ -53,10 +54,7 @@ def calling_library(file: SourceFile, kind: str, chatty: bool = False) -> Iterat
                 "Free some, or set TMPDIR to another folder."
             ) from error
         reason = " ".join(f"{type(error).__name__}: {error}".split())
-        raise FileError(
-            f"{file.path} could not be read as {kind} ({reason:.200}). It is damaged, cut short, "
-            "or in another format than its name says."
-        ) from error
+        raise not_format(file, kind, reason) from error
 
 
 @contextmanager

@@ -15,7 +15,8 @@ from mdwidgets.arrays import Ints
 from mdwidgets.io.formats.base import Chunk, box_vectors, no_boxes, not_format
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.records import Field, Layout, RecordReader, as_float32, series, vectors
-from mdwidgets.io.formats.stamps import StampFitter
+from mdwidgets.io.formats.stamps import STAMP_BYTES, StampFitter
+from mdwidgets.runtime.resources import in_blocks
 
 _TYPES = {1: "i1", 2: "S1", 3: ">i2", 4: ">i4", 5: ">f4", 6: ">f8"}
 
@@ -55,8 +56,8 @@ class NetcdfReader(RecordReader):
         self.converted = b"mdtraj" in bytes(header.attributes.get("program", b"")).lower()
         if "time" in self._parts:
             layout, fitter = Layout([self._series("time", 1)], self.frame_length), StampFitter()
-            for first in range(0, self.n_frames, 2**16):
-                frames = np.arange(first, min(first + 2**16, self.n_frames))
+            for block in in_blocks(range(self.n_frames), STAMP_BYTES):
+                frames = np.arange(block.start, block.stop)
                 (times,) = layout.read(file, self._start + frames * self.frame_length)
                 fitter.add(times.astype(np.float64).ravel() * self._parts["time"].scale)
             self.stamps = fitter.finish()

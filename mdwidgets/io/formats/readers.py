@@ -1,5 +1,7 @@
 """One reader for each way of storing frames."""
 
+from typing import Any
+
 from mdwidgets.io.formats.base import Reader
 from mdwidgets.io.formats.dcd import DcdReader
 from mdwidgets.io.formats.files import SourceFile
@@ -13,9 +15,8 @@ from mdwidgets.io.formats.text_formats import (
     XyzReader,
 )
 from mdwidgets.io.formats.xdr import TrrReader, XtcReader
-from mdwidgets.io.system.topology import TopologyTable
 
-_OWN = {
+READERS = {
     "dcd": DcdReader,
     "gro": GroReader,
     "lammpstrj": LammpsReader,
@@ -27,12 +28,10 @@ _OWN = {
 }
 
 
-def open_reader(
-    file: SourceFile, kind: str, topology: TopologyTable, angles: list[float] | None
-) -> Reader:
-    """The reader for a file of this kind. Some need the topology and its box's angles."""
-    if kind in _OWN:
-        return _OWN[kind](file)
+def open_reader(file: SourceFile, kind: str, topology: Any, angles: list[float] | None) -> Reader:
+    """The reader for a file of this kind. Some need the MDTraj topology and its box's angles."""
+    if kind in READERS:
+        return READERS[kind](file)
     if kind == "mdcrd":
-        return MdcrdReader(file, len(topology.atoms), angles)
+        return MdcrdReader(file, topology.n_atoms, angles)
     return SeekingReader(file, kind) if kind in SEEKABLE else read_whole(file, kind, topology)

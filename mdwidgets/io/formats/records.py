@@ -13,7 +13,7 @@ Field = tuple[Ints, np.dtype[Any]]
 """The byte offsets of some numbers within a frame, all multiples of 4, and their type."""
 
 _GAP = 8192  # bytes between wanted numbers that are worth skipping
-_BATCH = 2**20  # bytes handled at a time, which stay in the processor's cache
+_BATCH = 2**20  # bytes gathered at a time, which share the processor's cache with their block
 
 
 class Layout:

@@ -13,6 +13,10 @@ from numpy.typing import ArrayLike
 
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.kernels.stamps import ROUNDING, extend_stretches
+from mdwidgets.runtime.resources import in_blocks
+
+STAMP_BYTES = 64
+"""The working memory that fitting or finding one time takes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +40,8 @@ class Stamps:
     def of(cls, times: ArrayLike, quantum: float = 0.0) -> Stamps | None:
         """The stretches of all stamps at once, or None if any is not a number."""
         fitter = StampFitter(quantum)
-        times = np.asarray(times).ravel()
-        for start in range(0, len(times), 2**16):
-            fitter.add(times[start : start + 2**16].astype(np.float64))
+        for block in in_blocks(np.asarray(times).ravel(), STAMP_BYTES):
+            fitter.add(block.astype(np.float64))
         return fitter.finish()
 
     @property

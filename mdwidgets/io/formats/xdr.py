@@ -100,7 +100,7 @@ class TrrReader(RecordReader):
     def fields(self, atoms: Ints) -> list[Field]:
         return [
             vectors(self._body + int(self._sizes[:7].sum()), atoms, self._real),
-            series(self._body + int(self._sizes[:2].sum()), 9 * bool(self._sizes[2]), self._real),
+            series(self._body + int(self._sizes[:2].sum()), 9 if self._sizes[2] else 0, self._real),
             series(24, 8, np.dtype(">i4")),
         ]
 

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mdwidgets.arrays import Bytes, Doubles, Floats, Ints
+from mdwidgets.arrays import Bytes, Doubles, Floats, Ints, Unsigned
 from mdwidgets.io.formats.base import Chunk
 from mdwidgets.io.system.selection import System
 from mdwidgets.kernels import periodic
@@ -44,7 +43,7 @@ class Repair:
     """Makes one selection whole. `atoms` are those to read: the selection and what it follows."""
 
     atoms: Ints
-    links: NDArray[np.uint32]
+    links: Unsigned
     limits: Floats
     n_spine_links: int
     pieces: Ints
@@ -88,10 +87,8 @@ class Molecules:
         self.n_pieces = int(self._piece.max()) + 1
         self._contacts = _NO_CONTACTS
         if self.n_pieces > 1:
-            search, contacts = (
-                self._repair(self._spine, 2000),
-                np.zeros((self.n_pieces - 1, 3), int),
-            )
+            search = self._repair(self._spine, 2000)
+            contacts = np.zeros((self.n_pieces - 1, 3), int)
             search.apply(Chunk(frame.xyz[:, self._spine].copy(), frame.boxes), contacts)
             if (contacts[:, 0] != contacts[:, 1]).all():  # not if this frame has no box
                 self._contacts = self._spine[contacts]

@@ -33,7 +33,7 @@ _METHYLS = ("CH3", "CA", "CAY", "CAT")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResidueTable(Frozen):
-    """The amino acids in chain order, as read-only arrays with one entry each.
+    """The amino acids in chain order, as read-only arrays of shape (residues,).
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""Look at a few frames when a trajectory is opened: find its chains, and doubt what looks wrong."""
+"""What a few frames tell of a system: its chains, its molecules, and what looks wrong."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdwidgets.arrays import Bools, Floats
+from mdwidgets.arrays import Bools, Bytes, Floats, Ints
 from mdwidgets.io.formats.base import Chunk
-from mdwidgets.io.system.molecules import SIDE_CHAIN_REACH, separations
+from mdwidgets.io.system.molecules import SIDE_CHAIN_REACH, Molecules, separations
 from mdwidgets.io.system.residues import PEPTIDE_BOND, ResidueTable, find_residues
 from mdwidgets.io.system.selection import System
+from mdwidgets.kernels.periodic import MOVED, STRETCHED
 from mdwidgets.text import counted, listed
 
 if TYPE_CHECKING:
@@ -24,9 +25,7 @@ def find_system(topology: mdtraj.Topology, samples: Chunk, structure: Chunk | No
 
     One frame would not do: a molecule that is torn apart would pass for several chains.
     """
-    evidence = samples
-    if structure is not None:
-        evidence = Chunk(*map(np.concatenate, zip(samples, structure, strict=True)))
+    evidence = samples if structure is None else Chunk.joined([samples, structure])
 
     def distance(a: int, b: int) -> float:
         apart = float(separations(Chunk(evidence.xyz[:1], evidence.boxes[:1]), a, b)[0, 0])
@@ -59,7 +58,48 @@ def implausible(table: ResidueTable, samples: Chunk) -> bool:
     return bool(len(lengths)) and (np.abs(lengths - 1.47) > 0.4).mean() > 0.3
 
 
-def torn(table: ResidueTable, xyz: Floats) -> Bools:
+def find_molecules(
+    system: System, frames: Ints, samples: Chunk, make_whole: bool
+) -> tuple[Molecules | None, dict[str, str]]:
+    """The molecules to make whole, if there is a box, and the `repair_messages` of the samples."""
+    boxed = np.flatnonzero(samples.boxes.any(axis=1))
+    if len(boxed) and make_whole:
+        molecules = Molecules(system, Chunk(*(array[boxed[:1]] for array in samples)))
+        repair = molecules.repair(molecules.polymer_atoms)
+        outcomes = repair.apply(Chunk(samples.xyz.take(repair.atoms, axis=1), samples.boxes))
+        return molecules, repair_messages(outcomes, frames)
+    if (torn := _torn(system.residues, samples.xyz)).any():
+        reason = "make_whole is off" if len(boxed) else "the file has no box to repair it with"
+        return None, {"torn": _torn_message(int(frames[torn][0]), reason)}
+    return None, {}
+
+
+def repair_messages(outcomes: Bytes, frames: Ints) -> dict[str, str]:
+    """A note if atoms were ``"moved"``, and a warning if a molecule stays ``"torn"``."""
+    seen, messages = np.bitwise_or.reduce(outcomes), {}
+    if seen & MOVED:
+        messages["moved"] = (
+            "Made molecules whole across the periodic box, and kept chains together "
+            "(make_whole=False turns this off)."
+        )
+    if seen & STRETCHED:
+        messages["torn"] = _torn_message(
+            int(frames[outcomes & STRETCHED != 0][0]),
+            "its box does not repair it, as happens when frames are fitted before they are "
+            "made whole",
+        )
+    return messages
+
+
+def _torn_message(frame: int, reason: str) -> str:
+    return (
+        f"A molecule is split in frame {frame:,}, and perhaps in others, and {reason}. Results "
+        "for such frames are wrong. Use the original trajectory, or make it whole before fitting "
+        "(gmx trjconv -pbc mol, or cpptraj's autoimage)."
+    )
+
+
+def _torn(table: ResidueTable, xyz: Floats) -> Bools:
     """Which frames hold a chain that is sound in most places and far apart in some."""
     bonded = table.next_ca >= 0
     steps = np.linalg.norm(xyz[:, table.ca[bonded]] - xyz[:, table.next_ca[bonded]], axis=2)

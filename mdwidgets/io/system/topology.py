@@ -97,9 +97,9 @@ class TopologyTable:
         if order == sorted(order):
             topology = md.Topology()
         else:
-            from mdwidgets.io.system.scattered import ScatteredTopology
+            from mdwidgets.io.system.scattered import ScatteredTopology  # which imports MDTraj
 
-            topology = ScatteredTopology()
+            topology = ScatteredTopology(TopologyTable.of)
         chains, residues = {}, {}
         for chain, place in sorted(set(order)):
             if chain not in chains:

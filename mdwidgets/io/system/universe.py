@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import sys
 import threading
-from dataclasses import replace
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Ints, even_sample
 from mdwidgets.errors import DataError, SelectionError, TopologyError
 from mdwidgets.io.formats.base import Chunk, Reader, box_vectors
 from mdwidgets.io.formats.files import SourceFile
@@ -51,12 +50,16 @@ def columns_of(atoms: Any) -> TopologyTable:
         column("resnames"), column("resids", 1), column("icodes"), column("segids"), strict=True
     )
     places: dict[int, int] = {}
+    last = None
     for name, element, residue, chain, label in zip(
         atoms.names, column("elements"), atoms.resindices.tolist(), chains, labels, strict=True
     ):
         if residue not in places:
-            if columns.chains[-1:] != [chain]:
-                columns.chains.append(chain)
+            if chain != last:
+                last = chain
+                # These are MDAnalysis's stand-ins for a chain without a name.
+                unnamed = chain == "SYSTEM" or chain.startswith("seg_")
+                columns.chains.append("" if unnamed else chain)
             places[residue] = len(columns.residues)
             columns.residues.append((*label, len(columns.chains) - 1))
         symbol = element.capitalize() or name.lstrip("0123456789")[:1].upper()
@@ -66,11 +69,7 @@ def columns_of(atoms: Any) -> TopologyTable:
         new[atoms.indices] = np.arange(len(atoms))
         pairs = new[atoms.bonds.indices.reshape(-1, 2)]
         columns.bonds.extend(pairs[(pairs >= 0).all(axis=1)].tolist())
-    # These are MDAnalysis's stand-ins for a chain without a name.
-    unnamed = [c == "SYSTEM" or c.startswith("seg_") for c in columns.chains]
-    return replace(
-        columns, chains=["" if u else c for c, u in zip(columns.chains, unnamed, strict=True)]
-    )
+    return columns
 
 
 def columns_from_tpr(file: SourceFile) -> TopologyTable:
@@ -155,7 +154,7 @@ class UniverseReader(Reader):
     def _even_times(self) -> Stamps | None:
         """Times from a few frames, if those lie on one line."""
         current = self._trajectory.ts.frame
-        frames = np.unique(np.linspace(0, self.n_frames - 1, 5).astype(int))
+        frames = even_sample(self.n_frames, 5)
         times = np.array([self._trajectory[int(frame)].time for frame in frames], float)
         self._trajectory[current]
         step = (times[-1] - times[0]) / max(1, self.n_frames - 1)

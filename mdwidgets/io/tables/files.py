@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TablePanel:
+class Sheet:
     """The rows that hold anything. `title` is a worksheet's name, and empty for a text file."""
 
     title: str
@@ -72,7 +72,7 @@ def read_bytes(file: Path, growth: float, remedy: str) -> bytes:
         ) from None
 
 
-def read_sheets(file: Path, progress: ProgressCallback | None = None) -> list[TablePanel]:
+def read_sheets(file: Path, progress: ProgressCallback | None = None) -> list[Sheet]:
     """The visible sheets of a workbook, or a text file as one. The content decides which."""
     data = read_bytes(file, _MEMORY_PER_BYTE, "Save the numbers with numpy.save instead.")
     if not data.startswith((_XLSX, _XLS)):
@@ -109,7 +109,7 @@ def tidy(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
     return kept
 
 
-def _text_sheet(data: bytes, file: Path, progress: Progress) -> TablePanel:
+def _text_sheet(data: bytes, file: Path, progress: Progress) -> Sheet:
     text, notes = _decode(data, file)
     lines = io.StringIO(text.translate(_INVISIBLE), newline=None).readlines()
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*\n', lines[0], re.IGNORECASE)):
@@ -117,7 +117,7 @@ def _text_sheet(data: bytes, file: Path, progress: Progress) -> TablePanel:
     else:
         separator = _separator(lines)
     try:
-        return TablePanel("", _split(lines, separator, progress), separator, notes)
+        return Sheet("", _split(lines, separator, progress), separator, notes)
     except csv.Error as error:
         raise FileError(f"{file} is not a table ({error}). Look for an unclosed quote.") from None
 
@@ -158,10 +158,8 @@ def _split(lines: list[str], separator: str, progress: Progress | None = None) -
         return re.sub("^# ", "##", " ".join(line.split())) if separator == " " else line
 
     def rows() -> Iterator[tuple[int, list[str]]]:
-        reader, last = (
-            csv.reader(map(prepared, lines), delimiter=separator, skipinitialspace=True),
-            0,
-        )
+        reader = csv.reader(map(prepared, lines), delimiter=separator, skipinitialspace=True)
+        last = 0
         for cells in reader:
             if reader.line_num > last + 1 and any(_holds_rows(cell, separator) for cell in cells):
                 raise csv.Error(f"a quoted cell on line {last + 1} holds whole rows")
@@ -233,7 +231,7 @@ def _has_decimal_commas_alone(lines: list[str]) -> bool:
     return len({line.partition(",")[0] for line in body}) < len(body)
 
 
-def _xlsx_sheets(data: bytes) -> list[TablePanel]:
+def _xlsx_sheets(data: bytes) -> list[Sheet]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -242,11 +240,11 @@ def _xlsx_sheets(data: bytes) -> list[TablePanel]:
         if sheet.sheet_state == "visible":
             sheet.reset_dimensions()  # some writers declare too few rows
             rows = enumerate(sheet.iter_rows(values_only=True), 1)
-            sheets.append(TablePanel(sheet.title, tidy((n, map(_exact, row)) for n, row in rows)))
+            sheets.append(Sheet(sheet.title, tidy((n, map(_exact, row)) for n, row in rows)))
     return sheets
 
 
-def _xls_sheets(data: bytes) -> list[TablePanel]:
+def _xls_sheets(data: bytes) -> list[Sheet]:
     import xlrd
 
     def value(cell: Any) -> Any:
@@ -256,9 +254,7 @@ def _xls_sheets(data: bytes) -> list[TablePanel]:
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
     return [
-        TablePanel(
-            sheet.name, tidy((n, map(value, row)) for n, row in enumerate(sheet.get_rows(), 1))
-        )
+        Sheet(sheet.name, tidy((n, map(value, row)) for n, row in enumerate(sheet.get_rows(), 1)))
         for sheet in book.sheets()
         if not sheet.visibility
     ]

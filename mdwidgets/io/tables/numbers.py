@@ -27,12 +27,12 @@ def parse_number(cell: str, decimal: str = "") -> float | None:
     ``1,234`` and ``1.234`` are fractions unless `decimal` is the other mark.
     """
     cell = cell.translate(_SIGNS)
-    if mark := doubtful_mark(cell):
+    if mark := ambiguous_mark(cell):
         return float(cell.replace(mark, "." if decimal in ("", mark) else ""))
     if not (parts := _parts(cell)):
         return None
     whole = re.sub(r"\D", "", parts["grouped"] or parts["whole"])
-    exponent = int((parts["exponent"] or "0")[:9]) - 2 * bool(parts["percent"])
+    exponent = int((parts["exponent"] or "0")[:9]) - (2 if parts["percent"] else 0)
     return float(f"{parts['sign']}0{whole}.{parts['fraction'] or 0}e{exponent}")
 
 
@@ -41,7 +41,7 @@ def is_number(cell: str) -> bool:
     return _parts(cell.translate(_SIGNS)) is not None
 
 
-def doubtful_mark(cell: str) -> str:
+def ambiguous_mark(cell: str) -> str:
     """The mark in ``1,234`` or ``1.234``, which may set off decimals or thousands. Else empty."""
     match = _EITHER.fullmatch(cell.translate(_SIGNS))
     return match[1] if match else ""
@@ -51,7 +51,7 @@ def marks_used(cells: Iterable[str]) -> tuple[set[str], set[str]]:
     """The marks that certainly set off decimals in `cells`, and those that set off thousands."""
     decimal, thousands = set(), set()
     for cell in cells:
-        if not doubtful_mark(cell) and (parts := _parts(cell.translate(_SIGNS))):
+        if not ambiguous_mark(cell) and (parts := _parts(cell.translate(_SIGNS))):
             decimal.add(parts["point"])
             thousands.add(parts["mark"])
     return decimal - {None}, thousands - {None}

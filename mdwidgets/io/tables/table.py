@@ -13,11 +13,11 @@ import numpy as np
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.atomic import PathLike
-from mdwidgets.io.tables import layout as layout
-from mdwidgets.io.tables.files import Row, TablePanel, clean, existing_file, read_sheets, tidy
+from mdwidgets.io.tables import layout
+from mdwidgets.io.tables.files import Row, Sheet, clean, existing_file, read_sheets, tidy
 from mdwidgets.io.tables.layout import Recogniser, key
 from mdwidgets.io.tables.numbers import (
-    doubtful_mark,
+    ambiguous_mark,
     is_missing,
     is_number,
     marks_used,
@@ -34,7 +34,7 @@ class TextTable:
     """Columns of text, and where each row came from.
 
     `names` has one entry a column, empty where there is no heading. Readers add what they
-    assume to `notes`, and their doubts to `warnings`.
+    assume to `notes`, and what looks wrong to `warnings`.
     """
 
     source: str
@@ -79,7 +79,7 @@ class TextTable:
                 pass
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
-            value = parse_number(cell, self._decimal(cells, row) if doubtful_mark(cell) else "")
+            value = parse_number(cell, self._decimal(cells, row) if ambiguous_mark(cell) else "")
             if value is not None and np.isfinite(value):
                 values[row] = value
             elif not (optional and is_missing(cell)):
@@ -102,7 +102,7 @@ class TextTable:
 
     def _decimal(self, cells: list[str], row: int) -> str:
         """The decimal mark by which to read a cell such as ``1,234``, from the other cells."""
-        mark = doubtful_mark(cells[row])
+        mark = ambiguous_mark(cells[row])
         other = ",."[mark == ","]
         if not self._has_commas:
             return mark
@@ -204,7 +204,7 @@ def _from_memory(source: Any, what: str) -> TextTable:
     return TextTable(f"the {what}", [clean(name) for name, _ in columns], rows)
 
 
-def _lay_out(sheet: TablePanel, source: str, recognise: Recogniser) -> TextTable:
+def _lay_out(sheet: Sheet, source: str, recognise: Recogniser) -> TextTable:
     rows = layout.without_margin([row for row in sheet.rows if not layout.is_rule(row)])
     matches, header = layout.best_header(rows, recognise)
     if not matches:

@@ -21,8 +21,8 @@ from mdwidgets.runtime.parallel import checkpoint
 MEMORY_BYTES = 128 * 2**20
 """The most that all trajectories together keep in memory."""
 
-BLOCK_BYTES = 2**20
-BLOCK_SECONDS = 0.1
+ENTRY_BYTES = 2**20  # less than a task's block, as one frame may call for a whole entry
+ENTRY_SECONDS = 0.1
 
 _memory: OrderedDict[tuple[str, str, int], Chunk] = OrderedDict()
 _memory_lock = threading.Lock()
@@ -37,13 +37,13 @@ class BlockReader:
         self.seconds = reader.seconds_per_frame(atoms)
         frame_bytes = 12 * len(atoms) + 36
         total = frame_bytes * reader.n_frames
-        self._length = max(1, int(min(BLOCK_BYTES / frame_bytes, BLOCK_SECONDS / self.seconds)))
+        self._length = max(1, int(min(ENTRY_BYTES / frame_bytes, ENTRY_SECONDS / self.seconds)))
         self._load_seconds = 1e-4 + 1e-9 * frame_bytes * self._length
         self._in_memory = reader.slow and total <= MEMORY_BYTES // 2
         self._on_disk = (
             reader.slow
             and self.seconds * self._length > 3 * self._load_seconds
-            and self.seconds * reader.n_frames > BLOCK_SECONDS
+            and self.seconds * reader.n_frames > ENTRY_SECONDS
             and total <= disk_cache.size_limit() // 2
         )
         self._selection = f"{hashlib.sha256(atoms.tobytes()).hexdigest()[:32]}-{self._length}"

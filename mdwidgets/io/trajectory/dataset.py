@@ -1,43 +1,54 @@
-"""The opened files behind a trajectory and all its views."""
+"""Read frames from the opened files behind a trajectory and all its views."""
 
 from __future__ import annotations
 
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from mdwidgets.arrays import Bytes, Floats, Ints
-from mdwidgets.errors import DataError, FileError, warn
-from mdwidgets.io.formats.base import Chunk
+from mdwidgets.arrays import Floats, Ints
+from mdwidgets.errors import DataError, warn
+from mdwidgets.io.formats.base import Chunk, Reader
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.kinds import stem
-from mdwidgets.io.system import survey
 from mdwidgets.io.system.molecules import Molecules, Repair
+from mdwidgets.io.system.selection import System
+from mdwidgets.io.system.survey import repair_messages
+from mdwidgets.io.system.topology import TopologyTable
 from mdwidgets.io.trajectory import blocks
 from mdwidgets.io.trajectory.frames import Frames, as_array
-from mdwidgets.io.trajectory.joining import Joiner
-from mdwidgets.io.trajectory.opening import open_spec
 from mdwidgets.io.trajectory.spec import LoadSpec
 from mdwidgets.io.trajectory.timeline import Timeline
-from mdwidgets.kernels.periodic import MOVED, STRETCHED
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.runtime.resources import BLOCK_BYTES
 
 FARTHEST = 1e7
 """A coordinate beyond this many Å comes from a run that blew up, like one that is not a number."""
 
-_CHUNK_BYTES, _CHUNK_SECONDS = 2**22, 0.02
-_SAMPLES = 5
+_CHUNK_SECONDS = 0.02
 
 # glibc returns freed memory to the system, to be faulted in again for the next chunk, unless it
 # has seen a larger block freed. This one is never touched, so it costs nothing.
-np.empty(6 * _CHUNK_BYTES, np.uint8)
+np.empty(6 * BLOCK_BYTES, np.uint8)
+
+
+class Source(NamedTuple):
+    """A reader, and where the topology's atoms lie among its own, if they differ."""
+
+    reader: Reader
+    atom_map: Ints | None
+
+    def stored(self, atoms: Ints) -> tuple[Ints, Ints | None]:
+        """The reader's atoms to read, ascending, and any order that takes them to `atoms`."""
+        own = atoms if self.atom_map is None else self.atom_map[atoms]
+        return (ascending := np.sort(own)), _order(ascending, own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,26 +67,30 @@ class _Plan:
     def frames_at_a_time(self) -> int:
         """Few enough to stay in the processor's cache, and to be cancelled promptly."""
         slowest = max((reader for reader, _ in self.sources), key=lambda reader: reader.seconds)
-        most = min(_CHUNK_BYTES / (12 * len(self.atoms) + 36), _CHUNK_SECONDS / slowest.seconds)
+        most = min(BLOCK_BYTES / (12 * len(self.atoms) + 36), _CHUNK_SECONDS / slowest.seconds)
         return max(int(most), slowest.least_frames)
 
 
 class Dataset:
-    """Reads, joins and repairs the sources of a spec."""
+    """Reads whole, finite frames from the sources that `open_dataset` has opened and joined."""
 
-    def __init__(self, spec: LoadSpec) -> None:
-        self.spec = spec
-        opened = open_spec(spec)
-        self._readers, self._atom_maps = opened.readers, opened.atom_maps
-        self.columns, self.n_atoms = opened.columns, len(opened.columns.atoms)
-        joiner = Joiner(self._readers, spec.options)
-        self.timeline = Timeline(
-            spec.pieces or joiner.pieces, self._readers, joiner.clocks, spec.options.timestep
-        )
-        self.n_frames = self.timeline.n_frames
-        self._notes = [*opened.notes, *joiner.notes, *self.timeline.notes]
-        self._warnings = [*opened.warnings, *joiner.warnings]
-        self._found: dict[str, str] = {}  # what reading has come across, by kind
+    def __init__(
+        self,
+        spec: LoadSpec,
+        columns: TopologyTable,
+        system: System,
+        molecules: Molecules | None,
+        sources: list[Source],
+        timeline: Timeline,
+        notes: list[str],
+        warnings: list[str],
+        found: dict[str, str],
+    ) -> None:
+        self.spec, self.columns, self.system, self.timeline = spec, columns, system, timeline
+        self._molecules, self._sources = molecules, sources
+        self._readers = [source.reader for source in sources]
+        self._notes, self._warnings = notes, warnings
+        self._found = found  # what reading has come across, by kind
         self._plans: OrderedDict[bytes, _Plan] = OrderedDict()
         self._lock = threading.RLock()
         self._key = ""
@@ -88,8 +103,6 @@ class Dataset:
         self.input_files = [str(file.path) for file in (*self._watched, *top)]
         self.name = stem(Path(self.files[0])) if self.files else "in memory"
         self.name += f" +{len(self.files) - 1}" if len(self.files) > 1 else ""
-        self._molecules: Molecules | None = None
-        self._survey(opened.structure)
         self._check(range(len(self._readers)))
 
     @property
@@ -99,7 +112,7 @@ class Dataset:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The doubts, so far."""
+        """The warnings, so far."""
         self._look_for_growth(self._watched)
         found = [text for kind, text in list(self._found.items()) if kind != "moved"]
         return (*self._warnings, *found)
@@ -161,7 +174,9 @@ class Dataset:
             bad = next(int(f) for f, xyz in zip(frames, chunk.xyz, strict=True) if not _sound(xyz))
             raise self._blown_up(plan, bad)
         if plan.repair:
-            self._note_outcomes(plan.repair.apply(chunk), frames)
+            for kind, message in repair_messages(plan.repair.apply(chunk), frames).items():
+                if self._found.setdefault(kind, message) is message and kind == "torn":
+                    warn(message)
         return chunk.xyz if plan.columns is None else chunk.xyz.take(plan.columns, axis=1)
 
     def _stored(self, plan: _Plan, frames: Ints, dense: bool = False) -> Chunk:
@@ -175,9 +190,7 @@ class Dataset:
                 parts.append(Chunk(xyz if order is None else xyz.take(order, axis=1), boxes))
         finally:  # afterwards, to catch a change during the read and to explain any failure
             self._check(sources)
-        return (
-            parts[0] if len(parts) == 1 else Chunk(*map(np.concatenate, zip(*parts, strict=True)))
-        )
+        return parts[0] if len(parts) == 1 else Chunk.joined(parts)
 
     def _by_piece(self, frames: Ints) -> Iterator[tuple[int, Ints]]:
         edges, pieces = self.timeline.edges, self.timeline.pieces
@@ -185,83 +198,20 @@ class Dataset:
             if b > a:
                 yield pieces[n].source, frames[a:b] + (pieces[n].start - edges[n])
 
-    def _plan(self, selected: Ints, repaired: bool = True) -> _Plan:
+    def _plan(self, selected: Ints) -> _Plan:
         with self._lock:
-            key = selected.tobytes()
-            if repaired and key in self._plans:
-                self._plans.move_to_end(key)
-                return self._plans[key]
-            repair = self._molecules.repair(selected) if self._molecules and repaired else None
-            atoms = repair.atoms if repair else np.sort(selected)
-            sources = []
-            for reader, atom_map in zip(self._readers, self._atom_maps, strict=True):
-                own = atoms if atom_map is None else atom_map[atoms]
-                sources.append(
-                    (blocks.BlockReader(reader, np.sort(own)), _order(np.sort(own), own))
-                )
-            plan = _Plan(atoms, _order(atoms, selected), repair, sources)
-            if repaired:
-                self._plans[key] = plan
-                if len(self._plans) > 8:
-                    self._plans.popitem(last=False)
-            return plan
-
-    def _survey(self, structure: Chunk | None) -> None:
-        frames, samples = self._samples()
-        self.system = survey.find_system(self.columns.to_mdtraj(), samples, structure)
-        self._notes += survey.assumptions(self.system)
-        table = self.system.residues
-        if isinstance(self.spec.topology, SourceFile) and survey.implausible(table, samples):
-            self._warnings.append(
-                f"Most backbone bonds have impossible lengths, so {self.spec.topology.name} "
-                "probably lists other atoms than the trajectory, or the same in another order."
-            )
-            return
-        boxed = np.flatnonzero(samples.boxes.any(axis=1))
-        if len(boxed) and self.spec.options.make_whole:
-            first = slice(boxed[0], boxed[0] + 1)
-            self._molecules = Molecules(self.system, Chunk(*(a[first].copy() for a in samples)))
-            repair = self._molecules.repair(self._molecules.polymer_atoms)
-            outcomes = repair.apply(Chunk(samples.xyz.take(repair.atoms, axis=1), samples.boxes))
-            self._note_outcomes(outcomes, frames, announce=False)
-        elif (torn := survey.torn(table, samples.xyz)).any():
-            self._found["torn"] = _torn_message(
-                int(frames[torn][0]),
-                "make_whole is off" if len(boxed) else "the file has no box to repair it with",
-            )
-
-    def _samples(self) -> tuple[Ints, Chunk]:
-        """All atoms of a few frames from end to end, and of the first pieces' starts, if sound."""
-        count = min(_SAMPLES, 1 + 10**6 // self.n_atoms)
-        spread = np.linspace(0, self.n_frames - 1, count).astype(np.int64)
-        plan = self._plan(np.arange(self.n_atoms), repaired=False)
-        sound = {}
-        for frame in np.union1d(spread, self.timeline.edges[:-1][: 4 * count]).tolist():
-            with suppress(FileError):  # damage is reported when its frame is wanted
-                chunk = self._stored(plan, np.array([frame]))
-                sound[frame] = Chunk(
-                    np.where(abs(chunk.xyz) < FARTHEST, chunk.xyz, np.nan), chunk.boxes
-                )
-        sound = {f: chunk for f, chunk in sound.items() if _sound(chunk.xyz)} or sound
-        if not sound:
-            self._stored(plan, np.array([0]))
-        return np.array(list(sound)), Chunk(*map(np.concatenate, zip(*sound.values(), strict=True)))
-
-    def _note_outcomes(self, outcomes: Bytes, frames: Ints, announce: bool = True) -> None:
-        seen = np.bitwise_or.reduce(outcomes)
-        if seen & MOVED:
-            self._found["moved"] = (
-                "Made molecules whole across the periodic box, and kept chains together "
-                "(make_whole=False turns this off)."
-            )
-        if seen & STRETCHED and "torn" not in self._found:
-            message = _torn_message(
-                int(frames[outcomes & STRETCHED != 0][0]),
-                "its box does not repair it, as happens when frames are fitted before they are "
-                "made whole",
-            )
-            if self._found.setdefault("torn", message) is message and announce:
-                warn(message)
+            if (key := selected.tobytes()) not in self._plans:
+                repair = self._molecules.repair(selected) if self._molecules else None
+                atoms = repair.atoms if repair else np.sort(selected)
+                sources = []
+                for source in self._sources:
+                    stored, order = source.stored(atoms)
+                    sources.append((blocks.BlockReader(source.reader, stored), order))
+                self._plans[key] = _Plan(atoms, _order(atoms, selected), repair, sources)
+            self._plans.move_to_end(key)
+            if len(self._plans) > 8:
+                self._plans.popitem(last=False)
+            return self._plans[key]
 
     def _check(self, sources: range | list[int]) -> None:
         for source in sources:
@@ -302,32 +252,3 @@ def _sound(xyz: Floats) -> bool:
 def _order(ascending: Ints, wanted: Ints) -> Ints | None:
     """Where the wanted atoms lie among the ascending ones, or None if they are the same."""
     return None if np.array_equal(ascending, wanted) else np.searchsorted(ascending, wanted)
-
-
-def _torn_message(frame: int, reason: str) -> str:
-    return (
-        f"A molecule is split in frame {frame:,}, and perhaps in others, and {reason}. Results "
-        "for such frames are wrong. Use the original trajectory, or make it whole before fitting "
-        "(gmx trjconv -pbc mol, or cpptraj's autoimage)."
-    )
-
-
-_revived: OrderedDict[tuple[str, ...], Dataset] = OrderedDict()
-_revived_lock = threading.Lock()
-
-
-def revive(spec: LoadSpec, key: str) -> Dataset:
-    """The dataset of an unpickled trajectory. A process opens its files once, not once a task."""
-    if not spec.on_disk:
-        return Dataset(spec)
-    files = [file for file in (*spec.sources, spec.topology) if isinstance(file, SourceFile)]
-    place = (key, *(str(file.path) for file in files))
-    with _revived_lock:
-        if place not in _revived:
-            for file in files:
-                file.check()
-            _revived[place] = Dataset(spec)
-        _revived.move_to_end(place)
-        if len(_revived) > 16:
-            _revived.popitem(last=False)
-        return _revived[place]

@@ -19,20 +19,16 @@ A description has these keys:
     The view: ``start``, ``stop`` and ``step`` or a list of frames, and a list or None.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.system.topology import TopologyTable
+from mdwidgets.io.trajectory.dataset import Dataset
 from mdwidgets.io.trajectory.spec import Options
 from mdwidgets.quoting import call
-
-if TYPE_CHECKING:
-    from mdwidgets.io.trajectory.dataset import Dataset
 
 FORMAT = 1
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "data"
@@ -61,7 +57,7 @@ def describe(dataset: Dataset) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "name": dataset.name,
-        "n_atoms": dataset.n_atoms,
+        "n_atoms": len(dataset.columns.atoms),
         "files": [
             _record(source) if isinstance(source, SourceFile) else {"fingerprint": source.key}
             for source in spec.sources

@@ -45,13 +45,13 @@ class Joiner:
         ]
         self._within = [self._split(source) for source in range(len(readers))]
         order = self._natural_order()
-        runs, doubts = self._join(order)
+        runs, warnings = self._join(order)
         if len(runs) > 1 and (by_time := self._order_by_time(order)) != order:
             trial = self._join(by_time)
             if len(trial[0]) == 1:
-                order, (runs, doubts) = by_time, trial
+                order, (runs, warnings) = by_time, trial
         self.pieces = [piece._replace(run=n) for n, run in enumerate(runs) for piece in run]
-        self.warnings += doubts
+        self.warnings += warnings
         self._explain(order, len(runs))
 
     def _split(self, source: int) -> list[Run]:
@@ -97,11 +97,11 @@ class Joiner:
 
     def _join(self, order: list[int]) -> tuple[list[Run], list[str]]:
         runs: list[Run] = []
-        doubts: list[str] = []
+        warnings: list[str] = []
         for own in (run for source in order for run in self._within[source]):
             joined = None
             for n in self._candidates(runs, own[0]):
-                if joined := self._continued(runs[n], own[0], doubts):
+                if joined := self._continued(runs[n], own[0], warnings):
                     runs[n] = joined + [p._replace(shift=joined[-1].shift) for p in own[1:]]
                     break
             if not joined and runs and self._options.runs == "continuous":
@@ -109,7 +109,7 @@ class Joiner:
                 runs[-1] = runs[-1] + [piece._replace(shift=shift) for piece in own]
             elif not joined:
                 runs.append(own)
-        return runs, doubts
+        return runs, warnings
 
     def _candidates(self, runs: list[Run], piece: Piece) -> list[int]:
         """The runs that a piece may continue: the last, or any that ends when the last does."""
@@ -124,7 +124,7 @@ class Joiner:
         ]
         return sorted(level, key=lambda n: self._distance(*ends[n], piece.source, piece.start))
 
-    def _continued(self, run: Run, piece: Piece, doubts: list[str]) -> Run | None:
+    def _continued(self, run: Run, piece: Piece, warnings: list[str]) -> Run | None:
         """The run with the piece added, if that is where the piece belongs."""
         last, name = run[-1], self._readers[piece.source].name
         clock = self.clocks[piece.source]
@@ -138,14 +138,14 @@ class Joiner:
             slack = clock.error(self._time(piece.source, piece.start))
             if gap > 0 or slack > step > 0:
                 if step and gap > 1.5 * step + slack:
-                    doubts.append(
-                        f"{name} starts {format_time(gap, 6)} after the file before it ends, but frames "
-                        f"are {format_time(step, 6)} apart. A part may be missing. They are read as one "
-                        "run; pass runs='independent' if they are separate."
+                    warnings.append(
+                        f"{name} starts {format_time(gap, 6)} after the file before it ends, but "
+                        f"frames are {format_time(step, 6)} apart. A part may be missing. They are "
+                        "read as one run; pass runs='independent' if they are separate."
                     )
                 return [*run, piece]
             if self._options.runs == "auto":
-                doubts.append(
+                warnings.append(
                     f"{name} overlaps the file before it in time but does not continue it. Pass "
                     "runs='continuous' or runs='independent' to say which is meant."
                 )
@@ -158,7 +158,9 @@ class Joiner:
         if self._identical(run[0].source, run[0].start, piece):
             final = piece._replace(start=piece.stop - 1)
             if self._identical(last.source, last.stop - 1, final):
-                doubts.append(f"{name} seems to repeat the file before it, so frames count twice.")
+                warnings.append(
+                    f"{name} seems to repeat the file before it, so frames count twice."
+                )
         elif not clock and self._named_as_parts([last.source, piece.source]):
             return [*run, piece]
         return None

@@ -1,4 +1,4 @@
-"""Open trajectories."""
+"""`load`: turn what the user gives into a `LoadSpec`, for opening.py to open."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mdwidgets.checks import check_settings
 from mdwidgets.errors import FileError, SelectionError, SettingError, TopologyError, warn
 from mdwidgets.io.formats.base import Reader
 from mdwidgets.io.formats.files import SourceFile
@@ -24,8 +25,8 @@ from mdwidgets.io.formats.memory import MemoryReader
 from mdwidgets.io.system import universe
 from mdwidgets.io.system.selection import check_indices
 from mdwidgets.io.system.topology import TopologyTable
-from mdwidgets.io.trajectory.dataset import Dataset
-from mdwidgets.io.trajectory.spec import LoadSpec, Options
+from mdwidgets.io.trajectory.opening import open_dataset
+from mdwidgets.io.trajectory.spec import SETTINGS, LoadSpec, Options
 from mdwidgets.io.trajectory.view import Trajectory
 
 
@@ -71,17 +72,25 @@ def load(
     tidy_topology
         Keep one location for each atom, reunite scattered residues, and correct elements.
 
+    Returns
+    -------
+    Trajectory
+        With lengths in Å and times in ps.
+
     Examples
     --------
     >>> traj = load("md/part*.xtc", top="md/system.gro")[1000:]  # doctest: +SKIP
     >>> traj.coordinates("ca", slice(0, 10)).shape  # doctest: +SKIP
     (10, 214, 3)
     """
+    check_settings(SETTINGS, locals())
     options = Options(
         timestep, runs, make_whole, drop_overlap, drop_partial, sort_files, tidy_topology
     )
     if not isinstance(source, Trajectory):
-        traj = open_trajectory(_spec(source, top, options))
+        traj = Trajectory(open_dataset(_spec(source, top, options)))
+        for message in traj.warnings:
+            warn(message)
     elif top is None and options == Options():
         traj = source
     else:
@@ -92,16 +101,14 @@ def load(
 
 
 def as_trajectory(source: Any) -> Trajectory:
-    """`source` itself if it is a `Trajectory`, and otherwise ``load(source)``."""
+    """Take whatever `load` takes.
+
+    Returns
+    -------
+    Trajectory
+        `source` itself if it is one, and otherwise ``load(source)``.
+    """
     return load(source)
-
-
-def open_trajectory(spec: LoadSpec) -> Trajectory:
-    """Open a spec, and issue its warnings."""
-    traj = Trajectory(Dataset(spec))
-    for message in traj.warnings:
-        warn(message)
-    return traj
 
 
 def _spec(source: Any, top: Any, options: Options) -> LoadSpec:

@@ -12,7 +12,8 @@ from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.kinds import absolute
 from mdwidgets.io.system.topology import TopologyTable
 from mdwidgets.io.trajectory.description import EXAMPLES, FORMAT, Description, frames_of
-from mdwidgets.io.trajectory.loading import as_trajectory, open_trajectory
+from mdwidgets.io.trajectory.loading import as_trajectory
+from mdwidgets.io.trajectory.opening import open_dataset
 from mdwidgets.io.trajectory.spec import LoadSpec, Options, Piece
 from mdwidgets.io.trajectory.view import Trajectory
 
@@ -31,6 +32,10 @@ def reopen(
         the whole trajectory: the view is applied to it.
     folders
         Where else to look for files of the same names.
+
+    Returns
+    -------
+    Trajectory
 
     Raises
     ------
@@ -60,7 +65,12 @@ def reopen(
 
 
 def matches(description: Description, traj: Trajectory) -> bool:
-    """Whether `traj` has exactly the atoms and frames described, wherever its files now are."""
+    """Whether `traj` has exactly the atoms and frames described, wherever its files now are.
+
+    Returns
+    -------
+    bool
+    """
     own = traj.describe()
     try:
         frames, described = frames_of(own), frames_of(description)
@@ -99,10 +109,9 @@ def _reopened(
         )
     atoms = description["atoms"] and tuple(description["atoms"])
     pieces = tuple(Piece(*piece) for piece in description["pieces"])
+    spec = LoadSpec(sources, top, Options(**description["options"]), atoms, pieces)
     with quiet():  # the result has these warnings already
-        return open_trajectory(
-            LoadSpec(sources, top, Options(**description["options"]), atoms, pieces)
-        )
+        return Trajectory(open_dataset(spec))
 
 
 def _find(

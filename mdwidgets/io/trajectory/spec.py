@@ -3,20 +3,44 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from mdwidgets.checks import Setting, check_choice, check_flag, check_float
+from mdwidgets.checks import Setting, check_flag, check_settings, number, one_of
 from mdwidgets.io.formats.base import Reader
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.system.topology import TopologyTable
+from mdwidgets.io.trajectory.frames import check_frames
 
-RUNS = ("auto", "continuous", "independent")
+
+def _check_slice(name: str, value: Any) -> int:
+    check_frames(slice(*(value if part == name else None for part in ("start", "stop", "step"))), 1)
+    return int(value)
+
+
+def _slicing(text: str) -> Setting:
+    return Setting(_check_slice, text, optional=True, option={"help": text})
+
+
+SETTINGS: dict[str, Setting] = {
+    "start": _slicing(
+        "The first frame to read, counted from 0. A negative one counts from the end."
+    ),
+    "stop": _slicing("Read up to this frame, without it. A negative one counts from the end."),
+    "step": _slicing("Read every so many frames."),
+    "timestep": Setting(number(), "The time between frames in ps", optional=True),
+    "runs": Setting(one_of(("auto", "continuous", "independent")), "How the files are related"),
+    "make_whole": Setting(check_flag, "Make molecules whole across the periodic box"),
+    "drop_overlap": Setting(check_flag, "Leave out the frames that a restart repeats"),
+    "drop_partial": Setting(check_flag, "Leave out a last frame that is cut off"),
+    "sort_files": Setting(check_flag, "Put parts in order"),
+    "tidy_topology": Setting(check_flag, "Repair alternate locations, residues and elements"),
+}
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments of `load`, which documents them."""
+    """The settings of `load` that decide the frames, which a saved result records."""
 
     timestep: float | None = None
     runs: str = "auto"
@@ -27,12 +51,7 @@ class Options:
     tidy_topology: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "runs", check_choice("runs", self.runs, RUNS))
-        if self.timestep is not None:
-            object.__setattr__(self, "timestep", check_float("timestep", self.timestep))
-        for option in fields(self)[2:]:
-            value = check_flag(option.name, getattr(self, option.name))
-            object.__setattr__(self, option.name, value)
+        vars(self).update(check_settings(SETTINGS, vars(self)))
 
 
 class Piece(NamedTuple):
@@ -80,6 +99,3 @@ class LoadSpec:
             self.atoms,
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-
-
-SETTINGS: dict[str, Setting] = {}

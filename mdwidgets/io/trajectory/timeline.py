@@ -6,9 +6,10 @@ import numpy as np
 
 from mdwidgets.arrays import Doubles
 from mdwidgets.io.formats.base import Reader
-from mdwidgets.io.formats.stamps import Stamps, simplest
+from mdwidgets.io.formats.stamps import STAMP_BYTES, Stamps, simplest
 from mdwidgets.io.trajectory.frames import Frames, as_array
 from mdwidgets.io.trajectory.spec import Piece
+from mdwidgets.runtime.resources import in_blocks
 from mdwidgets.text import format_time, listed
 
 _REMEDY = "so axes count frames. Pass timestep= (in ps) for real times."
@@ -54,8 +55,9 @@ class Timeline:
         if self._stamps is None:
             return None
         times = np.empty(len(frames))
-        for start in range(0, len(frames), 2**16):  # keeps the temporary arrays small
-            times[start : start + 2**16] = self._stamps.at(as_array(frames[start : start + 2**16]))
+        for block in in_blocks(range(len(frames)), STAMP_BYTES):
+            span = slice(block.start, block.stop)
+            times[span] = self._stamps.at(as_array(frames[span]))
         return times
 
     def place(self, frame: int) -> tuple[Piece, int]:

@@ -14,20 +14,20 @@ from numpy.typing import ArrayLike
 
 from mdwidgets.arrays import Doubles, Floats, Ints, freeze
 from mdwidgets.errors import DataError, SelectionError
+from mdwidgets.io.atomic import PathLike
+from mdwidgets.io.system.residues import ResidueTable
 from mdwidgets.io.system.selection import Selection
 from mdwidgets.io.trajectory import summary, writing
-from mdwidgets.io.trajectory.dataset import Dataset, revive
+from mdwidgets.io.trajectory.dataset import Dataset
 from mdwidgets.io.trajectory.description import describe, trajectory_code
 from mdwidgets.io.trajectory.frames import Frames, FramesLike, as_array, check_frames, pick
+from mdwidgets.io.trajectory.opening import revive
+from mdwidgets.io.trajectory.spec import LoadSpec
+from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.runtime.resources import require_memory
 
 if TYPE_CHECKING:
     import mdtraj
-
-    from mdwidgets.io.atomic import PathLike
-    from mdwidgets.io.system.residues import ResidueTable
-    from mdwidgets.io.trajectory.spec import LoadSpec
-    from mdwidgets.runtime.progress import ProgressCallback
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Trajectory:
         root: Trajectory | None = None,
     ) -> None:
         self._opened: Dataset | None = dataset
-        self._frames = range(dataset.n_frames) if frames is None else frames
+        self._frames = range(dataset.timeline.n_frames) if frames is None else frames
         self._weights = weights
         self._root = root
         self._reference: tuple[LoadSpec, str]
@@ -78,7 +78,7 @@ class Trajectory:
     @property
     def n_atoms(self) -> int:
         """The number of atoms in a frame, solvent included."""
-        return self._dataset.n_atoms
+        return len(self._dataset.columns.atoms)
 
     @property
     def topology(self) -> mdtraj.Topology:
@@ -107,7 +107,7 @@ class Trajectory:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the input, each of which was issued as an `AnalysisWarning`."""
+        """What looks wrong in the input. Each was issued as an `AnalysisWarning`."""
         return self._dataset.warnings
 
     @property
@@ -117,7 +117,7 @@ class Trajectory:
 
     @property
     def source_frames(self) -> Ints:
-        """Each frame's number in `root`."""
+        """(frames,): each frame's number in `root`."""
         return as_array(self._frames)
 
     def source_of(self, frames: FramesLike) -> Ints:
@@ -131,16 +131,16 @@ class Trajectory:
 
     @property
     def weights(self) -> Doubles | None:
-        """Each frame's statistical weight, summing to 1, or None if all count alike."""
+        """(frames,): each frame's statistical weight, summing to 1, or None if all count alike."""
         return self._weights
 
     @property
     def time(self) -> Doubles | None:
-        """Each frame's time in ps, or None if the files have no trustworthy times."""
+        """(frames,): each frame's time in ps, or None if the files have no trustworthy times."""
         return self.time_of(None)
 
     def time_of(self, frames: FramesLike) -> Doubles | None:
-        """`time` for some frames only, as a one-dimensional array."""
+        """(frames,): `time` in ps for some frames only, or None."""
         return self._dataset.timeline.time_of(self._in_root(frames))
 
     @cached_property
@@ -177,7 +177,7 @@ class Trajectory:
         return Location(*self._dataset.locate(int(frames[0])))
 
     def select(self, select: Selection = "ca", minimum: int = 3) -> Ints:
-        """The indices of some atoms.
+        """(atoms,): the indices of some atoms.
 
         Parameters
         ----------
@@ -231,7 +231,13 @@ class Trajectory:
 
     def to_mdtraj(self, frames: FramesLike = None, select: Selection = "all") -> mdtraj.Trajectory:
         """A copy as an ``mdtraj.Trajectory``: whole, in nanometres, and without a box."""
-        return writing.to_mdtraj(self.take(frames), self._dataset.columns, select)
+        import mdtraj as md
+
+        view, atoms = self.take(frames), self.select(select, minimum=1)
+        xyz = view.coordinates(atoms)
+        xyz /= 10
+        topology = self._dataset.columns.subset(atoms.tolist()).to_mdtraj()
+        return md.Trajectory(xyz, topology, time=view.time)
 
     def write(
         self,
@@ -244,8 +250,9 @@ class Trajectory:
 
         The suffix chooses the format: xtc, trr, dcd, nc, pdb, gro or xyz.
         """
-        columns, inputs = self._dataset.columns, self._dataset.input_files
-        writing.write(self.take(frames), columns, select, path, inputs, progress)
+        view = self.take(frames)
+        timestep = view.timestep if len(view.run_bounds) == 1 else None
+        writing.write(path, self._dataset, view._frames, select, timestep, progress)
 
     @property
     def identity(self) -> str:
@@ -307,10 +314,15 @@ class Trajectory:
         return self  # it never changes
 
     def __repr__(self) -> str:
-        return summary.as_text(self)
+        return summary.as_text(self.name, self._summary())
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return summary.as_html(self.name, self._summary())
+
+    def _summary(self) -> summary.Rows:
+        runs = [stop - start for start, stop in self.run_bounds]
+        ends = self.time_of([frame for a, b in self.run_bounds for frame in (a, b - 1)])
+        return summary.rows(self._dataset, runs, ends, self.timestep, self.weights is not None)
 
     def _in_root(self, frames: FramesLike) -> Frames:
         return pick(self._frames, check_frames(frames, len(self)))

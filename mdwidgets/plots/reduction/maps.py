@@ -9,13 +9,9 @@ from numpy.typing import ArrayLike
 from mdwidgets.analysis.reduction import ReductionResult
 from mdwidgets.analysis.reduction.fidelity import Fidelity, Map
 from mdwidgets.plots.colors import ColorScale, category
-from mdwidgets.plots.reduction.parts import (
-    TITLES,
-    checked,
-    frame_link,
-    score_axis,
-)
+from mdwidgets.plots.reduction.parts import TITLES, checked, frame_link, score_axis
 from mdwidgets.plots.spec import Axis, Content, Plot, Points
+from mdwidgets.text import counted
 
 
 @checked
@@ -25,8 +21,7 @@ def pca(result: ReductionResult, fidelity: Fidelity) -> Content:
     def cloud(found: Map) -> tuple[Points, str]:
         count = cluster_count(found)
         palette = [category(k) for k in range(count)]
-        points = _dots(found, palette, found.clusters)
-        return points, f", {count} cluster{'s' * (count > 1)}"
+        return _dots(found, palette, found.clusters), counted(count, "cluster")
 
     labels = [f"PC{k} (Å), {share:.0%}" for k, share in enumerate(fidelity.explained_variance, 1)]
     caption = "All on the original's axes. Each set is clustered by itself."
@@ -41,12 +36,11 @@ def nmds(result: ReductionResult, fidelity: Fidelity) -> Content:
     scale = ColorScale("", low - 0.3 * (high - low), high)  # its darkest end is lost on black
 
     def cloud(found: Map) -> tuple[Points, str]:
-        return _dots(
-            found, scale.hex(np.maximum(scores[found.frames], low)), None
-        ), f", {len(found.frames)} frames"
+        colors = scale.hex(np.maximum(scores[found.frames], low))
+        return _dots(found, colors, None), counted(len(found.frames), "frame")
 
     caption = (
-        f"Stress {fidelity.stress:.2f}{' (a rough map)' * (fidelity.stress > 0.2)}. Colour: "
+        f"Stress {fidelity.stress:.2f}{' (a rough map)' if fidelity.stress > 0.2 else ''}. Colour: "
         f"{score_axis(result).label}, from blue {low:.2f} to yellow {high:.2f}."
     )
     return _three_maps(result, fidelity.nmds, cloud, ["NMDS 1", "NMDS 2"], caption)
@@ -81,8 +75,8 @@ def _three_maps(
                 across,
                 up if first else Axis("", up.limits),
                 [points],
-                title=title + detail,
-                caption=caption * first,
+                title=f"{title}, {detail}",
+                caption=caption if first else "",
                 link=frame_link(result, own.frames, own.points[:, 0], own.points[:, 1]),
                 share=1.1 if first else 1.0,
             )

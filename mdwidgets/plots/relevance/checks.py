@@ -37,9 +37,9 @@ def checks(result: RelevanceResult) -> Content:
         r = found.correlation[:, axis]
         agreement.append(Line(found.n_clusters, r, color, name, dashed=axis == 1))
         agreement.append(Points(found.n_clusters, r, color, size=4))
-    doubtful = np.array([each.disconnected for each in found.cluster_maps])
-    if doubtful.any():
-        where = found.n_clusters[doubtful], found.correlation[doubtful, 0]
+    disconnected = np.array([each.disconnected for each in found.cluster_maps])
+    if disconnected.any():
+        where = found.n_clusters[disconnected], found.correlation[disconnected, 0]
         agreement.append(Points(*where, colors.RED, "outliers", size=9, hollow=True))
     return [
         Plot(
@@ -66,9 +66,9 @@ def coordinates(result: RelevanceResult) -> Content:
     if (nearest := nearest_embedded(result)) is None:
         return FLAT
     at, partition = nearest
-    caption = f"K = {partition.n_clusters:,}" + ", the nearest that was embedded" * (
-        partition.n_clusters != result.chosen_n_clusters
-    )
+    caption = f"K = {partition.n_clusters:,}"
+    if partition.n_clusters != result.chosen_n_clusters:
+        caption += ", the nearest that was embedded"
     shown: list = []
     for axis in range(2):
         x = found.frame_map.coordinates[:, axis]

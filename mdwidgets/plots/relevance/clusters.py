@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mdwidgets.analysis.relevance import Partition, RelevanceResult
 from mdwidgets.analysis.relevance.curve import linkage_name
 from mdwidgets.analysis.relevance.partition import cut_tree
-from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.arrays import Doubles, Ints, even_sample
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, Link, closest, point_link
 from mdwidgets.plots.series import join, timeline
@@ -26,7 +26,7 @@ _CLICK = "Click a cluster to see its medoid and some members."
 def showcase(partition: Partition, cluster: int, including: int | None = None) -> list[int]:
     """A cluster's medoid, then a few of its members from across the trajectory."""
     members = partition.members(cluster)
-    spread = members[np.linspace(0, len(members) - 1, _MEMBERS).round().astype(int)]
+    spread = members[even_sample(len(members), _MEMBERS)]
     first = [partition.medoids[cluster], *([] if including is None else [including])]
     return list(dict.fromkeys(map(int, [*first, *spread])))[: _MEMBERS + 1]
 
@@ -124,7 +124,7 @@ def time_course(result: RelevanceResult) -> Content:
             up,
             cluster_points(partition, x, y),
             name="time",
-            title=f"{k:,} cluster{'s, the largest first' * (k > 1)}",
+            title=f"{k:,} clusters, the largest first" if k > 1 else "1 cluster",
             caption=_CLICK,
             link=cluster_link(partition, x, y),
             share=2.4,
@@ -173,6 +173,7 @@ def dendrogram(result: RelevanceResult) -> Plot:
         cut = float(tree[n - k - 1 : n - k + 1, 2].mean())
         marks.append(Rule(y=cut, color=colors.RED, label=f"cut into {k:,} at {cut:.3g} Å"))
     sizes, spots = leaves.sizes, np.argsort(order)
+    below = f"; the cut into {k:,} lies below them" if k > count else ""
     return Plot(
         Axis(
             "Frames in the branch",
@@ -183,7 +184,7 @@ def dendrogram(result: RelevanceResult) -> Plot:
         Axis(f"{linkage_name(result.linkage).capitalize()} distance (Å)", (0, None)),
         marks,
         name="tree",
-        title=f"The top {count} branches" + f"; the cut into {k:,} lies below them" * (k > count),
+        title=f"The top {count} branches{below}",
         caption="Click a branch to see its medoid and some members.",
         link=Link(
             pick=lambda click: showcase(leaves, order[int(np.clip(round(click.x), 0, count - 1))]),
@@ -200,7 +201,7 @@ def sizes(result: RelevanceResult) -> Plot:
     chosen, zipf = result.partition(), result.partition(result.zipf_n_clusters)
     shown = [(zipf, "Zipf point", colors.ORANGE), (chosen, "chosen", colors.BLUE)]
     marks: list[Mark] = []
-    for partition, name, color in shown[chosen.n_clusters == zipf.n_clusters :]:
+    for partition, name, color in shown[1:] if chosen.n_clusters == zipf.n_clusters else shown:
         exponent = partition.size_exponent
         fit = "" if np.isnan(exponent) or partition.n_clusters < 20 else f": α = {exponent:.2f}"
         label = f"{name}, K = {partition.n_clusters:,}{fit}"

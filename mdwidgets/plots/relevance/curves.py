@@ -7,6 +7,7 @@ from mdwidgets.analysis.relevance.baselines import Baseline
 from mdwidgets.analysis.relevance.comparison import CurvesResult
 from mdwidgets.analysis.relevance.curve import Curve, linkage_name
 from mdwidgets.analysis.relevance.sample import selection_name
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots import colors
 from mdwidgets.plots.spec import (
     Axis,
@@ -31,11 +32,6 @@ _COLORS = dict(
 _MARKERS = ("circle", "square", "triangle-up", "diamond", "cross")
 _BACKGROUND_POINTS = 400
 _GAIN = "MSR relative to random (%)"
-
-
-def linkage_color(linkage: str) -> str:
-    """A linkage's colour in every plot."""
-    return _COLORS[linkage]
 
 
 def curves(result: CurvesResult) -> Plot:
@@ -112,13 +108,13 @@ def ranking(result: CurvesResult) -> Content:
         marks.append(Points([], [], colors.INK, name, **style))
         marks.append(Points(gain[own], rows[own] + shift, paint[own].tolist(), **style))
         by_mobility.append(Points(mobility[own], gain[own], paint[own].tolist(), **style))
+    hint = " Click a row to use that linkage." if isinstance(result, RelevanceResult) else ""
     bars = Plot(
         Axis(_GAIN, (min(gain.min(), 0) - 4, max(gain.max(), high) + 4)),
         Axis("", ends, ticks={-row: linkage_name(name) for row, name in enumerate(names)}),
         marks,
         name="ranking",
-        caption="MSR is the area under a curve."
-        + " Click a row to use that linkage." * isinstance(result, RelevanceResult),
+        caption=f"MSR is the area under a curve.{hint}",
         share=1.2,
     )
     if len(selections) > 1:
@@ -133,7 +129,7 @@ def ranking(result: CurvesResult) -> Content:
     return [bars, TablePanel(table, highlight=chosen)]
 
 
-def _sparse(curve: Curve | Baseline) -> tuple[np.ndarray, np.ndarray]:
+def _sparse(curve: Curve | Baseline) -> tuple[Doubles, Doubles]:
     """A background curve at evenly spaced resolutions, and at its peak."""
     even = np.searchsorted(curve.resolution, np.linspace(0, 1, _BACKGROUND_POINTS))
     kept = np.union1d(np.minimum(even, len(curve.resolution) - 1), curve.relevance.argmax())

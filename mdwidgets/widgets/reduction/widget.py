@@ -12,7 +12,6 @@ from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.reference import read_reference
 from mdwidgets.analysis.reduction.settings import check_one_amount, check_threshold
-from mdwidgets.checks import check_flag
 from mdwidgets.errors import InputError, SelectionError, warn
 from mdwidgets.plots.colors import BLUE, ORANGE
 from mdwidgets.plots.links import Click
@@ -54,7 +53,6 @@ class ReductionWidget(AnalysisWidget, method="reduction"):
     d0: Any
     reference: Any
     select: Any
-    checks: Any
 
     _name = "reduction"
     _help = """
@@ -75,18 +73,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
     def __init__(self, traj: Any, *headline: Any, **settings: Any) -> None:
         check_one_amount(settings.get("per_segment"), settings.get("keep"))
-        if not check_flag("validate", settings.pop("validate", True)):
-            settings["checks"] = False
         super().__init__(traj, *headline, **_in_order(settings))
-
-    @property
-    def validate(self) -> bool:
-        """Another name for `checks`."""
-        return bool(self.checks)
-
-    @validate.setter
-    def validate(self, value: bool) -> None:
-        self.checks = value
 
     def play(self) -> None:
         """Play the reduced trajectory in the 3D view."""
@@ -135,7 +122,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         traj, report = self._required_trajectory(), Progress(progress)
-        if settings["checks"] and self.panel not in _NEED_CHECKS:
+        if settings["checks"] and settings["validate"] and self.panel not in _NEED_CHECKS:
             quick = settings | {"checks": False}
             yield reduce_trajectory(traj, **quick, progress=report.span(0, 0.75))
         # What was just done is cached, so this call starts where that one stopped.
@@ -146,7 +133,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
     def _settings_of(self, result: Any) -> dict[str, Any]:
         # A result saved before its checks arrived must not turn them off for good.
-        return _in_order({k: v for k, v in super()._settings_of(result).items() if k != "checks"})
+        return _in_order(super()._settings_of(result) | {"checks": True})
 
     def _result_arrived(self, result: ReductionResult) -> None:
         self._threshold.show(result)

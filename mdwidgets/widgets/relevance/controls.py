@@ -1,7 +1,7 @@
 """The clustering widget's controls."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ipywidgets as widgets
 
@@ -13,14 +13,11 @@ from mdwidgets.errors import SettingError
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.parts import styled
 
-if TYPE_CHECKING:
-    from mdwidgets.widgets.relevance.widget import RelevanceWidget
-
 
 class Controls:
     """`main` is always shown, and `more` is folded away."""
 
-    def __init__(self, owner: "RelevanceWidget") -> None:
+    def __init__(self, owner: Any) -> None:
         self._owner = owner
         frames = len(owner.trajectory or ())
         whole: dict[str, Any] = {"log": True, "integer": True}

@@ -7,18 +7,13 @@ from typing import Any
 import numpy as np
 import traitlets
 
-from mdwidgets.analysis.relevance import (
-    LINKAGES,
-    Partition,
-    RelevanceResult,
-    resolution_relevance,
-)
+from mdwidgets.analysis.relevance import LINKAGES, Partition, RelevanceResult, resolution_relevance
 from mdwidgets.analysis.relevance.compute import cut_again
 from mdwidgets.analysis.relevance.curve import check_cutoff
 from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM
 from mdwidgets.analysis.rmsd import quick_stride
-from mdwidgets.checks import check_flag, check_int
+from mdwidgets.checks import check_int
 from mdwidgets.errors import InputError
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, closest
@@ -61,7 +56,6 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
     select: Any
     n_clusters: Any
     cutoff: Any
-    checks: Any
 
     _name = "clusters"
     _help = (
@@ -84,18 +78,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
     def __init__(self, traj: Any, linkage: str | None = None, **settings: Any) -> None:
         if linkage is not None:
             settings["linkage"] = linkage
-        if not check_flag("validate", settings.pop("validate", True)):
-            settings["checks"] = False
         super().__init__(traj, **settings)
-
-    @property
-    def validate(self) -> bool:
-        """Another name for `checks`."""
-        return bool(self.checks)
-
-    @validate.setter
-    def validate(self, value: bool) -> None:
-        self.checks = value
 
     @property
     def partition(self) -> Partition:
@@ -161,7 +144,8 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
 
     def _settings_of(self, result: Any) -> dict[str, Any]:
         if isinstance(result, RelevanceResult):
-            return super()._settings_of(result)
+            # A result saved before its checks arrived must not turn them off for good.
+            return super()._settings_of(result) | {"checks": True, "validate": True}
         return {
             "linkage": result.curves[0].linkage,
             "select": result.curves[0].select,
@@ -178,7 +162,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
 
     def _saved_settings(self, result: RelevanceResult) -> dict[str, Any]:
         traits = self.traits()
-        return {"checks": self.checks} | {
+        return {
             name: None if value is None else traits[name].validate(self, value)
             for name, value in _apart_from_cut(self._settings_of(result)).items()
         }
