@@ -8,15 +8,12 @@ from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.arrays import Bytes, Floats, Ints
-from mdwidgets.checks import check_choice, check_float
 from mdwidgets.errors import SelectionError
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels import tm
 from mdwidgets.kernels.superpose import paired_rmsd
 from mdwidgets.runtime.parallel import stop_flag
 from mdwidgets.runtime.resources import require_memory
-
-METRICS = ("tm", "rmsd")
 
 TASK_MICROSECONDS = 20_000
 """Work in one task: enough to hide Python's share, and little enough to spread evenly."""
@@ -35,9 +32,7 @@ class Measure:
 
     @classmethod
     def of(cls, traj: Trajectory, select: Any, metric: str, d0: float | None) -> "Measure":
-        """Check the user's settings. `d0` is checked even where RMSD leaves it unused."""
-        metric = check_choice("metric", metric, METRICS)
-        d0 = None if d0 is None else check_float("d0", d0, 0.01, 1000, above=False)
+        """From checked settings. For TM-score, a `d0` of None is the standard one."""
         atoms = compared_atoms(traj, select, metric == "tm")
         if metric == "rmsd":
             return cls(traj, atoms, None)
@@ -78,7 +73,7 @@ class Measure:
         )
 
     def block_frames(self, client: Any = None) -> int:
-        """Frames for one task that scores each once or twice."""
+        """Frames for one task that scores each once or twice. Time limits it, not memory."""
         frames = max(8, min(round(TASK_MICROSECONDS / self.pair_microseconds), 8192))
         return frames if client is None else 8 * frames
 

@@ -6,20 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.comparison import (
-    as_list,
-    baselines_of,
-    check_linkages,
-    distinct,
-    trace_curves,
-)
-from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, doubts_about
+from mdwidgets.analysis.relevance.comparison import distinct, shared_fields, trace_curves
+from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, warnings_about
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
-from mdwidgets.analysis.relevance.tree import LINKAGES, node_medoids
+from mdwidgets.analysis.relevance.settings import SETTINGS
+from mdwidgets.analysis.relevance.tree import node_medoids
 from mdwidgets.analysis.relevance.validation import Validation, validate_tree
-from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.checks import check_choice, check_flag, check_float
+from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
@@ -34,6 +28,7 @@ def resolution_relevance(
     cutoff: float | None = None,
     compare: Sequence[str] = (),
     compare_selections: Sequence[Any] = (),
+    checks: bool = True,
     validate: bool = True,
     width_quantile: float = 0.1,
     progress: ProgressCallback | None = None,
@@ -57,14 +52,21 @@ def resolution_relevance(
         for the first four linkages. With neither, it is the most relevant one.
     compare, compare_selections
         Further linkages and selections, whose curves are ranked beside this one.
-    validate
+    checks
         Whether to add the covariance split and the diffusion maps.
+    validate
+        Another name for `checks`. Either one turns them off.
     width_quantile
         The quantile of the distances that is the diffusion kernel's width. The paper uses 0.1.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
         A ``dask.distributed.Client`` to spread the RMSD tiles over.
+
+    Returns
+    -------
+    RelevanceResult
+        The tree, its curve over every number of clusters, and the partitions.
 
     Examples
     --------
@@ -75,17 +77,15 @@ def resolution_relevance(
     >>> result.partition(5).medoids.shape
     (5,)
     """
-    traj = as_trajectory(traj)
-    linkage = check_choice("linkage", linkage, LINKAGES)
-    sample = ClusteredFrames.of(traj, select, stride, client)
-    n_clusters, cutoff = check_cut(n_clusters, cutoff, linkage, len(sample))
-    validate = check_flag("validate", validate)
-    quantile = check_float("width_quantile", width_quantile, 0, 1)
-    compared = check_linkages("compare", compare)
-    linkages = list(dict.fromkeys([linkage, *compared]))
+    given = check_settings(SETTINGS, locals())
+    traj, linkage, quantile = as_trajectory(traj), given["linkage"], given["width_quantile"]
+    checks = given.pop("checks") and given["validate"]
+    sample = ClusteredFrames.of(traj, given["select"], given["stride"], client)
+    n_clusters, cutoff = check_cut(given["n_clusters"], given["cutoff"], linkage, len(sample))
+    linkages = list(dict.fromkeys([linkage, *given["compare"]]))
     others = [
         ClusteredFrames.of(traj, each, sample.stride, client)
-        for each in as_list("compare_selections", compare_selections)
+        for each in given["compare_selections"]
     ]
     samples = distinct([sample, *others])
     weights = sample.weights
@@ -102,33 +102,25 @@ def resolution_relevance(
         lambda: node_medoids(sample.matrix(finding.span(0, 0)), curve.tree, weights, finding),
     )
     validation = (
-        validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if validate else None
+        validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if checks else None
     )
     curves = trace_curves(samples, linkages, report.span(own.stop, 1), known=curve)
     return RelevanceResult(
         curves=curves,
-        **baselines_of(len(sample)),
-        stride=sample.stride,
+        **shared_fields(sample),
         frames=np.arange(0, len(traj), sample.stride),
-        timeline=FrameTimes.of(traj),
         frame_weights=weights,
         chosen_n_clusters=chosen,
         node_medoids=medoids * sample.stride,
         validation=validation,
-        settings={
-            "linkage": linkage,
-            "stride": None if stride is None else sample.stride,
+        settings=given
+        | {
             "select": sample.select,
-            "n_clusters": n_clusters,
-            "cutoff": cutoff,
-            "compare": compared,
+            "compare": list(given["compare"]),
             "compare_selections": [each.select for each in others],
-            "validate": validate,
-            "width_quantile": quantile,
+            "validate": checks,
         },
-        inputs={"trajectory": traj.describe()},
         warnings=(*traj.warnings, *_warnings(curve, validation, weights is not None)),
-        source=traj,
     ).announced()
 
 
@@ -145,23 +137,23 @@ def cut_again(
 
 
 def _warnings(curve: Curve, validation: Validation | None, weighted: bool) -> list[str]:
-    doubts = doubts_about(curve)
+    warnings = warnings_about(curve)
     if weighted:
-        doubts.append(
+        warnings.append(
             "The tree and the curve count every frame once. The trajectory's weights enter "
             "only the clusters' weights and medoids."
         )
     if validation is None or curve.n_distinct == 1:
-        return doubts
+        return warnings
     best = int(np.searchsorted(validation.n_clusters, curve.best_n_clusters))
     if validation.frame_map.disconnected:
-        doubts.append(
+        warnings.append(
             "Outlying frames disconnect the diffusion map, so its correlations say little. "
             "A larger width_quantile or a smaller stride may join them."
         )
     elif validation.cluster_maps[best].disconnected:
-        doubts.append(
+        warnings.append(
             f"Outlying clusters disconnect the diffusion map at K = {curve.best_n_clusters:,}, so "
             "its correlation says little. A larger width_quantile may join them."
         )
-    return doubts
+    return warnings

@@ -1,31 +1,25 @@
 """The result of `resolution_relevance`."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.comparison import CurvesResult
+from mdwidgets.analysis.relevance.comparison import CurvesResult, upgrade
 from mdwidgets.analysis.relevance.curve import Curve, linkage_name
 from mdwidgets.analysis.relevance.partition import Partition, cut_tree
 from mdwidgets.analysis.relevance.sample import selection_name
 from mdwidgets.analysis.relevance.validation import Validation
-from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.checks import check_int
 from mdwidgets.io.archive import record
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.text import counted
 
 
-def _upgrade(fields: dict[str, Any]) -> None:
-    if "time" in fields:
-        described, frames = fields["inputs"]["trajectory"], fields["frames"]
-        fields["timeline"] = FrameTimes.recovered(described, frames, fields.pop("time"))
-
-
-@record("relevance.result", _upgrade)
+@record("relevance.result", upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class RelevanceResult(CurvesResult):
     """One linkage's partitions of M frames into K = 1 … M clusters.
@@ -38,11 +32,11 @@ class RelevanceResult(CurvesResult):
     frames
         The clustered frames (M,), as numbers in the trajectory that was passed in.
     frame_weights
-        Their weights, or None if the trajectory has none.
+        Their weights (M,), which sum to 1, or None if the trajectory has none.
     chosen_n_clusters
         The K that was asked for, or else `best_n_clusters`.
     node_medoids
-        The medoid frame of each of the 2M − 1 nodes of `tree`.
+        The medoid frame of each node of `tree`, (2M − 1,).
     validation
         The covariance split and the diffusion maps, or None if they were not asked for.
     """
@@ -68,22 +62,22 @@ class RelevanceResult(CurvesResult):
 
     @property
     def n_clusters(self) -> Ints:
-        """K = 1 … M."""
+        """(M,): K = 1 … M."""
         return np.arange(1, len(self.frames) + 1)
 
     @property
     def resolution(self) -> Doubles:
-        """H[s] at each K: the entropy of the frames' clusters, to base M."""
+        """(M,): H[s] at each K: the entropy of the frames' clusters, to base M."""
         return self.curve.resolution
 
     @property
     def relevance(self) -> Doubles:
-        """H[k] at each K: the entropy of the sizes of the frames' clusters, to base M."""
+        """(M,): H[k] at each K: the entropy of the sizes of the frames' clusters, to base M."""
         return self.curve.relevance
 
     @property
     def tree(self) -> Doubles:
-        """SciPy's linkage matrix (M − 1, 4), whose leaves are places in `frames`."""
+        """SciPy's linkage matrix (M − 1, 4), with heights in Å. Leaves are places in `frames`."""
         return self.curve.tree
 
     @property
@@ -121,7 +115,7 @@ class RelevanceResult(CurvesResult):
         return self.curve.n_clusters_at(cutoff)
 
     def labels(self, k: int | None = None) -> Ints:
-        """The cluster of each of `frames` after M − k merges. See `partition`."""
+        """(M,): the cluster of each of `frames` after M − k merges. See `partition`."""
         return cut_tree(self.tree, self._checked(k), self.frame_weights)[0]
 
     def partition(self, k: int | None = None) -> Partition:
@@ -142,10 +136,11 @@ class RelevanceResult(CurvesResult):
     @property
     def finding(self) -> str:
         name, best = linkage_name(self.linkage), self.best_n_clusters
+        stride = f" (stride {self.stride:,})" if self.stride > 1 else ""
         text = (
             f"{name.capitalize()} linkage on {selection_name(self.curve.select)} is most relevant "
-            f"with {best:,} cluster{'s' * (best > 1)} of {len(self.frames):,} frames"
-            f"{f' (stride {self.stride:,})' * (self.stride > 1)}. "
+            f"with {counted(best, 'cluster')} of {len(self.frames):,} frames"
+            f"{stride}. "
             f"Its MSR is {self._against_random(self.curve)}"
         )
         if len(self.curves) > 1:
