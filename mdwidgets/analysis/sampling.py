@@ -14,6 +14,7 @@ from mdwidgets.checks import Setting, check_atoms, whole
 from mdwidgets.errors import DataError, SettingError
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
+from mdwidgets.io.trajectory.description import frames_of
 
 
 def _typed_atoms(text: str) -> str | list[int]:
@@ -89,8 +90,7 @@ class FrameTimes(Frozen):
     @classmethod
     def recovered(cls, described: Mapping[str, Any], frames: ArrayLike, times: Any) -> Self:
         """For a result of format 1, from its trajectory's description and some frames' times."""
-        view = described["frames"]
-        sources = np.arange(**view) if isinstance(view, Mapping) else np.array(view)
+        sources = np.array(frames_of(described))
         pieces = np.array(described["pieces"])
         ends = np.cumsum(pieces[:, 2] - pieces[:, 1])
         runs = pieces[np.searchsorted(ends, sources, "right"), 3]

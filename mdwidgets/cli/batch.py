@@ -27,7 +27,7 @@ _CONNECT_SECONDS = 10
 def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
     """Parse the options, compute, write the outputs and print the finding."""
     method = OWNERS[name.replace("-", "_")]
-    function = method.load(name.replace("-", "_"))
+    function = getattr(mdwidgets, name.replace("-", "_"))
     reading = _add_inputs(method, parser)
     own = add_options(parser, "method", function, method.settings, skip=reading)
     _add_outputs(name, method.commands[function.__name__], parser)

@@ -72,7 +72,7 @@ def read_archive(path: PathLike, prepare: Callable[[str], None]) -> Any:
     writer = __version__
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            size = sum(entry.file_size for entry in arrays.zip.infolist())
+            size = unpacked_size(arrays)
             require_memory(size, f"Opening {path.name}", "Open it on a larger machine.")
             manifest = json.loads(arrays["manifest"].tobytes())
             if manifest["format"] != "mdwidgets":
@@ -98,6 +98,11 @@ def read_archive(path: PathLike, prepare: Callable[[str], None]) -> Any:
     if _is_newer(writer):
         warn(f"{path.name} was saved by mdwidgets {writer}. Upgrade to see all that it holds.")
     return content
+
+
+def unpacked_size(arrays: Any) -> int:
+    """The bytes that the arrays of an open ``.npz`` file would take in memory."""
+    return sum(entry.file_size for entry in arrays.zip.infolist())
 
 
 def newer_release_error(file: PathLike, what: str, writer: str = "") -> FileError:

@@ -136,7 +136,7 @@ def split_half(result: GoodTuringResult) -> Content:
 def novelty(result: GoodTuringResult) -> Plot:
     """How far each frame lay from everything before it."""
     new = result.novelty
-    x, axis = timeline(new.frames, new.times)
+    x, axis = timeline(new.frames, result.timeline)
     bins = np.array_split(np.arange(len(x)), int(np.clip(len(x) // 10, 1, 40)))
     trend = [x[b].mean() for b in bins], [np.median(new.distances[b]) for b in bins]
     dots = {"size": 3.0, "opacity": 0.4} if len(x) > 500 else {"size": 5.0, "opacity": 0.8}
@@ -155,7 +155,7 @@ def novelty(result: GoodTuringResult) -> Plot:
 def rmsd_map(result: GoodTuringResult) -> Plot:
     """The RMSD between every two of a few hundred frames."""
     matrix = result.rmsd_map
-    at, axis = timeline(matrix.frames, matrix.times)
+    at, axis = timeline(matrix.frames, result.timeline)
     if not np.allclose(np.diff(at), at[1] - at[0], rtol=1e-3) or at[1] == at[0]:
         at, axis = timeline(matrix.frames, None)  # the cells are evenly spaced
     half = (at[1] - at[0]) / 2

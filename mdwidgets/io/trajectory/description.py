@@ -33,6 +33,7 @@ from mdwidgets.quoting import call
 FORMAT = 1
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "data"
 
+_REPLICAS = ("chignolin-ff96.xtc", "chignolin-ff96-2.xtc", "chignolin-ff96-3.xtc", "chignolin.pdb")
 _EXAMPLE_CALLS = {
     ("chignolin-ff96.xtc", "chignolin.pdb"): "chignolin()",
     ("chignolin-ff99sb-ildn.xtc", "chignolin.pdb"): "chignolin('ff99sb-ildn')",
@@ -102,8 +103,11 @@ def _root_code(description: Description) -> str:
         return "mdw.load(traj).root"  # frames count in the root, and traj may be a view of it
     chosen, usual = asdict(Options(**description["options"])), asdict(Options())
     options = {name: value for name, value in chosen.items() if value != usual[name]}
-    if not options and (example := _EXAMPLE_CALLS.get(tuple(r.get("example") for r in records))):
-        return f"mdw.examples.{example}"
+    names = tuple(record.get("example") for record in records)
+    if not options and names in _EXAMPLE_CALLS:
+        return f"mdw.examples.{_EXAMPLE_CALLS[names]}"
+    if names == _REPLICAS and options == {"runs": "independent", "sort_files": False}:
+        return "mdw.examples.chignolin_replicas()"
     paths = [record["path"] for record in files]
     topology = {"top": top["path"]} if top else {}
     return call("mdw.load", paths if paths[1:] else paths[0], **topology, **options)

@@ -38,7 +38,7 @@ class TopologyTable:
 
     def __init__(self, result: FoldingResult, most: int = MAP_CELLS) -> None:
         frames = result.frames
-        x, self.axis = timeline(frames, result.time)
+        x, self.axis = timeline(frames, result.timeline)
         self.link = time_link(frames, x)
         half = (x[-1] - x[0]) / (2 * len(x) - 2) if x[-1] > x[0] else 0.5
         self.span = float(x[0] - half), float(x[-1] + half)

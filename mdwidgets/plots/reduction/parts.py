@@ -44,8 +44,7 @@ def positions(result: ReductionResult) -> tuple[Doubles, Axis]:
     known, frames = result.timeline, np.arange(len(result.reference_scores), dtype=float)
     if (np.diff(known.source_frames) < 0).any():
         return frames, Axis("Position in the selection", integer=True)
-    x, axis = timeline(known.source_frames, known.times)
-    return np.interp(frames, known.frames, x), axis
+    return timeline(frames, known)
 
 
 def score_axis(result: ReductionResult) -> Axis:

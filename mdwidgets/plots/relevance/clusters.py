@@ -100,7 +100,7 @@ def time_course(result: RelevanceResult) -> Content:
     """Each frame's cluster against time, beside the clusters' populations."""
     partition = result.partition()
     k, percent = partition.n_clusters, 100 * partition.weights
-    x, axis = timeline(result.frames, result.time)
+    x, axis = timeline(result.frames, result.timeline)
     rows, paint = np.arange(1, k + 1), [colors.category(c) for c in range(min(k, _LEAVES))]
     if k <= _LEAVES:
         ticks = {float(c + 1): str(c) for c in range(0, k, 1 + k // 13)}
