@@ -5,25 +5,31 @@ weighted equally.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
-from mdwidgets.analysis.sampling import STRIDE, require_frames
+from mdwidgets.analysis.sampling import FIT, STRIDE, require_frames
 from mdwidgets.arrays import Floats, Ints, stride_for
-from mdwidgets.errors import DataError
+from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.kernels import rmsd as kernels
-from mdwidgets.kernels.rmsd import ROWS
-from mdwidgets.kernels.superpose import paired_rmsd, rotations
-from mdwidgets.runtime.parallel import map_tasks, stop_flag, stream_tasks
+from mdwidgets.kernels.rmsd_aligned import aligned_tile, exact_pairs
+from mdwidgets.kernels.simd import LANES
+from mdwidgets.kernels.superpose import rotations
+from mdwidgets.runtime.parallel import checkpoint, map_tasks, stop_flag, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_stride
 
+ROWS = 256
+_COLUMNS = 1008  # not a power of two, or a tile's rows would compete for the same lines of cache
+_FEW_ATOMS = 64  # up to here, turning the frames onto a model costs more than it saves
+_ANY = 2**40
 _CLUSTER_BLOCK = 8 * ROWS  # frames along a tile's side: enough work to be worth sending
 _QUICK_FRAMES = 5000
 _QUICK_ATOM_PAIRS = 1e10
@@ -34,6 +40,7 @@ def rmsd_matrix(
     select: Any = "ca",
     stride: int | None = 1,
     *,
+    fit: Any = None,
     progress: ProgressCallback | None = None,
     client: Any = None,
 ) -> Floats:
@@ -47,6 +54,9 @@ def rmsd_matrix(
         ``"ca"``, ``"cb"``, ``"backbone"``, ``"heavy"``, an MDTraj selection or atom indices.
     stride
         Use frames 0, stride, 2·stride, … None chooses one that leaves at most 5,000 frames.
+    fit
+        Superpose on these atoms instead, and measure `select` where that leaves it: with
+        ``select="resname LIG", fit="ca"``, how far a ligand has moved in its protein.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
@@ -64,7 +74,7 @@ def rmsd_matrix(
     (4950,)
     """
     traj = as_trajectory(traj)
-    atoms = traj.select(select)
+    atoms = Atoms.of(traj, select, fit)
     step = STRIDE.checked("stride", stride) or quick_stride(len(traj), len(atoms))
     require_frames(len(traj), step, 2, "an RMSD matrix")
     frames = range(0, len(traj), step)
@@ -77,35 +87,94 @@ def rmsd_matrix(
 
 
 @dataclass(frozen=True, eq=False)
+class Atoms:
+    """The indices of the atoms that an RMSD measures, and of those it fits on if they differ."""
+
+    measured: Ints
+    fitted: Ints | None = None
+
+    @classmethod
+    def of(cls, traj: Trajectory, select: Any, fit: Any = None) -> Self:
+        """The atoms of a function's ``select`` and ``fit``."""
+        if FIT.checked("fit", fit) is None:
+            return cls(traj.select(select))
+        measured, fitted = traj.select(select, minimum=1), traj.select(fit, minimum=1)
+        if len(fitted) < 3:
+            raise SelectionError(
+                f"fit={fit!r:.80} has {len(fitted)} of the 3 atoms that a superposition needs. "
+                "Fit on more atoms, such as 'ca'."
+            )
+        return cls(measured, None if np.array_equal(measured, fitted) else fitted)
+
+    @property
+    def indices(self) -> Ints:
+        """All the atoms to read, each once."""
+        return self.measured if self.fitted is None else np.union1d(self.fitted, self.measured)
+
+    @property
+    def key(self) -> tuple[bytes, bytes]:
+        """What tells these atoms from others in a cache."""
+        return self.measured.tobytes(), b"" if self.fitted is None else self.fitted.tobytes()
+
+    def __len__(self) -> int:
+        """The atoms in a frame of `Centred`, for estimates of work and memory."""
+        return len(self.measured) + (0 if self.fitted is None else len(self.fitted))
+
+    def centred(self, xyz: ArrayLike) -> "Centred":
+        """A centred copy of the coordinates (frames, atoms, 3) of `indices`."""
+        if self.fitted is None:
+            return Centred.of(xyz)
+        order = np.searchsorted(self.indices, np.concatenate([self.fitted, self.measured]))
+        return Centred.of(np.take(xyz, order, axis=-2), len(self.fitted))
+
+
+@dataclass(frozen=True, eq=False)
 class Centred:
-    """Frames as the kernels take them: `xyz` (frames, atoms, 3) in Å and its sums of squares."""
+    """Frames as the kernels take them: `xyz` (frames, atoms, 3) in Å and its sums of squares.
+
+    If `n_fit` is not 0, so many first atoms are centred and fitted on, and the rest are measured.
+    """
 
     xyz: Floats
     squares: Floats
+    n_fit: int = 0
 
     @classmethod
-    def of(cls, xyz: ArrayLike) -> "Centred":
+    def of(cls, xyz: ArrayLike, n_fit: int = 0) -> "Centred":
         """Centre a copy of `xyz` (frames, atoms, 3)."""
         copy = np.array(xyz, np.float32, order="C", ndmin=3)
-        return cls(copy, kernels.centre(copy))
+        return cls(copy, kernels.centre(copy, n_fit), n_fit)
 
     @classmethod
     def read(
         cls, traj: Trajectory, select: Any, frames: Any, progress: ProgressCallback | None = None
     ) -> "Centred":
-        """Read and centre frames of a trajectory."""
-        xyz = traj.coordinates(select, frames, progress=progress)
-        return cls(xyz, kernels.centre(xyz))
+        """Read and centre frames of a trajectory. `select` is a selection, or `Atoms`."""
+        atoms = select.indices if isinstance(select, Atoms) else select
+        xyz = traj.coordinates(atoms, frames, progress=progress)
+        if isinstance(select, Atoms) and select.fitted is not None:
+            return select.centred(xyz)
+        return cls(xyz, kernels.centre(xyz, 0))
+
+    @classmethod
+    def joined(cls, parts: "list[Centred]") -> "Centred":
+        """The frames of several, one after another."""
+        xyz, squares = zip(*((part.xyz, part.squares) for part in parts), strict=True)
+        return cls(np.concatenate(xyz), np.concatenate(squares), parts[0].n_fit)
 
     def __len__(self) -> int:
         return len(self.xyz)
 
     def __getitem__(self, frames: slice | Ints) -> "Centred":
-        return Centred(*(np.ascontiguousarray(a[frames]) for a in (self.xyz, self.squares)))
+        xyz, squares = (np.ascontiguousarray(a[frames]) for a in (self.xyz, self.squares))
+        return Centred(xyz, squares, self.n_fit)
 
-    def arrays(self) -> tuple[Floats, Floats]:
-        """Both arrays, as the kernels' arguments."""
-        return self.xyz, self.squares
+    def onto(self, reference: "Centred") -> Floats:
+        """The measured atoms (frames, atoms, 3), superposed on the first frame of `reference`."""
+        _check_atoms(self, reference)
+        fitted = slice(self.n_fit or None)
+        turns = rotations(np.ascontiguousarray(self.xyz[:, fitted]), reference.xyz[0, fitted])
+        return self.xyz[:, self.n_fit :] @ turns.astype(np.float32)
 
 
 def condensed(frames: Centred, progress: ProgressCallback | None = None) -> Floats:
@@ -114,8 +183,9 @@ def condensed(frames: Centred, progress: ProgressCallback | None = None) -> Floa
     out = np.empty(n * (n - 1) // 2, np.float32)
 
     def fill(start: int) -> None:
-        rows, target = min(ROWS, n - start), out[_row_start(start, n) :]
-        kernels.fill_condensed(*frames[start:].arrays(), rows, target, stop_flag())
+        target = out[_row_start(start, n) :]
+        for first, last, tile in _tiles(frames[start : start + ROWS], frames[start:], 1):
+            kernels.copy_to_condensed(tile, first, last, n - start, target)
 
     map_tasks(fill, range(0, n, ROWS), _triangular(progress))
     return out
@@ -130,8 +200,8 @@ def cross(a: Centred, b: Centred, progress: ProgressCallback | None = None) -> F
     out = np.empty((len(a), len(b)), np.float32)
 
     def fill(start: int) -> None:
-        rows = slice(start, start + ROWS)
-        kernels.fill_cross(*a[rows].arrays(), *b.arrays(), out[rows], stop_flag())
+        for first, last, tile in _tiles(a[start : start + ROWS], b):
+            out[start : start + ROWS, first:last] = tile[:, : last - first]
 
     map_tasks(fill, range(0, len(a), ROWS), progress)
     return out
@@ -142,7 +212,7 @@ def paired(a: Centred, b: Centred) -> Floats:
     _check_atoms(a, b)
     if len(a) != len(b):
         raise DataError(f"{len(a):,} frames cannot be paired with {len(b):,}.")
-    return paired_rmsd(a.xyz, b.xyz)
+    return exact_pairs(a.xyz, b.xyz, a.n_fit)
 
 
 def nearest(
@@ -152,8 +222,7 @@ def nearest(
     _check_atoms(a, b)
 
     def search(start: int) -> tuple[Floats, Ints]:
-        rows = a[start : start + ROWS]
-        return kernels.minima(*rows.arrays(), *b.arrays(), False, stop_flag())[:2]
+        return _minima(a[start : start + ROWS], b, -_ANY)[:2]
 
     distances, indices = zip(*map_tasks(search, range(0, len(a), ROWS), progress), strict=True)
     return np.concatenate(distances), np.concatenate(indices)
@@ -176,8 +245,7 @@ def neighbours(frames: Centred, progress: ProgressCallback | None = None) -> Nei
     later_at, earlier_at = np.empty(n, np.int64), np.zeros(n, np.int64)
 
     def search(start: int) -> tuple[Floats, Ints, Floats, Floats]:
-        rows, columns = frames[start : start + ROWS], frames[start:]
-        return kernels.minima(*rows.arrays(), *columns.arrays(), True, stop_flag())
+        return _minima(frames[start : start + ROWS], frames[start:], 1)
 
     for strip, found in enumerate(stream_tasks(search, range(0, n, ROWS), _triangular(progress))):
         start = strip * ROWS
@@ -191,7 +259,15 @@ def neighbours(frames: Centred, progress: ProgressCallback | None = None) -> Nei
 
 def lag_maxima(frames: Centred, lags: int) -> Floats:
     """The largest RMSD between frames 1, 2, … `lags` apart; 0 where there is no such pair."""
-    return kernels.lag_maxima(*frames.arrays(), int(lags), stop_flag())
+    best = np.zeros(lags, np.float32)
+    for start in range(0, len(frames), ROWS):
+        a, b = frames[start : start + ROWS], frames[start : start + ROWS + lags]
+        tile = np.zeros((len(a), (ROWS + lags) // LANES * LANES + LANES), np.float32)
+        _fill(a, b, 1, int(lags), tile)
+        tile[:, len(b) :] = 0
+        by_lag = as_strided(tile[:, 1:], (len(a), lags), (sum(tile.strides), tile.itemsize))
+        np.maximum(best, by_lag.max(axis=0), out=best)
+    return best
 
 
 def superpose(xyz: ArrayLike, reference: ArrayLike, fit: ArrayLike | None = None) -> Floats:
@@ -224,8 +300,34 @@ def require_matrix_memory(n_frames: int, stride: int, atoms: int, pair_bytes: fl
     require_stride(stride, needed, f"The RMSD matrix of {len(range(0, n_frames, stride)):,} frames")
 
 
+def _fill(a: Centred, b: Centred, low: int, high: int, tile: Floats) -> None:
+    checkpoint()
+    if a.n_fit or a.xyz.shape[1] > _FEW_ATOMS:
+        aligned_tile(a.xyz, b.xyz, a.n_fit, low, high, tile, stop_flag())
+    else:
+        kernels.tile(a.xyz, a.squares, b.xyz, b.squares, low, high, tile)
+
+
+def _tiles(a: Centred, b: Centred, low: int = -_ANY) -> Iterator[tuple[int, int, Floats]]:
+    """Ranges of `b`, each with its RMSDs to `a` where column − row ≥ `low`, in one reused array."""
+    width = min(_COLUMNS * (ROWS // len(a)), len(b) // LANES * LANES + LANES)
+    tile = np.empty((len(a), width), np.float32)
+    for first in range(0, len(b), width):
+        _fill(a, b[first : first + width], low - first, _ANY, tile)
+        yield first, min(first + width, len(b)), tile
+
+
+def _minima(a: Centred, b: Centred, low: int) -> tuple[Floats, Ints, Floats, Floats]:
+    """Each row's smallest RMSD and its column, then each column's smallest and its row."""
+    best, at = np.full(len(a), np.inf, np.float32), np.zeros(len(a), np.int64)
+    columns = np.empty((2, len(b)), np.float32)
+    for first, last, tile in _tiles(a, b, low):
+        columns[:, first:last] = kernels.minima(tile, last - first, low - first, first, best, at)
+    return best, at, columns[0], columns[1]
+
+
 def _matrix_on_cluster(
-    traj: Trajectory, atoms: Ints, frames: range, report: Progress, client: Any
+    traj: Trajectory, atoms: Atoms, frames: range, report: Progress, client: Any
 ) -> Floats:
     n, starts = len(frames), range(0, len(frames), _CLUSTER_BLOCK)
     out = np.empty(n * (n - 1) // 2, np.float32)
@@ -239,7 +341,7 @@ def _matrix_on_cluster(
     return out
 
 
-def _read_tile(traj: Trajectory, atoms: Ints, frames: range, corner: tuple[int, int]) -> Floats:
+def _read_tile(traj: Trajectory, atoms: Atoms, frames: range, corner: tuple[int, int]) -> Floats:
     a, b = (Centred.read(traj, atoms, frames[k : k + _CLUSTER_BLOCK]) for k in corner)
     return cross(a, b)
 
@@ -255,7 +357,7 @@ def _triangular(progress: ProgressCallback | None) -> Callable[[float, str], Non
 
 
 def _check_atoms(a: Centred, b: Centred) -> None:
-    if a.xyz.shape[1] != b.xyz.shape[1]:
+    if a.xyz.shape[1] != b.xyz.shape[1] or a.n_fit != b.n_fit:
         raise DataError(
             f"Structures of {a.xyz.shape[1]:,} and {b.xyz.shape[1]:,} atoms cannot be compared. "
             "Select the same atoms in both."

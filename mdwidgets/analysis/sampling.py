@@ -24,6 +24,12 @@ def _typed_atoms(text: str) -> str | list[int]:
 SELECT = Setting(
     check_atoms, "The atoms of the RMSD", option={"type": _typed_atoms, "metavar": "ATOMS"}
 )
+FIT = Setting(
+    check_atoms,
+    "Superpose on these atoms, and measure the RMSD of the others where that leaves them",
+    optional=True,
+    option={"type": _typed_atoms, "metavar": "ATOMS"},
+)
 STRIDE = Setting(whole(), "Use every so many frames", optional=True)
 
 

@@ -42,6 +42,7 @@ def _other_input() -> None:
     two.unitcell_vectors = np.tile(6 * np.eye(3), (len(two), 1, 1))
     traj = mdw.load(two)
     traj.describe()
+    mdw.rmsd_matrix(traj, "heavy")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         traj.write(top := Path(folder, "top.pdb"), [0])
         for suffix in ("xtc", "trr", "dcd"):

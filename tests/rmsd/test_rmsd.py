@@ -46,7 +46,7 @@ KINDS = [
 ]
 
 
-@pytest.mark.parametrize("atoms", [3, 4, 10, 33, 214, 3000])
+@pytest.mark.parametrize("atoms", [3, 4, 10, 64, 65, 214, 3000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_pair_is_within_a_thousandth_of_kabsch(kind, atoms):
     rng = np.random.default_rng(atoms)
@@ -55,14 +55,48 @@ def test_every_pair_is_within_a_thousandth_of_kabsch(kind, atoms):
     assert np.abs(found - kabsch_matrix(xyz)).max() < 1e-3
 
 
-def test_copies_of_a_frame_are_exactly_zero_apart():
-    xyz = np.repeat(synthetic_frames(1, 50), 20, axis=0)
-    assert not rmsd.condensed(Centred.of(xyz)).any()
+def fitted_matrix(xyz, n_fit):
+    """In float64 by SVD: fit on the first atoms, and measure the rest."""
+    xyz = xyz - xyz[:, :n_fit].mean(axis=1, keepdims=True, dtype=float)
+    u, _, vt = np.linalg.svd(np.einsum("ikp,jkq->ijpq", xyz[:, :n_fit], xyz[:, :n_fit]))
+    u[..., 2] *= np.linalg.det(u @ vt)[..., None]
+    moved = xyz[:, None, n_fit:] @ (u @ vt)
+    return np.sqrt(((moved - xyz[None, :, n_fit:]) ** 2).sum(axis=3).mean(axis=2))
 
 
-@pytest.mark.parametrize("n", [2, 15, 17, 128, 257, 530])
-def test_every_reduction_agrees_with_the_full_matrix(n):
-    xyz = synthetic_frames(n, 7, seed=n)
+@pytest.mark.parametrize(("n_fit", "others"), [(3, 1), (10, 10), (214, 30), (1000, 200)])
+@pytest.mark.parametrize("kind", ["similar", "unrelated", "identical", "planar", "mirrored"])
+def test_fitting_on_some_atoms_and_measuring_others_is_as_exact(kind, n_fit, others):
+    rng = np.random.default_rng(n_fit)
+    xyz = tumble(shapes(kind, n_fit + others, rng, 40), rng)
+    frames, full = Centred.of(xyz, n_fit), fitted_matrix(xyz, n_fit)
+    assert np.abs(squareform(rmsd.condensed(frames)) - full).max() < 1e-3
+    assert np.abs(rmsd.paired(frames[1:], frames[:-1]) - np.diag(full, 1)).max() < 1e-3
+    moved = frames.onto(frames[7:])
+    assert (
+        np.abs(np.sqrt(((moved - moved[7]) ** 2).sum(axis=2).mean(axis=1)) - full[7]).max() < 1e-3
+    )
+
+
+def test_fit_may_share_atoms_with_select_and_needs_three(chignolin):
+    fit, select = [40, 4, 25, 60], [60, 100]
+    found = squareform(mdw.rmsd_matrix(chignolin, select, 500, fit=fit))
+    xyz = chignolin.coordinates("all", slice(None, None, 500))[:, fit + select]
+    np.testing.assert_allclose(found, fitted_matrix(xyz, 4), atol=1e-3)
+    with pytest.raises(mdw.InputError, match="Fit on more atoms"):
+        mdw.rmsd_matrix(chignolin, fit=[1, 2])
+
+
+@pytest.mark.parametrize(("atoms", "n_fit"), [(50, 0), (200, 0), (50, 20)])
+def test_copies_of_a_frame_are_exactly_zero_apart(atoms, n_fit):
+    xyz = np.repeat(synthetic_frames(1, atoms), 20, axis=0)
+    assert not rmsd.condensed(Centred.of(xyz, n_fit)).any()
+
+
+@pytest.mark.parametrize(("n", "atoms"), [(2, 7), (15, 70), (17, 7), (257, 70), (300, 7)])
+def test_every_reduction_agrees_with_the_full_matrix(n, atoms, monkeypatch):
+    monkeypatch.setattr(rmsd, "_COLUMNS", 112)
+    xyz = synthetic_frames(n, atoms, seed=n)
     xyz[n // 2] = xyz[0]
     frames, full = Centred.of(xyz), kabsch_matrix(xyz)
     close = {"atol": 1e-3, "rtol": 0}
@@ -125,6 +159,7 @@ from mdwidgets.kernels.simd import LANES
 assert LANES == 4
 for kind in KINDS:
     test_every_pair_is_within_a_thousandth_of_kabsch(kind, 33)
+    test_every_pair_is_within_a_thousandth_of_kabsch(kind, 214)
 """
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", script], env=os.environ | generic, check=True)
