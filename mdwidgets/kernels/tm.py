@@ -3,6 +3,11 @@
 The search superposes on every fragment of a few lengths, then again and again on the residues
 that land within a cut-off. Starts run side by side in vector lanes. They soon meet on the same
 sets of residues, and a set leads to the same scores whoever found it, so each is fitted once.
+
+That costs the square of the length, so alike frames of a long chain take a shortcut. The start
+from the whole chain gives a floor under the search's score. Climbing from there to the top of
+the score's peak gives a ceiling, as a high score has one peak. The search runs only if the two
+are far apart, and then only until it comes within `SLACK` of the ceiling.
 """
 
 from typing import Any, NamedTuple
@@ -13,14 +18,21 @@ from numpy.typing import NDArray
 from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.kernels.compiling import compiled, inlined, kernel
 from mdwidgets.kernels.simd import LANES, bits, load, maximum, splat, store
-from mdwidgets.kernels.tm_fit import TERMS, WORD, fit, score, select, sum_sets
+from mdwidgets.kernels.tm_fit import TERMS, WORD, fit, refit, score, select, sum_sets, sum_weighted
 
 ROUNDS = 20
+LONG_CHAIN = 100
+"""Residues from which the shortcut is tried."""
+ONE_PEAK = 0.8
+"""The least score that is taken for the only peak. Two equal domains give two below 0.75."""
+SLACK = 0.001
+"""How far the shortcut may be from the search."""
 
 
 class Workspace(NamedTuple):
     """Scratch arrays for one thread and one chain length."""
 
+    shortcut: bool
     lengths: Ints  # of the fragments, longest first
     offsets: Ints  # each length's first column in `sums`, then the number of starts
     terms: Floats
@@ -51,10 +63,13 @@ def workspace(residues: int) -> Workspace:
     offsets = np.cumsum([0] + [residues - length + 1 for length in lengths], dtype=np.int64)
     starts, words = int(offsets[-1]), -(-residues // WORD)
     capacity = starts * ROUNDS + LANES
+    terms = _aligned(TERMS, residues + LANES)
+    terms[0, :residues] = 1
     return Workspace(
+        residues >= LONG_CHAIN,
         np.array(lengths, np.int64),
         offsets,
-        _aligned(TERMS, residues + LANES),
+        terms,
         _aligned(TERMS, starts + 2 * LANES),
         _aligned(residues, LANES),
         _aligned(words, LANES),
@@ -91,8 +106,15 @@ def tm_score(xyz: Any, i: int, j: int, d0: float, enough: float, work: Workspace
     """The TM-score of frames `i` and `j`, or any score on the way that reaches `enough`."""
     n, starts = xyz.shape[1], work.offsets[-1]
     _fill_terms(xyz, i, j, work.terms)
-    _sum_fragments(work, n)
     cutoff = min(max(d0, 4.5), 8.0)
+    if work.shortcut:
+        floor, ceiling = _bounds(work, n, d0, cutoff)
+        if ceiling - floor <= 2 * SLACK:
+            return min(max(floor, ceiling - SLACK), 1.0)
+        if floor >= enough:
+            return floor
+        enough = min(enough, ceiling - SLACK)
+    _sum_fragments(work, n)
     best = splat(0.0)
     goal = splat(enough * n + 1e-6 * n)  # the margin keeps rounding from deciding differently
     started = fitted = known = 0
@@ -127,6 +149,29 @@ def tm_score(xyz: Any, i: int, j: int, d0: float, enough: float, work: Workspace
     return min(top / n, 1.0)
 
 
+@compiled(_nrt=False)
+def _bounds(work: Workspace, n: int, d0: float, cutoff: float) -> tuple[float, float]:
+    """A floor and a ceiling for the search's score. The ceiling is infinite if in doubt."""
+    terms, weights, sums = work.terms, work.squares, work.sums
+    sum_weighted(terms, terms, n, sums)  # the first row of terms is a weight of 1
+    floor = last = 0.0
+    for turn in range(ROUNDS + 1):
+        now = refit(terms, n, d0, cutoff + 1 if turn else cutoff - 1, weights, sums)
+        floor = max(floor, now)
+        if sums[0, 0] < 3:  # the search would widen its cut-off
+            return floor, np.inf
+        if now == last:
+            break
+        last = now
+    last = 0.0
+    for _ in range(ROUNDS):
+        now = refit(terms, n, d0, 0.0, weights, sums)
+        if now - last < SLACK / 100:
+            return floor, now if now >= max(ONE_PEAK, floor - SLACK / 100) else np.inf
+        last = now
+    return floor, np.inf
+
+
 @inlined
 def _fill_terms(xyz: Any, i: int, j: int, terms: Any) -> None:
     n, row = xyz.shape[1], terms.shape[1]
@@ -137,7 +182,6 @@ def _fill_terms(xyz: Any, i: int, j: int, terms: Any) -> None:
             terms[1 + axis, residue] = xyz[i, residue, axis] - x
             terms[4 + axis, residue] = xyz[j, residue, axis] - y
     for start in range(0, n, LANES):
-        store(terms, start, splat(1.0))
         for a in range(3):
             for b in range(3):
                 product = load(terms, (1 + a) * row + start) * load(terms, (4 + b) * row + start)

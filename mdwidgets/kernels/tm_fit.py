@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.kernels.compiling import inlined
+from mdwidgets.kernels.compiling import compiled, inlined
 from mdwidgets.kernels.simd import (
     LANES,
     absolute,
@@ -117,6 +117,49 @@ def sum_sets(sets: Any, start: int, terms: Any, n: int, sums: Any) -> None:
         store(sums, (7 + axis) * row, xy0[axis])
         store(sums, (10 + axis) * row, xy1[axis])
         store(sums, (13 + axis) * row, xy2[axis])
+
+
+@compiled(_nrt=False)
+def refit(terms: Any, n: int, d0: float, cutoff: float, weights: Any, sums: Any) -> float:
+    """The TM-score of the one fit in `sums`, which it replaces by the next.
+
+    That takes the residues within `cutoff`. With a `cutoff` of 0 it weights each by the slope of
+    its score, which never lowers the total. Here the lanes hold residues, not fits.
+    """
+    (a, b, c, u), (d, e, f, v), (g, h, i, w) = fit(sums, 0)
+    row, scale, total = terms.shape[1], splat(d0 * d0), splat(0.0)
+    for start in range(0, n, LANES):
+        x0, x1, x2 = _three(terms, row + start, row)
+        y0, y1, y2 = _three(terms, 4 * row + start, row)
+        p = u - y0 + a * x0 + b * x1 + c * x2
+        q = v - y1 + d * x0 + e * x1 + f * x2
+        r = w - y2 + g * x0 + h * x1 + i * x2
+        square, present = p * p + q * q + r * r, load(terms, start)
+        own = present * scale / (scale + square)
+        total += own
+        store(weights, start, where(square < cutoff**2, present, 0.0) if cutoff else own * own)
+    sum_weighted(weights, terms, n, sums)
+    return _across(total, weights) / n
+
+
+@compiled(_nrt=False)
+def sum_weighted(weights: Any, terms: Any, n: int, sums: Any) -> None:
+    """Fill each of the first `LANES` columns of `sums` with the same weighted sums."""
+    for term in range(TERMS):
+        total = splat(0.0)
+        for start in range(0, n, LANES):
+            total += load(weights, start) * load(terms, term * terms.shape[1] + start)
+        store(sums, term * sums.shape[1], splat(_across(total, sums[term:])))
+
+
+@inlined
+def _across(vector: Any, scratch: Any) -> float:
+    """The sum of a vector's lanes. It overwrites the start of `scratch`."""
+    store(scratch, 0, vector)
+    total = 0.0
+    for lane in range(LANES):
+        total += scratch[0, lane]
+    return total
 
 
 @inlined

@@ -5,8 +5,9 @@ from scipy.spatial.transform import Rotation
 
 import mdwidgets as mdw
 from mdwidgets.kernels import tm
+from mdwidgets.kernels.reduction import filter_segments
 from tests.oracles import ca_trajectory, load_reference, random_chain, synthetic_frames
-from tests.reduction.plain import search, tmtools_score, trajectory
+from tests.reduction.plain import search, stable_run, tmtools_score, trajectory
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,43 @@ def test_agrees_with_tmtools_on_published_structures(data, name, step, below, ab
     xyz = traj.coordinates()
     expected = np.array([tmtools_score(frame, xyz[0]) for frame in xyz])
     assert expected.min() < below and expected[1:].max() > above
-    np.testing.assert_allclose(mdw.tm_scores(traj), expected, atol=2e-4)
+    slack = tm.SLACK if xyz.shape[1] >= tm.LONG_CHAIN else 0
+    np.testing.assert_allclose(mdw.tm_scores(traj), expected, atol=2e-4 + slack)
+
+
+def hinged(chain, cut, rng):
+    """The chain with noise, and with its start turned and shifted by anything up to a lot."""
+    moved = chain + rng.normal(0, rng.uniform(0.1, 1.5), chain.shape)
+    turn = Rotation.from_rotvec(rng.normal(size=3) * rng.uniform(0, 0.4))
+    moved[:cut] = turn.apply(moved[:cut] - moved[cut]) + moved[cut] + rng.normal(0, 1, 3)
+    return moved
+
+
+@pytest.mark.parametrize(("residues", "frames"), [(100, 600), (250, 200), (1070, 16)])
+def test_the_shortcut_stays_by_the_full_search(residues, frames):
+    rng = np.random.default_rng(residues)
+    chain, d0 = random_chain(rng, residues), tm.standard_d0(residues)
+    cuts = rng.integers(residues // 20, residues // 2 + 1, frames)
+    xyz = np.float32([chain, *(hinged(chain, cut, rng) for cut in cuts)])
+    pairs, stop = (np.zeros(frames, np.int64), 1 + np.arange(frames)), np.zeros(1, np.uint8)
+    work = tm.workspace(residues)
+    quick = tm.tm_pairs(xyz, *pairs, d0, work, stop)
+    full = tm.tm_pairs(xyz, *pairs, d0, work._replace(shortcut=False), stop)
+    assert full.min() < tm.ONE_PEAK and full.max() > 0.95 and (quick != full).mean() > 0.3
+    np.testing.assert_allclose(quick, full, atol=tm.SLACK + 1e-4)
+    for threshold in np.quantile(quick, [0.2, 0.5, 0.8]) + 1e-5:  # the filter stops early
+        both = xyz[np.transpose(pairs)[:40].ravel()]
+        edges = np.arange(0, len(both) + 1, 2)
+        survives = filter_segments(both, edges, float(threshold), d0, work, stop)
+        np.testing.assert_array_equal(survives[1::2], quick[:40] < threshold)
+
+
+def test_alike_frames_of_a_long_chain_need_no_search():
+    xyz, work = np.float32(stable_run(2, 1070, [], noise=0.7)), tm.workspace(1070)
+    pair = np.array([0]), np.array([1])
+    (score,) = tm.tm_pairs(xyz, *pair, tm.standard_d0(1070), work, np.zeros(1, np.uint8))
+    assert score == pytest.approx(tmtools_score(*xyz), abs=2e-4)
+    assert not work.sets.any()
 
 
 def test_agrees_with_tmtools_on_folding_chignolin(chignolin):
@@ -89,7 +126,7 @@ def test_a_score_is_symmetric_and_forgets_the_pair_before():
 
 @pytest.mark.parametrize("residues", [3, 20, 214, 3000])
 def test_the_workspace_is_within_its_stated_size(residues):
-    size = sum(array.nbytes for array in tm.workspace(residues))
+    size = sum(array.nbytes for array in tm.workspace(residues)[1:])
     assert size <= tm.workspace_bytes(residues) + 20_000
 
 

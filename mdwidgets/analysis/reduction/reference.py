@@ -58,7 +58,8 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
     # A structure file names itself. For anything else, only the coordinates reproduce the call.
     first = structure.take([0], None if structure.weights is None else [1])
     place = first.locate(0)
-    alone = first.root.python_code() == call("mdw.load", place.file)
+    code = first.root.python_code()
+    alone = code == call("mdw.load", place.file) or code.startswith("mdw.examples.")
     if alone and str(place.file).lower().endswith(".pdb") and place.index == 0:
         setting: Any = place.file
     else:

@@ -84,7 +84,8 @@ def require_segment_memory(measure: Measure, length: int) -> None:
 
 def grouped(costs: Ints | Doubles, budget: float) -> list[tuple[int, int]]:
     """Cut items into consecutive (first, stop) groups that each cost about `budget`."""
-    before = (np.cumsum(costs) - costs) // budget
+    each = np.asarray(costs, float)
+    before = (np.cumsum(each) - each) // budget
     return list(pairwise([0, *(np.flatnonzero(np.diff(before)) + 1).tolist(), len(costs)]))
 
 

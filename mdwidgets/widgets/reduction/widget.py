@@ -123,7 +123,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         traj, report = self._required_trajectory(), Progress(progress)
         if settings["checks"] and settings["validate"] and self.panel not in _NEED_CHECKS:
-            quick = settings | {"checks": False}
+            quick: dict[str, Any] = settings | {"checks": False}
             yield reduce_trajectory(traj, **quick, progress=report.span(0, 0.75))
         # What was just done is cached, so this call starts where that one stopped.
         yield reduce_trajectory(traj, **settings, progress=report)
