@@ -56,7 +56,7 @@ def test_slider_click_brush_player_and_cancel(lab):
     assert 8700 < stepped < 9300 and changed(marked, lab.pixels(PLOT)) > 0.001
 
     lab.python(run="w.stride = 9000")
-    expect(lab.page.locator(".mdw-error")).to_contain_text("leaves too few")
+    expect(lab.page.locator(".mdw-error")).to_contain_text("leaves 2 of")
     assert lab.python("w.result.stride") < 130
 
     lab.python(

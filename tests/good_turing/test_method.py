@@ -192,7 +192,7 @@ def test_it_runs_on_every_reference_trajectory(data, name):
     ("frames", "options", "cause"),
     [
         (2, {}, "Too few frames"),
-        (50, {"stride": 20}, "at most 16"),
+        (50, {"stride": 25}, "at most 24"),
         (50, {"stride": 0}, "stride must be"),
         (50, {"start": 30, "stop": 10}, "Widen the range"),
         (50, {"stop": 51}, "stop must be"),

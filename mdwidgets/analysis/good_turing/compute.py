@@ -12,17 +12,17 @@ from mdwidgets.analysis.good_turing import split
 from mdwidgets.analysis.good_turing.curves import classical_curves, nearest_curves
 from mdwidgets.analysis.good_turing.lags import LagCurve, lag_curve
 from mdwidgets.analysis.good_turing.result import GoodTuringResult, RmsdMap
+from mdwidgets.analysis.good_turing.settings import SETTINGS
 from mdwidgets.analysis.good_turing.split import ENOUGH_FRAMES, GOOD_GAP, LARGE_GAP, SplitHalf
-from mdwidgets.arrays import Ints
-from mdwidgets.checks import check_choice, check_flag, check_int
-from mdwidgets.errors import DataError, SettingError
+from mdwidgets.analysis.sampling import FrameTimes, require_frames
+from mdwidgets.arrays import Ints, stride_for
+from mdwidgets.checks import check_int, check_settings
+from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.runtime.resources import memory_budget, n_threads, require_memory
+from mdwidgets.runtime.resources import n_threads, require_stride
 from mdwidgets.runtime.stages import stage
 
-METHODS = ("nearest", "classical")
-RULES = ("checked", "paper", "segmentation", "diode")
 FEWEST_FRAMES = 3
 MOST_OFFSETS = 80
 _MAP_FRAMES = 200
@@ -70,6 +70,11 @@ def good_turing(
     client
         A ``dask.distributed.Client`` to spread the offsets over.
 
+    Returns
+    -------
+    GoodTuringResult
+        With distances in Å, and strides and lags in frames.
+
     Examples
     --------
     >>> import mdwidgets as mdw
@@ -78,20 +83,11 @@ def good_turing(
     True
     """
     traj = as_trajectory(traj)
-    atoms, span = traj.select(select), _span(traj, start, stop)
-    stride = None if stride is None else check_int("stride", stride)
-    method, rule = check_choice("method", method, METHODS), check_choice("rule", rule, RULES)
-    classical = check_flag("classical", classical or False)
-    settings = {
-        "stride": stride,
-        "select": select if isinstance(select, str) else tuple(atoms.tolist()),
-        "method": method,
-        "classical": classical,
-        "rule": rule,
-        "start": span.start,
-        "stop": None if stop is None else span.stop,
-    }
-    trees = classical or method == "classical"
+    atoms, classical = traj.select(select), classical or False
+    select = select if isinstance(select, str) else atoms
+    settings = check_settings(SETTINGS, locals())
+    stride, rule, span = settings["stride"], settings["rule"], _span(traj, start, stop)
+    trees = settings["classical"] or settings["method"] == "classical"
     if stride is not None:
         _require_room(len(span), stride, len(atoms), trees)
     report, key = Progress(progress), ("good_turing", traj.identity, atoms.tobytes(), span)
@@ -125,7 +121,7 @@ def good_turing(
     measuring = report.span(0.5, 1, "Complete-linkage trees")
     work = partial(classical_curves, traj, atoms, nearest, samples, measuring, client)
     better = _better_stride(stride, gaps)
-    doubts = tuple(_warnings(traj, settings, len(samples[0]), lags, check(stride), better, gaps))
+    warnings = tuple(_warnings(traj, settings, len(samples[0]), lags, check(stride), better, gaps))
     return GoodTuringResult(
         name=traj.name,
         stride=stride,
@@ -141,7 +137,8 @@ def good_turing(
         rmsd_map=stage((*key, "map"), partial(_rmsd_map, traj, atoms, span)),
         settings=settings,
         inputs={"trajectory": traj.describe()},
-        warnings=(*traj.warnings, *doubts),
+        warnings=(*traj.warnings, *warnings),
+        timeline=stage((*key, "times"), partial(FrameTimes.of, traj)),
         source=traj,
     ).announced()
 
@@ -151,35 +148,24 @@ def _span(traj: Trajectory, start: int, stop: int | None) -> range:
     span = range(
         first, traj.n_frames if stop is None else check_int("stop", stop, 1, traj.n_frames)
     )
-    if len(span) < FEWEST_FRAMES:
-        whole = len(span) == traj.n_frames
+    if len(span) < FEWEST_FRAMES <= traj.n_frames:
         raise DataError(
-            f"Too few frames: Good-Turing needs at least {FEWEST_FRAMES}, and "
-            + (f"{traj.name} has {len(span)}. Load a trajectory rather than a structure." * whole)
-            + (
-                f"frames {span.start} to {span.stop} are {len(span)}. Widen the range."
-                * (not whole)
-            )
+            f"Too few frames: Good-Turing needs at least {FEWEST_FRAMES}, and frames {span.start} "
+            f"to {span.stop} are {len(span)}. Widen the range."
         )
+    require_frames(len(span), 1, FEWEST_FRAMES, "Good-Turing")
     return span
 
 
 def _require_room(n_frames: int, stride: int, atoms: int, trees: bool) -> None:
-    if n_frames // stride < FEWEST_FRAMES:
-        raise SettingError(
-            f"A stride of {stride:,} leaves too few of the {n_frames:,} frames: a curve needs "
-            f"{FEWEST_FRAMES}. Use a stride of at most {n_frames // FEWEST_FRAMES:,}."
-        )
+    require_frames(n_frames, stride, FEWEST_FRAMES, "a curve")
 
     def needed(at: int) -> float:
-        at_once = min(n_threads(), at) if at >= 8 else 1
+        at_once = min(n_threads(), at)
         frame_bytes = (12 * atoms + 24) * at_once + _BYTES_A_POINT * min(at, MOST_OFFSETS)
         return n_frames / at * frame_bytes
 
-    fits, budget = stride, memory_budget() if needed(stride) > 2**24 else np.inf
-    while needed(fits) > 0.9 * budget and fits < n_frames:
-        fits += 1 + fits // 10
-    require_memory(needed(stride), f"Stride {stride:,}", f"Use stride={fits} or more.")
+    require_stride(stride, needed, f"Stride {stride:,}")
     if trees:
         rmsd.require_matrix_memory(n_frames, stride, atoms, 12 * min(n_threads(), MOST_OFFSETS))
 
@@ -248,6 +234,6 @@ def _warnings(
 
 
 def _rmsd_map(traj: Trajectory, atoms: Ints, span: range) -> RmsdMap:
-    frames = np.array(span[:: -(-len(span) // _MAP_FRAMES)])
+    frames = np.array(span[:: stride_for(len(span), _MAP_FRAMES)])
     centred = rmsd.Centred.read(traj, atoms, frames)
     return RmsdMap(frames, traj.time_of(frames), rmsd.cross(centred, centred))

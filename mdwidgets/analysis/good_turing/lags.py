@@ -12,6 +12,7 @@ from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.runtime.parallel import check_cancelled, map_tasks
 from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.runtime.resources import BLOCK_BYTES
 
 MOST_LAGS, FEWEST_LAGS = 300, 6
 LARGEST_STEP, MOST_OFFSETS = 800, 20
@@ -20,7 +21,6 @@ SHORTEST_PIECE = 3
 RISING = 1.5e-4  # slope over intercept, per lag
 NO_PLATEAU = 0.98
 NEARLY_ALL = 0.9
-_BLOCK_BYTES = 2**25
 
 
 @record("good_turing.lags")
@@ -166,7 +166,7 @@ def fit_diode(mean: Doubles, deviation: Doubles) -> Doubles:
 
 def _largest_by_lag(traj: Trajectory, atoms: Ints, step: int, lags: int, offset: int) -> Floats:
     largest = np.zeros(lags, np.float32)
-    block = max(4 * lags, _BLOCK_BYTES // (12 * len(atoms)))
+    block = max(4 * lags, BLOCK_BYTES // (12 * len(atoms)))
     for start, stop in traj.run_bounds:
         frames = range(start + offset, stop, step)
         for first in range(0, len(frames), block):

@@ -10,6 +10,7 @@ from mdwidgets.analysis.good_turing.curves import Curves, Novelty
 from mdwidgets.analysis.good_turing.lags import LagCurve
 from mdwidgets.analysis.good_turing.split import SplitHalf
 from mdwidgets.analysis.result import Result
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.errors import SettingError
 from mdwidgets.io.archive import record
@@ -20,14 +21,23 @@ from mdwidgets.text import format_time
 @record("good_turing.map")
 @dataclass(frozen=True, eq=False)
 class RmsdMap:
-    """The RMSD matrix in Å of a few hundred evenly spaced frames."""
+    """The RMSD `values` (n, n) in Å between some even `frames` (n,), with their `times` in ps."""
 
     frames: Ints
     times: Doubles | None
     values: Floats
 
 
-@record("good_turing.result")
+def _upgrade(fields: dict[str, Any]) -> None:
+    """Give a result of format 1 its timeline."""
+    if fields.get("timeline") is None:
+        parts = fields["rmsd_map"], fields["novelty"]
+        frames = np.concatenate([part.frames for part in parts])
+        times = None if parts[0].times is None else np.concatenate([part.times for part in parts])
+        fields["timeline"] = FrameTimes.recovered(fields["inputs"]["trajectory"], frames, times)
+
+
+@record("good_turing.result", _upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GoodTuringResult(Result):
     """What `good_turing` found. Distances are in Å, and strides and lags in frames.

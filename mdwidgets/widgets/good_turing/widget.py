@@ -8,10 +8,10 @@ import ipywidgets as widgets
 import numpy as np
 import traitlets
 
-from mdwidgets.analysis.good_turing import METHODS, RULES, GoodTuringResult, good_turing
+from mdwidgets.analysis.good_turing import GoodTuringResult, good_turing
 from mdwidgets.analysis.good_turing.compute import FEWEST_FRAMES
 from mdwidgets.analysis.rmsd import Centred, paired
-from mdwidgets.checks import Setting, check_atoms, check_flag, number, one_of, whole
+from mdwidgets.checks import Setting, check_flag, number
 from mdwidgets.errors import InputError
 from mdwidgets.io import as_trajectory
 from mdwidgets.plots import good_turing as plots
@@ -49,15 +49,6 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
         Trajectories are analysed with this widget's settings, over all their frames.
     """
 
-    stride = SettingTrait(None, Setting(whole(), "Frames between independent structures"))
-    select = SettingTrait("ca", Setting(check_atoms, "The atoms of the RMSD"))
-    method = SettingTrait("nearest", Setting(one_of(METHODS), "How rare structures are counted"))
-    classical = SettingTrait(
-        False, Setting(check_flag, "Overlay the 2014 dendrogram method's curve")
-    )
-    rule = SettingTrait("checked", Setting(one_of(RULES), "How the automatic stride is chosen"))
-    start = SettingTrait(0, Setting(whole(0), "The first frame"))
-    stop = SettingTrait(None, Setting(whole(), "One past the last frame"))
     threshold = SettingTrait(
         1.0,
         Setting(number(above=False), "Read off the chance of a structure at least this new"),
@@ -174,7 +165,7 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
             return Decoration()
         pair = Centred.read(self.trajectory, result.settings["select"], frames)
         near = result.nearest.neighbours[result.nearest.frames == frames[0]]
-        kind = "A frame and its nearest neighbour, " * (frames[1] in near)
+        kind = "A frame and its nearest neighbour, " if frames[1] in near else ""
         return Decoration(note=f"{kind}{paired(pair[:1], pair[1:])[0]:.2f} Å apart")
 
     def _clicked(self, plot: Plot, click: Click) -> None:

@@ -1,0 +1,13 @@
+"""The figures of `good_turing`."""
+
+from mdwidgets.plots.good_turing.course import novelty, rmsd_map
+from mdwidgets.plots.good_turing.curves import curve, lag_plot, split_half
+from mdwidgets.plots.spec import Panels
+
+PANELS: Panels = {
+    "Curve": curve,
+    "Lags": lag_plot,
+    "Split half": split_half,
+    "Novelty": novelty,
+    "RMSD map": rmsd_map,
+}
