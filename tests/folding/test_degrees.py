@@ -9,7 +9,6 @@ from scipy.linalg import expm
 
 import mdwidgets as mdw
 from benchmarks.bench_folding import build_backbone, by_eigensolver, helix_coil
-from mdwidgets.analysis.folding import degrees
 from mdwidgets.analysis.folding.backbone import ideal_degree
 from mdwidgets.errors import DataError, TooLargeError, TopologyError
 from mdwidgets.kernels import folding as kernel
@@ -176,7 +175,7 @@ def test_the_two_helical_contents_agree_less_well_on_a_real_heptamer(data):
 def test_blocks_threads_and_a_cluster_change_nothing(chignolin, client, monkeypatch):
     with mdw.use_threads(1):
         usual = mdw.folding_degree(chignolin, "full", stride=3)
-    monkeypatch.setattr(degrees, "ATOMS_A_BLOCK", 1000)
+    monkeypatch.setattr("mdwidgets.runtime.resources.BLOCK_BYTES", 16_000)
     for options in ({}, {"client": client}):
         with mdw.use_threads(3):
             r = mdw.folding_degree(chignolin, "full", stride=3, **options)
@@ -221,3 +220,12 @@ def test_a_collapsed_frame_is_named():
     traj.xyz[21, 9] = traj.xyz[21, 8]
     with pytest.raises(DataError, match="frame 21 "):
         mdw.folding_degree(traj, stride=3, dssp_frames=2)
+
+
+def test_an_automatic_stride_bounds_the_result(chignolin, monkeypatch, tmp_path):
+    monkeypatch.setattr("mdwidgets.analysis.folding.steps._QUICK_BYTES", 10**5)
+    r = mdw.folding_degree(chignolin, stride=None, dssp_frames=50)
+    assert 5e4 < r.values.nbytes + r.variables.nbytes < 1e5
+    r.save(tmp_path / "r.npz")
+    step = chignolin.timestep * r.settings["stride"]
+    assert mdw.load_result(tmp_path / "r.npz").degrees.clock == pytest.approx((r.time[0], step))

@@ -8,6 +8,8 @@ import mdwidgets as mdw
 from benchmarks.bench_folding import helix_coil
 from mdwidgets.analysis.folding import free_energy
 from mdwidgets.errors import DataError, FileError
+from mdwidgets.plots.catalogue import panels_of
+from mdwidgets.plots.static import render
 from mdwidgets.runtime.stages import StageCache
 
 KT = 0.0019872043 * 300
@@ -228,3 +230,22 @@ def test_new_view_settings_read_no_coordinates(chignolin, monkeypatch):
         monkeypatch.setattr(mdw.Trajectory, "coordinates", None)
         r = mdw.folding_degree(chignolin, structure=620, tolerance=0.5, segments="2-9", bins=9)
     assert r.surface.energy.shape == (9,)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_a_bare_surface_is_a_whole_result(dimensions, tmp_path):
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(0, 0.1, (2, 4000)) + (rng.random(4000) < 0.3)
+    given = dict(zip("xy"[:dimensions], (x, y), strict=False), weights=rng.random(4000))
+    made = free_energy(**given, limits=[(-1, 2)] * dimensions, temperature=310)
+    made.save(tmp_path / "r.npz")
+    loaded = mdw.load_result(tmp_path / "r.npz")
+    exec(loaded.python_code(), given)
+    np.testing.assert_equal(given["result"].table(), made.table())
+    assert loaded.finding == made.finding
+    assert loaded.table()["probability"][loaded.table()["basin"] == "B"].sum() == pytest.approx(
+        0.3, abs=0.02
+    )
+    assert render(panels_of(loaded)["Free energy"](loaded), "svg")
+    with pytest.raises(mdw.InputError, match="cannot show"):
+        mdw.FoldingDegreeWidget(loaded)

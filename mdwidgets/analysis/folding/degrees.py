@@ -1,33 +1,90 @@
 """The one pass over the coordinates, a block of frames at a time."""
 
-import math
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mdwidgets.analysis.folding.backbone import Backbone
-from mdwidgets.arrays import Floats
+from mdwidgets.analysis.folding.segments import Numbering
+from mdwidgets.analysis.sampling import FrameTimes, strided_weights
+from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.io import Trajectory
-from mdwidgets.runtime.parallel import checkpoint, stream_tasks
+from mdwidgets.io.archive import TRANSIENT, record
+from mdwidgets.runtime.parallel import check_cancelled, stream_tasks
 from mdwidgets.runtime.progress import Progress
-from mdwidgets.runtime.resources import memory_budget, require_memory
-
-ATOMS_A_BLOCK = 2**18
-"""Backbone atoms in one block of frames: 3 MB, which stays in the processor's cache."""
+from mdwidgets.runtime.resources import in_blocks, require_stride
 
 BLOCKS_A_CLUSTER_TASK = 16
 
+Clock = tuple[float, float] | Doubles | None
 
-def require_room(traj: Trajectory, stride: int, columns: int) -> None:
-    """Refuse a table of `columns` float32 numbers a frame that would not fit in memory."""
-    whole = 4 * columns * len(traj)
-    require_memory(
-        whole / stride,
-        f"The folding degree of {len(traj.residues):,} residues in "
-        f"{math.ceil(len(traj) / stride):,} frames",
-        f"Use stride={math.ceil(1.1 * whole / max(memory_budget(), 2**24))} or more.",
+
+@record("folding.degrees")
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Degrees:
+    """All that is taken from the coordinates of every frame. See `FoldingResult`.
+
+    Attributes
+    ----------
+    chains
+        (residues,): each column's chain.
+    weights
+        (frames,): the trajectory's own, summing to 1, or None.
+    clock
+        The first time and the step, or every time if they are uneven, in ps. It only repeats the
+        result's ``timeline``, for programs written against 0.1.0.
+    """
+
+    values: Floats
+    global_degree: Floats
+    namd_alpha: Floats
+    residues: Ints
+    labels: Strings
+    chains: Strings
+    weights: Doubles | None
+    clock: Clock = field(default=None, metadata=TRANSIENT)
+
+    @property
+    def numbering(self) -> Numbering:
+        """How residue numbers map to columns."""
+        return Numbering(self.residues, self.chains, np.isfinite(self.values[0]))
+
+
+def measure(
+    traj: Trajectory,
+    timeline: FrameTimes,
+    backbone: Backbone,
+    method: str,
+    stride: int,
+    row_bytes: int,
+    progress: Progress,
+    client: Any,
+) -> Degrees:
+    """The degrees of every `stride`-th frame, if a result of `row_bytes` a frame fits in memory."""
+    size = f"{len(traj.residues):,} residues in {len(range(0, len(traj), stride)):,} frames"
+    require_stride(stride, lambda at: row_bytes * len(traj) / at, f"The folding degree of {size}")
+    weights = strided_weights(traj.weights, stride)
+    values, overall, alpha = read_degrees(traj, backbone, method, stride, progress, client)
+    return Degrees(
+        values=values,
+        global_degree=overall,
+        namd_alpha=alpha,
+        residues=traj.residues.number,
+        labels=traj.residues.label,
+        chains=traj.residues.chain_id,
+        weights=weights,
+        clock=clock_of(timeline, stride),
     )
+
+
+def clock_of(timeline: FrameTimes, stride: int) -> Clock:
+    """See `Degrees.clock`."""
+    if timeline.times is not None and len(timeline.times) == 2:
+        first, last = timeline.times.tolist()
+        return first, stride * (last - first) / (timeline.n_frames - 1)
+    return None if timeline.times is None else timeline.time_of(range(0, timeline.n_frames, stride))
 
 
 def read_degrees(
@@ -40,29 +97,26 @@ def read_degrees(
 ) -> tuple[Floats, Floats, Floats]:
     """`Backbone.degrees` for every `stride`-th frame."""
     frames = range(0, len(traj), stride)
-    block = max(16, ATOMS_A_BLOCK // len(backbone.atoms))
-    size = block
-    if client is not None:  # fewer, longer tasks, but enough to go round
-        size *= min(BLOCKS_A_CLUSTER_TASK, max(1, len(frames) // (64 * block)))
-    starts = range(0, len(frames), size)
-    measure = partial(_measure, traj, backbone, method, block)
+    blocks = in_blocks(frames, 16 * len(backbone.atoms))
+    # A cluster gets fewer, longer tasks, but enough to go round.
+    size = 1 if client is None else min(BLOCKS_A_CLUSTER_TASK, max(1, len(blocks) // 64))
+    tasks = [blocks[start : start + size] for start in range(0, len(blocks), size)]
     values = np.empty((len(frames), len(backbone.phi)), np.float32)
     overall, alpha = np.empty(len(frames), np.float32), np.empty(len(frames), np.float32)
     done = 0
-    for blocks in stream_tasks(measure, (frames[s : s + size] for s in starts), progress, client):
-        for found in blocks:
+    for parts in stream_tasks(partial(_read, traj, backbone, method), tasks, progress, client):
+        for found in parts:
             rows = slice(done, done := done + len(found[0]))
             values[rows], overall[rows], alpha[rows] = found
     return values, overall, alpha
 
 
-def _measure(
-    traj: Trajectory, backbone: Backbone, method: str, block: int, frames: range
+def _read(
+    traj: Trajectory, backbone: Backbone, method: str, blocks: list[range]
 ) -> list[tuple[Floats, Floats, Floats]]:
-    parts = (frames[start : start + block] for start in range(0, len(frames), block))
-    return [backbone.degrees(read_backbone(traj, backbone, part), method, part) for part in parts]
+    return [backbone.degrees(read_backbone(traj, backbone, part), method, part) for part in blocks]
 
 
 def read_backbone(traj: Trajectory, backbone: Backbone, frames: Any) -> Floats:
     """The backbone's coordinates, read inside a task that may be cancelled."""
-    return traj.coordinates(backbone.atoms, frames, progress=lambda done, label: checkpoint())
+    return traj.coordinates(backbone.atoms, frames, progress=check_cancelled)

@@ -1,22 +1,23 @@
 """The result in words."""
 
-from typing import TYPE_CHECKING
-
+from mdwidgets.analysis.folding.landscape import Landscape
 from mdwidgets.text import counted, listed
-
-if TYPE_CHECKING:
-    from mdwidgets.analysis.folding.result import FoldingResult
 
 FEW_FRAMES = 1000
 """Below this many effective frames, a surface is called rough."""
 
 
-def describe(result: "FoldingResult") -> str:
+def describe(
+    landscape: Landscape,
+    reweighted: Landscape | None,
+    names: list[str],
+    axes: tuple[int, ...],
+    against: str,
+    weighted: bool,
+) -> str:
     """What folds, in what order and over which barrier; then the basins, and any doubt."""
-    surface, path, ends = result.surface, result.path, result.landscape.ends
-    helix = result.settings["reference"] == "helix"
-    against = f"Against {'an α-helix' if helix else result.structure.name}"
-    residues = f"Residues {listed([result.segments[axis].name for axis in result.axes])}"
+    surface, path, ends = landscape.surface, landscape.path, landscape.ends
+    against, residues = f"Against {against}", f"Residues {listed([names[k] for k in axes])}"
     route = " to ".join(f"{name} ({surface.basin(name).population:.0%})" for name in ends)
     if not ends:
         where = listed([f"{x:.2f}" for x in surface.basins[0].position])
@@ -27,26 +28,26 @@ def describe(result: "FoldingResult") -> str:
         )
     else:
         text = (
-            f"{_order(result) or f'{residues} change state'}, over a barrier of "
+            f"{_order(landscape, names) or f'{residues} change state'}, over a barrier of "
             f"{path.barrier:.2f} kcal/mol. {against} there are {len(surface.basins)} basins; the "
             f"path leads from {route}, and the barrier back is {path.reverse_barrier:.2f}."
         )
-    if result.reweighted is not None:
+    if reweighted is not None:
         basin = surface.basin(ends[-1] if ends else "A")
         inside = surface.regions == surface.basins.index(basin)
-        share = result.reweighted.surface.probability[inside].sum()
+        share = reweighted.surface.probability[inside].sum()
         text += f" Reweighting takes {basin.name} from {basin.population:.0%} to {share:.0%}."
     if surface.effective_frames < FEW_FRAMES:
-        kind = "frame" if result.degrees.weights is None else "effective frame"
+        kind = "effective frame" if weighted else "frame"
         text += f" With {counted(round(surface.effective_frames), kind)} this is rough."
     return text
 
 
-def _order(result: "FoldingResult") -> str:
-    groups, progress = result.order, result.landscape.progress
+def _order(landscape: Landscape, names: list[str]) -> str:
+    groups, progress = [[names[k] for k in own] for own in landscape.order()], landscape.progress
     if not groups or progress is None:
         return ""
-    rises = {progress[k, -1] > progress[k, 0] for group in result.landscape.order() for k in group}
+    rises = {progress[k, -1] > progress[k, 0] for group in landscape.order() for k in group}
     verb = "change" if len(rises) > 1 else "form" if rises.pop() else "unfold"
     first, *later = (listed(group, 2 if len(groups) > 1 else 3) for group in groups)
     several = len(groups[0]) > 1

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.folding.energy import bin_numbers, free_energy
+from mdwidgets.analysis.folding.histogram import bin_numbers, surface_of
 from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy
-from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.arrays import Doubles, Floats, Ints, stride_for
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
 from mdwidgets.runtime.progress import Progress
@@ -74,13 +74,13 @@ def survey(
 ) -> Landscape:
     """The landscape over `axes`; on the grid of `like`, and between its ends, if that is given."""
     series = [variables[axis] for axis in axes]
-    surface = free_energy(
-        *series,
-        weights=weights,
+    surface = surface_of(
+        series,
+        weights,
+        progress.span(0, 0.5),
         bins=settings["bins"] if like is None else len(like.surface.energy),
         temperature=settings["temperature"],
         smoothing=settings["smoothing"],
-        progress=progress.span(0, 0.5),
     )
     places = settings["ends"]
     if like is not None:
@@ -121,7 +121,7 @@ def rows_along(
     rows = rows_in(series, surface, path.cells, weights)
     cells = np.concatenate([c for _, c in bin_numbers([s[rows] for s in series], surface.edges)])
     choices = [
-        own[:: -(-len(own) // _CANDIDATES)] for own in (rows[cells == c] for c in path.cells)
+        own[:: stride_for(len(own), _CANDIDATES)] for own in (rows[cells == c] for c in path.cells)
     ]
     shapes = [np.nan_to_num(values[own]) for own in choices]
     cost, links = np.zeros(len(choices[0])), []

@@ -8,17 +8,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mdwidgets.analysis.folding.backbone import find_backbone
-from mdwidgets.analysis.folding.degrees import read_degrees
+from mdwidgets.analysis.folding.degrees import Degrees, clock_of, read_degrees
 from mdwidgets.analysis.folding.finding import describe
 from mdwidgets.analysis.folding.landscape import Landscape, rows_along, rows_in
 from mdwidgets.analysis.folding.reference import Structure, segment_variables
 from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample
-from mdwidgets.analysis.folding.segments import Numbering, Segment
-from mdwidgets.analysis.folding.settings import check_setting
-from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy, Place
+from mdwidgets.analysis.folding.segments import Segment
+from mdwidgets.analysis.folding.settings import SETTINGS, same_degrees
+from mdwidgets.analysis.folding.steps import analyse, check_reweighting, score, warnings_of
+from mdwidgets.analysis.folding.surface import CITATION, EnergyPath, FreeEnergy, Place
 from mdwidgets.analysis.result import Result
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings
-from mdwidgets.checks import check_flag
+from mdwidgets.checks import check_flag, check_settings
 from mdwidgets.errors import DataError, SelectionError, SettingError
 from mdwidgets.io.archive import record
 from mdwidgets.io.tables.csv_out import Table
@@ -28,27 +30,20 @@ from mdwidgets.runtime.progress import Progress, ProgressCallback
 _MOST_PRINTED_WEIGHTS = 20_000
 
 
-@record("folding.degrees")
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Degrees:
-    """All that is taken from the coordinates of every frame. See `FoldingResult`."""
-
-    values: Floats
-    global_degree: Floats
-    namd_alpha: Floats
-    residues: Ints
-    labels: Strings
-    chains: Strings
-    weights: Doubles | None
-    clock: tuple[float, float] | Doubles | None
-    """The first time and the step, or every time if they are uneven. In ps."""
-
-    @property
-    def numbering(self) -> Numbering:
-        return Numbering(self.residues, self.chains, np.isfinite(self.values[0]))
+def _upgrade(fields: dict[str, Any]) -> None:
+    degrees, stride = fields["degrees"], fields["settings"]["stride"]
+    if fields.get("timeline") is not None:
+        fields["degrees"] = replace(degrees, clock=clock_of(fields["timeline"], stride))
+        return
+    described, times = fields["inputs"]["trajectory"], degrees.clock
+    frames = np.arange(0, described["n_frames"], stride)
+    if isinstance(times, tuple):
+        frames = np.array([0, described["n_frames"] - 1])
+        times = times[0] + times[1] * frames / stride
+    fields["timeline"] = FrameTimes.recovered(described, frames, times)
 
 
-@record("folding.result")
+@record("folding.result", _upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FoldingResult(Result):
     """Folding degrees, the segment variables made from them, and their free energy.
@@ -68,9 +63,7 @@ class FoldingResult(Result):
     """
 
     function: ClassVar[str] = "folding_degree"
-    citation: ClassVar[str] = (
-        "Sladek, Harada and Shigeta, Int. J. Mol. Sci. 22, 13042 (2021), doi:10.3390/ijms222313042"
-    )
+    citation: ClassVar[str] = CITATION
 
     degrees: Degrees
     sample: DsspSample
@@ -107,14 +100,6 @@ class FoldingResult(Result):
         return np.arange(len(self.values)) * self.settings["stride"]
 
     @property
-    def time(self) -> Doubles | None:
-        """(frames,): each row's time in ps, or None if the trajectory has none."""
-        clock = self.degrees.clock
-        if isinstance(clock, tuple):
-            return clock[0] + clock[1] * np.arange(len(self.values))
-        return clock
-
-    @property
     def surface(self) -> FreeEnergy:
         """The free energy over the `axes`, under the trajectory's own weights."""
         return self.landscape.surface
@@ -136,7 +121,10 @@ class FoldingResult(Result):
 
     @property
     def finding(self) -> str:
-        return describe(self)
+        """What folds, in what order and over which barrier."""
+        against = "an α-helix" if self.settings["reference"] == "helix" else self.structure.name
+        names, weighted = [s.name for s in self.segments], self.degrees.weights is not None
+        return describe(self.landscape, self.reweighted, names, self.axes, against, weighted)
 
     def segment(
         self,
@@ -152,12 +140,8 @@ class FoldingResult(Result):
 
         The options are those of `folding_degree`. All references but the helix use `structure`.
         """
-        return self._score(
-            self.degrees.numbering.find(first, last, chain),
-            check_setting("reference", reference),
-            check_setting("tolerance", tolerance),
-            check_setting("exponents", exponents),
-        )
+        segment = self.degrees.numbering.find(first, last, chain)
+        return self._score(segment, **check_settings(SETTINGS, locals()))
 
     def namd_alpha(
         self,
@@ -191,11 +175,17 @@ class FoldingResult(Result):
 
         Only ``method``, ``stride``, ``structure`` and ``dssp_frames`` need the trajectory.
         """
-        from mdwidgets.analysis.folding.compute import revise
-
         if unknown := sorted(changes.keys() - self.settings.keys()):
             raise SettingError(f"There is no setting {unknown[0]}. Use {', '.join(self.settings)}.")
-        return revise(self, changes, progress)
+        settings = check_settings(SETTINGS, {**self.settings, **changes})
+        if not same_degrees(self.settings, settings):
+            fields = analyse(self.open_trajectory(), settings, Progress(progress))
+            return replace(self, **fields).announced()
+        check_reweighting(settings, self.inputs["trajectory"]["n_frames"])
+        fields = score(self.degrees, self.sample, self.structure, settings, Progress(progress))
+        outdated = warnings_of(vars(self))
+        kept = tuple(text for text in self.warnings if text not in outdated)
+        return replace(self, **fields, warnings=kept + warnings_of(fields)).announced()
 
     def frames_at(self, place: Place, *, reweighted: bool = False) -> Ints:
         """The frames in a basin, given its name, or in the surface's bin at a point."""

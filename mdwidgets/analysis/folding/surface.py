@@ -14,6 +14,10 @@ from mdwidgets.io.archive import record
 from mdwidgets.kernels.folding_flood import flood
 from mdwidgets.text import listed
 
+CITATION = (
+    "Sladek, Harada and Shigeta, Int. J. Mol. Sci. 22, 13042 (2021), doi:10.3390/ijms222313042"
+)
+
 BOLTZMANN = 0.0019872043
 """In kcal/(mol K)."""
 

@@ -3,6 +3,7 @@
 from mdwidgets.plots.folding.angles import categories, ramachandran
 from mdwidgets.plots.folding.energy import free_energy, path
 from mdwidgets.plots.folding.history import helicity, residue_map, segments
+from mdwidgets.plots.folding.surface import plain_surface
 from mdwidgets.plots.spec import Panels
 
 PANELS: Panels = {
@@ -14,3 +15,5 @@ PANELS: Panels = {
     "Helicity": helicity,
     "DSSP": categories,
 }
+
+OTHER_PANELS: dict[str, Panels] = {"free_energy": {"Free energy": plain_surface}}

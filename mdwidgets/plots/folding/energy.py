@@ -8,13 +8,13 @@ import numpy as np
 from mdwidgets.analysis.folding import FoldingResult
 from mdwidgets.analysis.folding.landscape import Landscape
 from mdwidgets.analysis.folding.surface import Basin, EnergyPath
-from mdwidgets.plots.colors import BLUE, CYCLE, INK, ORANGE, ColorScale, category
+from mdwidgets.plots.colors import BLUE, CYCLE, ORANGE, category
 from mdwidgets.plots.folding.history import overview
-from mdwidgets.plots.folding.shared import DARK, LIGHT, rows_of, typical_first
+from mdwidgets.plots.folding.shared import LIGHT, rows_of, typical_first
+from mdwidgets.plots.folding.surface import ENERGY, curve, energy_scale, map_marks
 from mdwidgets.plots.links import Click, Link, Span
-from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Text
+from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Text
 
-ENERGY = "Free energy (kcal/mol)"
 BASIN_REACH = 12
 """A click within this many pixels of a basin's marker picks the basin."""
 
@@ -25,16 +25,8 @@ _SIDES = {"original": ("Original", BLUE), "reweighted": ("Reweighted", ORANGE)}
 def free_energy(result: FoldingResult) -> Content:
     """The surface with the path's profile, or with the reweighted surface if there is one."""
     sides = landscapes(result)
-    highest = max(np.nanmax(side.surface.energy) for side in sides.values())
-    top = max(0.5, *(np.ceil(2 * _telling_height(side)) / 2 for side in sides.values()))
-    scale = ColorScale("kcal/mol", 0.0, top)
-    plots = [
-        _curve(result, name, max(highest, 0.5))
-        if len(result.axes) == 1
-        else _surface(result, name, scale)
-        for name in sides
-    ]
-    pairs = ", and on two basins in turn for the path between them" * bool(result.landscape.ends)
+    plots = [_surface(result, name) for name in sides]
+    pairs = ", and on two basins in turn for the path between them" if result.landscape.ends else ""
     plots[0] = replace(plots[0], caption=f"Click anywhere to see frames{pairs}.")
     if len(plots) == 2 or len(result.axes) == 1:
         return plots
@@ -71,69 +63,21 @@ def basin_at(landscape: Landscape, click: Click) -> Basin | None:
     return basins[apart.argmin()] if apart.min() <= BASIN_REACH else None
 
 
-def _telling_height(landscape: Landscape) -> float:
-    """The energy below which lie the path and 99% of the weight. Stray frames get one colour."""
-    surface, sampled = landscape.surface, np.isfinite(landscape.surface.energy)
-    most = np.quantile(
-        surface.energy[sampled], 0.99, weights=surface.probability[sampled], method="inverted_cdf"
-    )
-    return max(most, 0 if landscape.path is None else landscape.path.energy.max())
-
-
-def _surface(result: FoldingResult, name: str, scale: ColorScale) -> Plot:
-    landscape = landscapes(result)[name]
-    surface = landscape.surface
-    across, up = ((float(edges[0]), float(edges[-1])) for edges in surface.edges)
-    marks: list[Mark] = [Heatmap(surface.energy.T, across, up, scale)]
-    if len(result.values) <= _FEW_FRAMES:  # too few for the bins to say much
-        x, y = result.variables[list(result.axes)]
-        marks.append(Points(x, y, LIGHT, size=3.5, opacity=0.8))
-    if (route := landscape.path) is not None:
-        x, y = route.points.T
-        marks += [Line(x, y, DARK, width=3.5, opacity=0.5), Line(x, y, LIGHT, width=1.8)]
-        marks.append(Points(x[[route.saddle]], y[[route.saddle]], ORANGE, marker="diamond", size=8))
-    x, y = np.transpose([basin.position for basin in surface.basins])
-    # A basin against an edge has its marker drawn just inside, where it can be read.
-    x, y = (
-        np.clip(v, a + 0.035 * (b - a), b - 0.035 * (b - a)) for v, (a, b) in ((x, across), (y, up))
-    )
-    marks.append(Points(x, y, LIGHT, size=15))
-    marks.append(Text(x, y, [basin.name for basin in surface.basins], DARK, "middle"))
-    return Plot(
-        _variable_axis(result, 0),
-        _variable_axis(result, 1),
-        marks,
-        name=name,
-        title=_title(result, name),
-        link=_surface_link(result, name),
-    )
-
-
-def _curve(result: FoldingResult, name: str, highest: float) -> Plot:
-    landscape, color = landscapes(result)[name], _SIDES[name][1]
-    surface, edges = landscape.surface, landscape.surface.edges[0]
-    centres = (edges[:-1] + edges[1:]) / 2
-    x, y = np.transpose([(basin.position[0], basin.energy) for basin in surface.basins])
-    marks: list[Mark] = [
-        Line(centres, surface.energy, color),
-        Points(centres, surface.energy, color, size=4),
-    ]
-    if (route := landscape.path) is not None:
-        marks.append(Line(route.points[:, 0], route.energy, color, width=5, opacity=0.4))
-    marks.append(Points(x, y, INK, size=8))
-    marks.append(Text(x, y, [basin.name for basin in surface.basins], INK, "middle", (0, 14)))
-    return Plot(
-        replace(_variable_axis(result, 0), limits=(edges[0], edges[-1])),
-        Axis(ENERGY, (-0.05 * highest, 1.05 * highest)),
-        marks,
-        name=name,
-        title=_title(result, name),
-        link=_surface_link(result, name),
-    )
-
-
-def _title(result: FoldingResult, name: str) -> str:
-    return "Free energy" if result.reweighted is None else _SIDES[name][0]
+def _surface(result: FoldingResult, name: str) -> Plot:
+    sides = landscapes(result)
+    surface, route, across = sides[name].surface, sides[name].path, _variable_axis(result, 0)
+    if len(result.axes) == 1:
+        highest = max(np.nanmax(side.surface.energy) for side in sides.values())
+        plot = curve(surface, route, across, highest, _SIDES[name][1])
+    else:
+        frames: list[Mark] = []
+        if len(result.values) <= _FEW_FRAMES:  # too few for the bins to say much
+            x, y = result.variables[list(result.axes)]
+            frames.append(Points(x, y, LIGHT, size=3.5, opacity=0.8))
+        scale = energy_scale([(side.surface, side.path) for side in sides.values()])
+        plot = Plot(across, _variable_axis(result, 1), map_marks(surface, route, scale, frames))
+    title = "Free energy" if result.reweighted is None else _SIDES[name][0]
+    return replace(plot, name=name, title=title, link=_surface_link(result, name))
 
 
 def _variable_axis(result: FoldingResult, dimension: int) -> Axis:

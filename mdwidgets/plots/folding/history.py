@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding import FoldingResult
-from mdwidgets.arrays import Floats
+from mdwidgets.arrays import Floats, stride_for
 from mdwidgets.kernels.folding_scores import summarise_rows
 from mdwidgets.plots.colors import BLUE, GREY, ORANGE, ColorScale, category
 from mdwidgets.plots.folding.shared import DEGREE
@@ -33,7 +33,7 @@ _NEIGHBOURS = 8
 _SPIKE = 0.2  # of a colour scale's range
 
 
-class TopologyTable:
+class TimeColumns:
     """The time axis, cut into no more columns than a plot has pixels."""
 
     def __init__(self, result: FoldingResult, most: int = MAP_CELLS) -> None:
@@ -71,11 +71,11 @@ class TopologyTable:
 
 def residue_map(result: FoldingResult) -> Content:
     """Every residue's degree against time."""
-    columns = TopologyTable(result)
+    columns = TimeColumns(result)
     marks: list[Mark] = [columns.heatmap(columns.summary(result.values), DEGREE)]
     chains = result.degrees.chains
     marks += [Rule(y=k + 0.5, dashed=False) for k in np.flatnonzero(chains[1:] != chains[:-1])[:30]]
-    merged = " TopologyTable show means, and any brief extreme." * columns.merged
+    merged = " Columns show means, and any brief extreme." if columns.merged else ""
     return Plot(
         columns.axis,
         Axis("Residue", ticks=_some_ticks(result.labels.tolist())),
@@ -91,9 +91,9 @@ def segments(result: FoldingResult) -> Content:
     names = [segment.name for segment in result.segments]
     if len(names) <= MOST_LANES:
         colors = [category(k) for k in range(len(names))]
-        plot = _lanes(TopologyTable(result, 400), names, result.variables, colors)
+        plot = _lanes(TimeColumns(result, 400), names, result.variables, colors)
         return replace(plot, y=replace(plot.y, label="Residues, each from 0 to 1"))
-    columns = TopologyTable(result)
+    columns = TimeColumns(result)
     summary = np.concatenate([columns.summary(own[:, None]) for own in result.variables], axis=2)
     return Plot(
         columns.axis,
@@ -132,7 +132,7 @@ def overview(result: FoldingResult) -> Plot:
 
 def helicity(result: FoldingResult) -> Content:
     """Helical content from the degree, against time and against NAMD's variable."""
-    own, alpha, columns = result.helical_content, result.namd_alpha(), TopologyTable(result, 250)
+    own, alpha, columns = result.helical_content, result.namd_alpha(), TimeColumns(result, 250)
     if np.isnan(alpha[0]):
         history = _lanes(columns, ["Degree"], [own], [BLUE])
         return [history, Note("NAMD's alpha needs five bonded residues, with their O atoms.", 0.6)]
@@ -151,7 +151,7 @@ def helicity(result: FoldingResult) -> Content:
     return [_lanes(columns, ["NAMD", "Degree"], [alpha, own], [ORANGE, BLUE]), against]
 
 
-def _lanes(columns: TopologyTable, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
+def _lanes(columns: TimeColumns, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
     """Series from 0 to 1, one above another."""
     marks: list[Mark] = []
     ticks: dict[float, str] = {}
@@ -168,11 +168,11 @@ def _lanes(columns: TopologyTable, names: list[str], series: Any, colors: Sequen
         replace(columns.axis, limits=columns.span),
         Axis("Helical content", (-0.05, 1.25 * len(names) - 0.2), ticks=ticks),
         marks,
-        caption=merged * columns.merged + "Click to see a frame.",
+        caption=(merged if columns.merged else "") + "Click to see a frame.",
         link=columns.link,
     )
 
 
 def _some_ticks(names: list[str], most: int = 16) -> dict[float, str]:
-    step = -(-len(names) // most)
+    step = stride_for(len(names), most)
     return {float(k): names[k] for k in range(0, len(names), step)}

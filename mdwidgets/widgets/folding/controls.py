@@ -2,7 +2,7 @@
 
 import re
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
@@ -12,9 +12,6 @@ from mdwidgets.analysis.folding.sample import CATEGORIES
 from mdwidgets.errors import SelectionError, SettingError
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.parts import set_visible, styled
-
-if TYPE_CHECKING:
-    from mdwidgets.widgets.folding.widget import FoldingDegreeWidget
 
 REFERENCES = {
     "Per residue": "per_residue",
@@ -28,7 +25,7 @@ METHODS = {"Block": "block", "Full chain": "full"}
 class Controls:
     """Builds them, and shows in them what the method chose where a setting is None."""
 
-    def __init__(self, owner: "FoldingDegreeWidget") -> None:
+    def __init__(self, owner: Any) -> None:
         self._owner = owner
         slider, dropdown = partial(controls.slider, owner), partial(controls.dropdown, owner)
         text = partial(controls.text, owner)
@@ -89,8 +86,8 @@ class Controls:
         if self._owner.segments is None:
             self._segments.placeholder = ", ".join(names)
             self._segments.binding.show(self._segments.placeholder)
-        self._structure.placeholder = f"auto: {result.structure.name}" * (
-            settings["structure"] is None
+        self._structure.placeholder = (
+            f"auto: {result.structure.name}" if settings["structure"] is None else ""
         )
         chosen = [names[axis] for axis in result.axes]
         self._axes[0].binding.show((names, chosen[0]))

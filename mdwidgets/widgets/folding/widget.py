@@ -8,8 +8,7 @@ import traitlets
 
 from mdwidgets.analysis.folding import FoldingResult, folding_degree
 from mdwidgets.analysis.folding.backbone import find_backbone
-from mdwidgets.analysis.folding.energy import check_weights
-from mdwidgets.analysis.folding.settings import check_setting, same_degrees
+from mdwidgets.analysis.folding.settings import check_weights, same_degrees
 from mdwidgets.analysis.folding.surface import Basin
 from mdwidgets.checks import Setting, check_int
 from mdwidgets.errors import InputError, SelectionError
@@ -39,16 +38,6 @@ cosines alone, so left-handed and right-handed turns look the same.</p>
 """
 
 
-def _setting(default: Any, help: str) -> SettingTrait:
-    return SettingTrait(default, Setting(check_setting, help))
-
-
-def _weights(name: str, value: Any) -> Any:
-    weights = check_weights(value, len(value) if hasattr(value, "__len__") else 1)
-    weights.flags.writeable = False
-    return weights
-
-
 def _residue(name: str, value: Any) -> int | str:
     return value if isinstance(value, str) else check_int(name, value, -(10**9))
 
@@ -67,29 +56,8 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
         The number or label of the residue on the Ramachandran map. None takes the most varied.
     """
 
-    tolerance = _setting(None, "How far a residue's degree may stray before it scores a half")
-    reference = _setting("per_residue", "What each residue's degree is compared with")
-    segments = _setting(None, "Residue ranges such as 2-9, B:12-15. Clear it for a proposal")
-    structure = _setting(
-        None, "A frame number or a structure file. Clear it to let the method choose"
-    )
-    method = _setting(
-        "block", "Each residue's own four dihedrals, or the matrix of the whole chain"
-    )
-    exponents = _setting((2.0, 4.0), "m and n in the score (1 − zᵐ) / (1 − zⁿ)")
-    axes = _setting(None, "The segments that span the free energy surface")
-    stride = _setting(1, "Use every so many frames")
-    temperature = _setting(300.0, "The simulation's temperature, which scales the free energy")
-    bins = _setting(None, "Bins along each axis of the surface")
-    smoothing = _setting(1.0, "How far the histogram is blurred, in bins")
-    ends = _setting(None, "The two basins that the path joins")
-    dssp_frames = _setting(None, "How many frames are given to DSSP")
-    weights = SettingTrait(
-        None, Setting(_weights, "Frame weights for a second, reweighted surface")
-    )
     residue = SettingTrait(None, Setting(_residue, "Whose angles are on the map"), recompute=False)
 
-    _name = "folding"
     _help = HELP
 
     _saved: FoldingResult | None = None
@@ -98,6 +66,9 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
     def play_path(self) -> None:
         """Play the path in the 3D view, as one real frame from each of its steps."""
         self._play(self._shown().path_frames())
+
+    def _shows(self, result: Any) -> bool:
+        return isinstance(result, FoldingResult)
 
     def _settings_of(self, result: FoldingResult) -> dict[str, Any]:
         self._saved = result
