@@ -14,6 +14,7 @@ from mdwidgets.methods import OWNERS
 if TYPE_CHECKING:
     from mdwidgets import examples as examples
     from mdwidgets.analysis.ensemble.ensemble import Ensemble as Ensemble
+    from mdwidgets.analysis.ensemble.reading import read_measurements as read_measurements
     from mdwidgets.analysis.result import load_result as load_result
     from mdwidgets.analysis.rmsd import rmsd_matrix as rmsd_matrix
     from mdwidgets.analysis.uncertainty import estimate as estimate
@@ -30,6 +31,7 @@ _HOMES = {
     "estimate": "analysis.uncertainty",
     "load": "io",
     "load_result": "analysis.result",
+    "read_measurements": "analysis.ensemble.reading",
     "rmsd_matrix": "analysis.rmsd",
     "use_threads": "runtime.resources",
 }
