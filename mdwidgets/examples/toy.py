@@ -4,7 +4,6 @@ import numpy as np
 
 from mdwidgets.analysis.codegen import short_call
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.analysis.ensemble.origin import Origin
 from mdwidgets.checks import check_int
 
 TRUE_POPULATIONS = (0.65, 0.15, 0.20)
@@ -28,12 +27,12 @@ def three_state_toy(seed: int = 0) -> Ensemble:
     noise = rng.uniform(0, 0.5, _OBSERVABLES)
     shifts = rng.uniform(3, 5, _OBSERVABLES) * (rng.random(_OBSERVABLES) < _OUTLIER_SHARE)
     note = f"The measurements are synthetic. The true populations are {TRUE_POPULATIONS}."
-    return Origin(notes=[note]).ensemble(
-        short_call("examples.three_state_toy", seed=seed),
+    return Ensemble(
         PRIOR,
         predictions,
         np.array(TRUE_POPULATIONS) @ predictions + noise + shifts,
         macrostates=list("ABC"),
         state_names=["A", "B", "C"],
         name="three-state toy",
-    )
+        notes=(note,),
+    )._made_by(short_call("examples.three_state_toy", seed=seed))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.analysis.ensemble.hydrogens import ResidueAtoms
+from mdwidgets.analysis.ensemble.forward.hydrogens import ResidueAtoms
 from mdwidgets.errors import SelectionError
 
 pytestmark = pytest.mark.filterwarnings("error::mdwidgets.AnalysisWarning")

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.analysis.ensemble import forward
+from mdwidgets.analysis.ensemble.forward import geometry as forward
 from mdwidgets.errors import DataError, SelectionError, SettingError
 from mdwidgets.runtime.stages import StageCache
 

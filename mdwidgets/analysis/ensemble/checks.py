@@ -68,6 +68,11 @@ def check_length(name: str, values: Sequence[Any] | Doubles, count: int, each: s
         )
 
 
+def first_true(flags: Any) -> int | None:
+    """The place of the first flag that is set, or None."""
+    return int(np.argmax(flags)) if np.any(flags) else None
+
+
 def row_name(row: int, names: Sequence[str]) -> str:
     """``row 3``, with its name where that says more."""
     return f"row {row}" + ("" if names[row] == str(row) else f" ({names[row]})")
@@ -177,13 +182,13 @@ def macrostate_numbers(macrostates: Any, names: Any, count: int) -> tuple[Ints, 
     return np.array([place[value] for value in values], np.int64), names
 
 
-def unit_doubts(
+def unit_warnings(
     predictions: Doubles, measured: Doubles, types: Sequence[str], labels: Sequence[str]
 ) -> list[str]:
     """Warnings about distances that are too short to be in Å."""
     distances = [name for name in set(types) if kind_of(name) == NOE]
     is_distance = np.isin(types, distances)
-    doubts = []
+    warnings = []
     for what, values in (("measured", measured), ("shortest predicted", predictions.min(axis=0))):
         short = np.flatnonzero(is_distance & (values < SHORTEST_DISTANCE))
         if short.size:
@@ -191,11 +196,11 @@ def unit_doubts(
             cause = "That looks like nanometres, but distances must be in Å: multiply by 10."
             if values[short[0]] <= 0:
                 cause = "A distance is above zero: check the value and its type."
-            doubts.append(
+            warnings.append(
                 f"The {what} distance in {row_name(int(short[0]), labels)} is "
                 f"{values[short[0]]:.3g}{others}. {cause}"
             )
-    return doubts
+    return warnings
 
 
 def _number_first(name: str) -> tuple[bool, int, str]:

@@ -9,14 +9,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mdwidgets.analysis.codegen import short_call
 from mdwidgets.analysis.ensemble import checks
 from mdwidgets.analysis.ensemble.kinds import UNITS, kind_of
-from mdwidgets.analysis.result import paths_in
+from mdwidgets.analysis.result import paths_in, read_saved
 from mdwidgets.arrays import Doubles, Frozen, Ints, freeze
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
@@ -24,6 +26,7 @@ from mdwidgets.quoting import literal
 from mdwidgets.text import counted, listed
 
 if TYPE_CHECKING:
+    from mdwidgets.analysis.ensemble.sources.origin import Draft
     from mdwidgets.io import Trajectory
     from mdwidgets.io.atomic import PathLike
     from mdwidgets.runtime.progress import ProgressCallback
@@ -151,13 +154,13 @@ class Ensemble(Frozen):
         }
         if unknown := values.keys() - {each.name for each in fields(self)}:
             raise TypeError(f"Ensemble() got an unexpected keyword argument {min(unknown)!r}")
-        doubts = checks.unit_doubts(predictions, measured, types, labels)
-        new = [doubt for doubt in doubts if doubt not in values["warnings"]]
+        found = checks.unit_warnings(predictions, measured, types, labels)
+        new = [message for message in found if message not in values["warnings"]]
         values["warnings"] = (*values["warnings"], *new)
         self.__dict__.update(values)
         freeze(self)
-        for doubt in new:
-            warn(doubt)
+        for message in new:
+            warn(message)
 
     @staticmethod
     def open(
@@ -169,9 +172,10 @@ class Ensemble(Frozen):
         class's parameters, a BICePs folder, a folder of tables, or one table or workbook as for
         `from_tables`. `measurements` is a table for a path that holds only predictions.
         """
-        from mdwidgets.analysis.ensemble.from_files import open_path
+        from mdwidgets.analysis.ensemble.sources.files import open_path
 
-        return open_path(path, measurements, progress)
+        found = open_path(path, measurements, progress)
+        return _from_saved(found) if isinstance(found, Path) else _from_draft(found)
 
     @staticmethod
     def from_tables(
@@ -197,9 +201,9 @@ class Ensemble(Frozen):
             A value for each state: a table, a sequence or a dict. Either may instead be a
             column of `predictions`.
         """
-        from mdwidgets.analysis.ensemble.from_tables import from_tables
+        from mdwidgets.analysis.ensemble.sources.tables import from_tables
 
-        return from_tables(measurements, predictions, prior, macrostates, name)
+        return _from_draft(from_tables(measurements, predictions, prior, macrostates, name))
 
     @staticmethod
     def from_biceps_folder(
@@ -215,9 +219,9 @@ class Ensemble(Frozen):
         `prior` and `macrostates` are as for `from_tables`. By default they come from
         ``*_pops.csv`` (or ``*_energies.csv``) and ``*_assignments.csv`` one level up.
         """
-        from mdwidgets.analysis.ensemble.from_files import from_biceps_folder
+        from mdwidgets.analysis.ensemble.sources.files import from_biceps_folder
 
-        return from_biceps_folder(folder, prior, macrostates, name, progress)
+        return _from_draft(from_biceps_folder(folder, prior, macrostates, name, progress))
 
     @staticmethod
     def from_trajectory(
@@ -270,12 +274,14 @@ class Ensemble(Frozen):
         progress, client
             A callback, and a ``dask.distributed.Client`` to spread blocks of frames over.
         """
-        from mdwidgets.analysis.ensemble.from_trajectory import from_trajectory
+        from mdwidgets.analysis.ensemble.sources.trajectory import from_trajectory
 
         options = {"prior": prior, "macrostates": macrostates, "per_frame": per_frame}
         options |= {"averaging": averaging, "karplus": karplus, "stereo": stereo, "name": name}
         options |= {"residue_offset": residue_offset, "stride": stride, "assign": assign}
-        return from_trajectory(traj, clustering, measurements, options, progress, client)
+        return _from_draft(
+            from_trajectory(traj, clustering, measurements, options, progress, client)
+        )
 
     @property
     def n_states(self) -> int:
@@ -388,7 +394,7 @@ class Ensemble(Frozen):
         return self
 
     def _derived(self, call: str, **changes: Any) -> Ensemble:
-        with quiet():  # its doubts were issued for the whole
+        with quiet():  # its warnings were issued for the whole
             return replace(self, **changes)._made_by(self.python_code() + call)
 
     def _summary(self) -> str:
@@ -403,3 +409,26 @@ class Ensemble(Frozen):
         items = "".join(f"<li>{escape(line)}</li>" for line in (*self.warnings, *self.notes))
         title = f"<b>{escape(self.name)}</b>: {escape(self._summary())}"
         return f'<div class="tex2jax_ignore"><p>{title}</p><ul>{items}</ul></div>'
+
+
+def _from_draft(draft: Draft) -> Ensemble:
+    try:
+        ensemble = Ensemble(**draft.fields)
+    except DataError as error:
+        if draft.source:
+            raise DataError(f"{draft.source}: {error}") from None
+        raise
+    for message in draft.warnings:
+        warn(message)
+    return ensemble._made_by(draft.code)
+
+
+def _from_saved(file: Path) -> Ensemble:
+    content = read_saved(file)
+    ensemble = getattr(content, "ensemble", content)
+    if not isinstance(ensemble, Ensemble):
+        raise FileError(f"{file} holds no ensemble. Open a result with mdw.load_result().")
+    ensemble.inputs.setdefault("files", []).append({"path": str(file)})  # type: ignore[attr-defined]
+    for message in ensemble.warnings:
+        warn(message)
+    return ensemble._made_by(short_call("Ensemble.open", str(file)))

@@ -1,138 +1,16 @@
-"""An ensemble from a trajectory, a clustering and a table of measurements."""
+"""The ensemble that the Explorer hands from its clusters to BICePs."""
 
-import hashlib
 from typing import Any
 
-import numpy as np
-
-from mdwidgets.analysis.codegen import needed_variable, short_call, signature
-from mdwidgets.analysis.ensemble import clustering as clusters
-from mdwidgets.analysis.ensemble import forward
+from mdwidgets.analysis.codegen import signature
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.analysis.ensemble.measurements import complete_errors, read_measurements
-from mdwidgets.analysis.ensemble.observables import make_plan
-from mdwidgets.analysis.ensemble.origin import Origin, file_argument
-from mdwidgets.analysis.ensemble.per_frame import PerFrame, read_per_frame
-from mdwidgets.analysis.ensemble.sites import SiteFinder
-from mdwidgets.analysis.relevance import Partition, RelevanceResult
-from mdwidgets.arrays import Doubles
-from mdwidgets.checks import check_choice, check_flag, check_int
-from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.analysis.ensemble.measurements.table import read_measurements
+from mdwidgets.analysis.ensemble.sources.trajectory import trajectory_call
+from mdwidgets.analysis.relevance import Partition
+from mdwidgets.io import Trajectory
 from mdwidgets.io.tables.table import is_path
-from mdwidgets.io.trajectory.description import trajectory_code
-from mdwidgets.quoting import Code, call, literal
-from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.runtime.resources import require_memory
-from mdwidgets.runtime.stages import stage
-from mdwidgets.text import counted
-
-POWERS = {"linear": 1, "r6": -6}
-
-_DEFAULTS = {"averaging": "linear", "karplus": "Bax2007", "residue_offset": 0, "stride": 1}
-_DEFAULTS |= {"assign": True}
-_BYTES_A_FRAME = 40
-
-
-def from_trajectory(
-    traj: Any,
-    clustering: Any,
-    measurements: Any,
-    options: dict[str, Any],
-    progress: ProgressCallback | None,
-    client: Any,
-) -> Ensemble:
-    """See `Ensemble.from_trajectory`, whose other keyword arguments are `options`."""
-    traj, origin, report = as_trajectory(traj), Origin(), Progress(progress)
-    power = POWERS[check_choice("averaging", options["averaging"], POWERS)]
-    *karplus, coupling_error = forward.karplus_set(options["karplus"])
-    stride = check_int("stride", options["stride"])
-    offset = check_int("residue_offset", options["residue_offset"], -(10**6), 10**6)
-    if (stereo := options["stereo"]) is not None:
-        stereo = check_choice("stereo", stereo, ("names", "geometry"))
-    require_memory(
-        _BYTES_A_FRAME * len(traj),
-        f"Keeping a state for each of {len(traj):,} frames",
-        "Cluster a part of the trajectory, such as traj[::10], and give that.",
-    )
-
-    # Mistakes in the tables are found before any long work.
-    measured = read_measurements(measurements)
-    origin.table(measured.table)
-    own = PerFrame({})
-    if options["per_frame"] is not None:
-        span = report.span(0, 0.1, "Reading predictions")
-        own = read_per_frame(options["per_frame"], measured, len(traj), origin, span)
-    finder = SiteFinder(traj, [site for row in measured.sites for site in row], offset, stereo)
-    plan = make_plan(measured, finder, own.columns, power)
-    notes, doubts = finder.remarks()
-    origin.notes += notes
-    origin.warnings += doubts
-
-    states = clusters.make_states(
-        traj,
-        clustering,
-        options["prior"],
-        options["macrostates"],
-        origin,
-        assign=check_flag("assign", options["assign"] or False),
-        progress=report.span(0.1, 0.3, "Assigning frames"),
-        client=client,
-    )
-    count, members = len(states.names), states.members
-    require_memory(
-        40 * count * len(plan.rows),
-        f"Predicting {len(plan.rows):,} observables in {count:,} states",
-        "Use fewer clusters.",
-    )
-    supplied = (
-        own.means(states, measured, report.span(0.3, 0.35, "Averaging")) if own.columns else {}
-    )
-    digest = hashlib.blake2b(members.frames.data)
-    digest.update(members.states.data)
-    key, geometry = (traj.identity, digest.hexdigest(), count), plan.geometry(tuple(karplus))
-    means: Doubles = np.empty((count, 0))
-    if len(geometry):
-        span = report.span(0.35, 0.95, "Predicting observables")
-        means = stage(
-            ("biceps.predictions", *key, geometry, stride),
-            lambda: forward.state_means(
-                traj, geometry, clusters.thinned(members, stride), count, span, client
-            ),
-        )
-    if (medoids := states.medoids) is None:
-        last = report.span(0.95, 1, "Finding medoids")
-        medoids = stage(
-            ("biceps.medoids", *key), lambda: clusters.find_medoids(traj, members, count, last)
-        )
-    report(1.0)
-
-    predictions = plan.predictions(means, supplied)
-    _fill_empty_states(predictions, states, origin)
-    if power != 1 and plan.pairs:
-        origin.notes.append(
-            "Distances are r⁻⁶ averages over each state's frames and equivalent protons. "
-            "BICePs still mixes the states linearly."
-        )
-    source, labels = [row.source for row in plan.rows], [row.label for row in plan.rows]
-    code = _code(traj, clustering, measurements, options)
-    return origin.ensemble(
-        None if code and needed_variable(code) else code,
-        states.prior,
-        predictions,
-        measured.values[source],
-        [measured.types[row] for row in source],
-        [row.weight for row in plan.rows],
-        complete_errors(measured.expected_errors(coupling_error)[source], labels, origin.notes),
-        labels,
-        states.macrostates,
-        name=traj.name if options["name"] is None else options["name"],
-        state_names=states.names,
-        frames=members.frames,
-        frame_states=members.states,
-        medoids=medoids,
-        atoms=plan.atoms(means),
-        trajectory=traj,
-    )
+from mdwidgets.quoting import Code, literal
+from mdwidgets.runtime.progress import ProgressCallback
 
 
 def from_clusters(
@@ -143,42 +21,4 @@ def from_clusters(
     if not (is_path(measurements) or signature(measurements)):
         table = read_measurements(measurements).table
         measurements = Code(literal({name: table.texts(at) for at, name in enumerate(table.names)}))
-    return ensemble._made_by(_code(traj, partition, measurements, {}))
-
-
-def _fill_empty_states(predictions: Any, states: clusters.States, origin: Origin) -> None:
-    """A state with no frames keeps its place. Its prior is zero, so any finite value serves."""
-    empty = np.isnan(predictions) & (states.prior == 0)[:, None]
-    if empty.any():
-        filled = states.prior > 0
-        mean = np.average(predictions[filled], axis=0, weights=states.prior[filled])
-        np.copyto(predictions, mean, where=empty)
-        origin.notes.append(
-            f"{counted(int(empty.any(axis=1).sum()), 'state')} with zero prior had no frames to "
-            "predict from, and got the prior's average predictions."
-        )
-
-
-def _code(
-    traj: Trajectory, clustering: Any, measurements: Any, options: dict[str, Any]
-) -> str | None:
-    chosen = {
-        name: file_argument(value) if name in ("prior", "macrostates", "per_frame") else value
-        for name, value in options.items()
-        if not (isinstance(value, str | int) and value == _DEFAULTS.get(name))
-    }
-    if isinstance(clustering, RelevanceResult):
-        clustering = clustering.partition()
-    if isinstance(clustering, Partition):
-        clustering = _partition_code(clustering, traj)
-    sources = map(file_argument, (clustering, measurements))
-    return short_call("Ensemble.from_trajectory", Code(traj.python_code()), *sources, **chosen)
-
-
-def _partition_code(partition: Partition, traj: Trajectory) -> Code:
-    # The frames are those of `traj`, but the weights that ordered the clusters may be others.
-    clustered = trajectory_code(traj.describe() | {"weights": partition._description["weights"]})
-    curve, stride = partition._curve, partition.frames[1] - partition.frames[0]
-    options = {"linkage": curve.linkage, "stride": stride, "select": curve.select}
-    result = call("mdw.resolution_relevance", Code(clustered), **options, validate=False)
-    return Code(call(f"{result}.partition", partition.n_clusters))
+    return ensemble._made_by(trajectory_call(traj, partition, measurements, {}))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.ensemble import kinds
-from mdwidgets.analysis.ensemble.checks import one_spelling
+from mdwidgets.analysis.ensemble.checks import first_true, one_spelling
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables.numbers import is_missing
@@ -119,7 +119,7 @@ def read_measurements(source: Any) -> Measurements:
         if (column := found[role]) is None:
             return np.full(len(table), np.nan)
         values = table.numbers(column, optional=True)
-        for row in np.flatnonzero(values <= 0)[:1]:
+        if (row := first_true(values <= 0)) is not None:
             raise DataError(
                 f"{table.where(row)}: the {role} is {values[row]:g}. "
                 "Give a number above zero, or leave the cell empty."

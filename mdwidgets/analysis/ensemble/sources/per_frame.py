@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.ensemble import checks
-from mdwidgets.analysis.ensemble.clustering import States, frame_numbers
-from mdwidgets.analysis.ensemble.from_tables import recogniser
-from mdwidgets.analysis.ensemble.measurements import Measurements
-from mdwidgets.analysis.ensemble.observables import needs_predictor
-from mdwidgets.analysis.ensemble.origin import Origin, is_table, read_array
-from mdwidgets.analysis.ensemble.states import COUNTER, match_labels
+from mdwidgets.analysis.ensemble.checks import first_true
+from mdwidgets.analysis.ensemble.forward.observables import needs_predictor
+from mdwidgets.analysis.ensemble.measurements.table import Measurements
+from mdwidgets.analysis.ensemble.sources.clustering import States, frame_numbers
+from mdwidgets.analysis.ensemble.sources.origin import Origin, is_table, read_array
+from mdwidgets.analysis.ensemble.sources.states import COUNTER, match_labels
+from mdwidgets.analysis.ensemble.sources.tables import recogniser
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables.table import is_path, key, read_table, split_unit
@@ -38,7 +39,7 @@ class PerFrame:
             _, inside, rows = np.intersect1d(members.frames, self.frames, True, True)
             members = members[inside]
         count, width = len(states.names), len(self.columns)
-        for state in np.flatnonzero((members.totals(count) == 0) & (states.prior > 0))[:1]:
+        if (state := first_true((members.totals(count) == 0) & (states.prior > 0))) is not None:
             raise DataError(
                 f"per_frame has no frame of state {states.names[state]}. "
                 "Predict at least one frame of every state."
@@ -47,7 +48,8 @@ class PerFrame:
         def sums(block: slice) -> tuple[Ints, Doubles]:
             progress(block.start / len(rows))
             values = np.column_stack([column[rows[block]] for column in self.columns.values()])
-            for row, column in np.argwhere(~np.isfinite(values))[:1]:
+            if not np.isfinite(values).all():
+                row, column = np.argwhere(~np.isfinite(values))[0]
                 raise DataError(
                     f"per_frame is {values[row, column]} in row {rows[block][row]} for "
                     f"{measured.labels[list(self.columns)[column]]}. Correct it, or list only "

@@ -5,8 +5,8 @@ from collections import defaultdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from mdwidgets.analysis.ensemble.hydrogens import ResidueAtoms, counts_from_one, digit_last
-from mdwidgets.analysis.ensemble.measurements import Site
+from mdwidgets.analysis.ensemble.forward.hydrogens import ResidueAtoms, counts_from_one, digit_last
+from mdwidgets.analysis.ensemble.measurements.table import Site
 from mdwidgets.arrays import Floats
 from mdwidgets.errors import SelectionError
 from mdwidgets.io.system.residue_names import BY_LETTER, standard_name

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mdwidgets.analysis.ensemble import checks, states
-from mdwidgets.analysis.ensemble.forward import Members
-from mdwidgets.analysis.ensemble.origin import Origin, is_table, read_array
+from mdwidgets.analysis.ensemble import checks
+from mdwidgets.analysis.ensemble.checks import first_true
+from mdwidgets.analysis.ensemble.forward.geometry import Members
+from mdwidgets.analysis.ensemble.sources import states
+from mdwidgets.analysis.ensemble.sources.origin import Origin, is_table, read_array
 from mdwidgets.analysis.relevance import Partition, RelevanceResult
 from mdwidgets.analysis.rmsd import Centred, cross
-from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.arrays import Doubles, Ints, stride_for
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io import matches
 from mdwidgets.io.tables.table import key, read_table
@@ -105,7 +108,7 @@ def find_medoids(traj: "Trajectory", members: Members, n_states: int, progress: 
         atoms = np.array(sorted(solute)[:500] or [0])
     order = np.argsort(members.states, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(members.states, minlength=n_states))[:-1])
-    samples = [members.frames[rows[:: -(-len(rows) // _MEDOID_SAMPLE) or 1]] for rows in groups]
+    samples = [members.frames[rows[:: stride_for(len(rows), _MEDOID_SAMPLE)]] for rows in groups]
     medoids = np.array([sample[0] if len(sample) else -1 for sample in samples], np.int64)
     crowded = [state for state, sample in enumerate(samples) if len(sample) > 2 and len(atoms) > 2]
     for start in range(0, len(crowded), _STATES_AT_ONCE):
@@ -186,9 +189,9 @@ def frame_numbers(values: Doubles, n_frames: int, source: str, origin: Origin) -
     if len(values) == n_frames and (values == np.arange(1, n_frames + 1)).all():
         origin.notes.append(f"{source} counts frames from 1.")
         return np.arange(n_frames)
-    for value in values[~((values >= 0) & (values < n_frames) & (values == np.round(values)))][:1]:
+    if (bad := values[~((values >= 0) & (values < n_frames) & (values == np.round(values)))]).size:
         raise DataError(
-            f"{source} lists frame {value:g}, but the trajectory has frames 0 to {n_frames - 1:,}."
+            f"{source} lists frame {bad[0]:g}, but the trajectory has frames 0 to {n_frames - 1:,}."
         )
     frames, counts = np.unique(values, return_counts=True)
     if counts.max() > 1:
@@ -196,11 +199,11 @@ def frame_numbers(values: Doubles, n_frames: int, source: str, origin: Origin) -
     return values.astype(np.int64)
 
 
-def _numbered(labels: Any) -> tuple[Ints, Ints, list[str]]:
+def _numbered(labels: Any) -> tuple[Ints, NDArray[np.int32], list[str]]:
     """The frames that have a state, their states counted from 0, and the states' names."""
     if labels.dtype.kind == "f":
         whole = np.isfinite(labels) & (labels == np.round(labels))
-        for frame in np.flatnonzero(~whole)[:1]:
+        if (frame := first_true(~whole)) is not None:
             raise DataError(
                 f"The clustering gives frame {frame} the label {labels[frame]:g}. Labels are "
                 "whole numbers or names, and -1 leaves a frame out."

@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.codegen import short_call
-from mdwidgets.analysis.ensemble import checks, states
-from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.analysis.ensemble.measurements import (
+from mdwidgets.analysis.ensemble import checks
+from mdwidgets.analysis.ensemble.measurements.table import (
     COLUMNS,
     Measurements,
     complete_errors,
     read_measurements,
 )
-from mdwidgets.analysis.ensemble.origin import Origin, file_argument, is_table, read_array
-from mdwidgets.analysis.ensemble.states import PerState
+from mdwidgets.analysis.ensemble.sources import states
+from mdwidgets.analysis.ensemble.sources.origin import (
+    Draft,
+    Origin,
+    file_argument,
+    is_table,
+    read_array,
+)
+from mdwidgets.analysis.ensemble.sources.states import PerState
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables.table import TextTable, key, read_table, sheet_keys, split_unit
@@ -41,7 +47,7 @@ class Predictions:
 
 def from_tables(
     measurements: Any, predictions: Any, prior: Any, macrostates: Any, name: str | None
-) -> Ensemble:
+) -> Draft:
     """See `Ensemble.from_tables`."""
     sources = {"predictions": predictions, "prior": prior, "macrostates": macrostates}
     sources = {role: file_argument(source) for role, source in sources.items()}
@@ -70,7 +76,7 @@ def assemble(
     origin: Origin,
     name: str,
     code: str | None,
-) -> Ensemble:
+) -> Draft:
     """The ensemble, with the prior and macrostates read and put in the predictions' order."""
     populations, groups = predicted.prior, predicted.macrostates
     if prior is not None:
@@ -91,16 +97,16 @@ def assemble(
     if names is None and populations.names:
         names = replace(populations, values=populations.names).arranged([""] * count, False)
     order, named = names or list(map(str, range(count))), names is not None
-    return origin.ensemble(
+    return origin.draft(
         code,
-        populations.arranged(order, named),
-        predicted.values,
-        measured.values,
-        measured.types,
-        measured.weights,
-        complete_errors(measured.expected_errors(), measured.labels, origin.notes),
-        measured.labels,
-        groups and groups.arranged(order, named),
+        prior=populations.arranged(order, named),
+        predictions=predicted.values,
+        measured=measured.values,
+        types=measured.types,
+        weights=measured.weights,
+        errors=complete_errors(measured.expected_errors(), measured.labels, origin.notes),
+        labels=measured.labels,
+        macrostates=groups and groups.arranged(order, named),
         name=name,
         state_names=names,
     )

@@ -2,19 +2,19 @@
 
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mdwidgets.analysis.codegen import short_call
-from mdwidgets.analysis.ensemble import from_tables as tables
-from mdwidgets.analysis.ensemble import measurements, states
-from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.analysis.ensemble.measurements import read_measurements
-from mdwidgets.analysis.ensemble.origin import Origin, file_argument
-from mdwidgets.analysis.result import read_saved
-from mdwidgets.errors import DataError, FileError, InputError, SettingError, warn
+from mdwidgets.analysis.ensemble.measurements import table as measurements
+from mdwidgets.analysis.ensemble.measurements.table import read_measurements
+from mdwidgets.analysis.ensemble.sources import states, tables
+from mdwidgets.analysis.ensemble.sources.origin import Draft, Origin, file_argument
+from mdwidgets.errors import DataError, FileError, InputError, SettingError
+from mdwidgets.io.archive import unpacked_size
 from mdwidgets.io.tables import biceps_folder
 from mdwidgets.io.tables.files import existing_file
 from mdwidgets.io.tables.table import is_path, key, read_table
@@ -33,8 +33,8 @@ _ARRAYS = {
 }
 
 
-def open_path(path: Any, table: Any, progress: ProgressCallback | None) -> Ensemble:
-    """See `Ensemble.open`."""
+def open_path(path: Any, table: Any, progress: ProgressCallback | None) -> Draft | Path:
+    """See `Ensemble.open`. A file in the saved format is returned as it is."""
     if not is_path(path):
         raise FileError(f"Give the path of a file or folder, not {type(path).__name__}.")
     place = Path(file_argument(path))
@@ -49,7 +49,7 @@ def open_path(path: Any, table: Any, progress: ProgressCallback | None) -> Ensem
     members = _members(file)
     if "manifest.npy" in members:
         _refuse_measurements(file, table)
-        return _from_saved(file)
+        return file
     if file.suffix.lower() == ".npz" or any(name.endswith(".npy") for name in members):
         return _from_arrays(file, table)
     measured, predicted = (file, None) if table is None else (table, file)
@@ -58,7 +58,7 @@ def open_path(path: Any, table: Any, progress: ProgressCallback | None) -> Ensem
 
 def from_biceps_folder(
     folder: Any, prior: Any, macrostates: Any, name: str | None, progress: ProgressCallback | None
-) -> Ensemble:
+) -> Draft:
     """See `Ensemble.from_biceps_folder`."""
     given = Path(file_argument(folder)) if is_path(folder) else None
     if given is None or not given.is_dir():
@@ -129,7 +129,7 @@ def _table_in(folder: Path, stems: tuple[str, ...]) -> Path | None:
     return found[0] if found else None
 
 
-def _from_table_folder(folder: Path, table: Any) -> Ensemble:
+def _from_table_folder(folder: Path, table: Any) -> Draft:
     if table is None and (table := _table_in(folder, measurements.SHEETS)) is None:
         raise FileError(
             f"{folder} has neither BICePs files (0.noe, 1.noe, …) nor tables called "
@@ -153,18 +153,7 @@ def _members(file: Path) -> list[str]:
         return []
 
 
-def _from_saved(file: Path) -> Ensemble:
-    content = read_saved(file)
-    ensemble = getattr(content, "ensemble", content)
-    if not isinstance(ensemble, Ensemble):
-        raise FileError(f"{file} holds no ensemble. Open a result with mdw.load_result().")
-    ensemble.inputs.setdefault("files", []).append({"path": str(file)})  # type: ignore[attr-defined]
-    for doubt in ensemble.warnings:
-        warn(doubt)
-    return ensemble._made_by(short_call("Ensemble.open", str(file)))
-
-
-def _from_arrays(file: Path, table: Any) -> Ensemble:
+def _from_arrays(file: Path, table: Any) -> Draft:
     arrays, origin = _read_npz(file), Origin([str(file)])
     code = short_call("Ensemble.open", str(file), measurements=file_argument(table))
     unmeasured = "measured" not in arrays and table is None
@@ -187,17 +176,13 @@ def _from_arrays(file: Path, table: Any) -> Ensemble:
             errors=measurements.complete_errors(errors, measured.labels, origin.notes),
             labels=measured.labels,
         )
-    try:
-        return origin.ensemble(code, **arrays, name=file.stem)
-    except DataError as error:
-        raise DataError(f"{file.name}: {error}") from None
+    return replace(origin.draft(code, **arrays, name=file.stem), source=file.name)
 
 
 def _read_npz(file: Path) -> dict[str, Any]:
     try:
         with file.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as npz:
-            size = sum(entry.file_size for entry in npz.zip.infolist())
-            require_memory(3 * size, f"Opening {file.name}", "Use fewer states.")
+            require_memory(3 * unpacked_size(npz), f"Opening {file.name}", "Use fewer states.")
             return {_ARRAYS[n.lower()]: npz[n] for n in npz.files if n.lower() in _ARRAYS}
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error, MemoryError) as error:
         if isinstance(error, InputError):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mdwidgets.analysis.ensemble import kinds
-from mdwidgets.analysis.ensemble.forward import Geometry
-from mdwidgets.analysis.ensemble.measurements import Measurements, Site
-from mdwidgets.analysis.ensemble.sites import SiteFinder
+from mdwidgets.analysis.ensemble.forward.geometry import Geometry
+from mdwidgets.analysis.ensemble.forward.sites import SiteFinder
+from mdwidgets.analysis.ensemble.measurements.table import Measurements, Site
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError, SelectionError
 
@@ -125,7 +125,7 @@ def _distances(
     pairs: dict[frozenset[int], tuple[Atoms, str]] = {}
     for name_a, a in first.items():
         for name_b, b in second.items():
-            varying = [name_a] * (len(first) > 1) + [name_b] * (len(second) > 1)
+            varying = [name for name, end in ((name_a, first), (name_b, second)) if len(end) > 1]
             if a != b:
                 pairs.setdefault(frozenset((a, b)), ((a, b), "–".join(varying)))
     if not pairs:

@@ -7,15 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.errors import FileError, warn
+from mdwidgets.errors import FileError
 from mdwidgets.io.tables.files import existing_file
 from mdwidgets.io.tables.table import TextTable, is_path
 
 
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The arguments of `Ensemble`, the call that makes it again, and the warnings yet to issue.
+
+    `source` names the file to blame, if the arrays have not been checked.
+    """
+
+    fields: dict[str, Any]
+    code: str | None
+    warnings: list[str]
+    source: str = ""
+
+
 @dataclass
 class Origin:
-    """Gathers what the readers find, and makes the ensemble that records it."""
+    """Gathers what the readers find, for the ensemble that records it."""
 
     files: list[str] = field(default_factory=list)
     tables: list[TextTable] = field(default_factory=list)
@@ -28,26 +40,18 @@ class Origin:
         self.files += filter(None, [table.path])
         return table
 
-    def ensemble(self, code: str | None, *arrays: Any, **fields: Any) -> Ensemble:
-        """``Ensemble(*arrays, **fields)`` with this origin. Issues the warnings gathered."""
+    def draft(self, code: str | None, **fields: Any) -> Draft:
+        """The ensemble's `fields`, with this origin."""
         notes = [*(note for table in self.tables for note in table.notes), *self.notes]
-        doubts = [*(doubt for table in self.tables for doubt in table.warnings), *self.warnings]
-        inputs = {"files": [{"path": path} for path in dict.fromkeys(self.files)]}
+        new = [*(text for table in self.tables for text in table.warnings), *self.warnings]
+        inputs: dict[str, Any] = {"files": [{"path": path} for path in dict.fromkeys(self.files)]}
+        issued = ()
         if (traj := fields.get("trajectory")) is not None:
             inputs["trajectory"] = traj.describe()
-            notes, inherited = [*traj.notes, *notes], traj.warnings
-        else:
-            inherited = ()
-        ensemble = Ensemble(
-            *arrays,
-            **fields,
-            notes=tuple(dict.fromkeys(notes)),
-            warnings=tuple(dict.fromkeys([*inherited, *doubts])),
-            inputs=inputs,
-        )
-        for doubt in dict.fromkeys(doubts):
-            warn(doubt)
-        return ensemble._made_by(code)
+            notes, issued = [*traj.notes, *notes], traj.warnings
+        fields["notes"] = tuple(dict.fromkeys(notes))
+        fields["warnings"] = tuple(dict.fromkeys([*issued, *new]))
+        return Draft(fields | {"inputs": inputs}, code, list(dict.fromkeys(new)))
 
 
 def is_table(source: Any) -> bool:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.ensemble import checks
-from mdwidgets.analysis.ensemble.origin import Origin, is_table, read_array
+from mdwidgets.analysis.ensemble.checks import first_true
+from mdwidgets.analysis.ensemble.sources.origin import Origin, is_table, read_array
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables.numbers import is_missing
@@ -94,7 +95,7 @@ def find_prior(table: TextTable) -> int | None:
 def prior_column(table: TextTable, column: int) -> PerState:
     """A column of populations."""
     values = table.numbers(column)
-    for row in np.flatnonzero(values < 0)[:1]:
+    if (row := first_true(values < 0)) is not None:
         raise DataError(
             f"{table.where(row)}: the prior is {values[row]:g}. Populations cannot be negative; "
             "for free energies, give exp(-G/kT)."

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mdwidgets.analysis.ensemble import checks
 from mdwidgets.arrays import Doubles, Ints
@@ -89,7 +90,7 @@ class Members:
     """Frames, the state of each, and the weight of each or None."""
 
     frames: Ints
-    states: Ints
+    states: NDArray[np.int32]
     weights: Doubles | None
 
     def __getitem__(self, rows: Any) -> "Members":

@@ -1,0 +1,1 @@
+"""What was measured: the table, whichever file it came from."""

@@ -1,0 +1,1 @@
+"""The parts of an ensemble, from tables, folders, arrays or a trajectory."""
