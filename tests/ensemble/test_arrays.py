@@ -160,3 +160,49 @@ def test_published_arrays_find_their_measurements(data):
     assert np.mean(residuals**2) == pytest.approx(2.69, abs=0.01)
     assert ensemble.prior[ensemble.macrostates == 0].sum() == pytest.approx(0.226, abs=1e-3)
     assert ensemble.weights.sum() == 139
+
+
+def bounded():
+    limits = {"lower": [1.8, None, 5.0, None], "upper": [4.0, 3.0, np.inf, None]}
+    predictions = [[2.0, 2.5, 4.0, 8.0], [6.0, 7.0, 9.0, 4.0]]
+    types, errors = ["noe", "noe", "noe", "J"], [1, 2, 4, 7]
+    return mdw.Ensemble(
+        [1, 3], predictions, [3, 3, 5, 7], types, errors=errors, r6=[1, 1, 0, 0], **limits
+    )
+
+
+def test_states_mix_in_r6_where_asked():
+    wanted = [(0.25 / a**6 + 0.75 / b**6) ** (-1 / 6) for a, b in ((2, 6), (2.5, 7))] + [7.75, 5]
+    ensemble = bounded()
+    assert ensemble.average([1, 3]) == pytest.approx(wanted)
+    assert ensemble.average(np.eye(2)) == pytest.approx(ensemble.predictions)
+
+
+def test_residuals_vanish_within_bounds():
+    ensemble = bounded()
+    found = ensemble.residuals([[3.9, 0.1, 99, 7], [1.3, 3.5, 4, 5]])
+    assert found == pytest.approx(np.array([[0, 0, 0, 0], [-0.5, 0.5, -1, -2]]))
+    assert ensemble.relative_errors == pytest.approx([0.5, 1, 2, 1])
+
+
+def test_bounds_and_mixing_are_saved_and_enter_the_identity(tmp_path):
+    whole = bounded()
+    whole.save(tmp_path / "e.npz")
+    assert mdw.Ensemble.open(tmp_path / "e.npz").identity == whole.identity
+    assert whole.subset("noe").r6.tolist() == [True, True, False]
+    for change in ({"r6": False}, {"upper": None}, {"lower": None}):
+        assert dataclasses.replace(whole, **change).identity != whole.identity
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"lower": [1, 5], "upper": [2, 4]}, "lower is 5 in row 1.*above its upper"),
+        ({"upper": [1, 2, 3]}, "upper has 3 values"),
+        ({"r6": "noe"}, "True or False"),
+        ({"r6": True}, "is -2 in row 1.*distances"),
+    ],
+)
+def test_bad_bounds_and_mixing(options, message):
+    with pytest.raises(mdw.InputError, match=message):
+        mdw.Ensemble([1], [[2.0, -2.0]], [3, 3], **options)

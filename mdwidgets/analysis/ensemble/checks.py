@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.ensemble.kinds import NOE, kind_of
-from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.arrays import Bools, Doubles, Ints
 from mdwidgets.errors import DataError
 from mdwidgets.text import counted, listed
 
@@ -96,6 +96,44 @@ def populations(name: str, values: Doubles, states: Sequence[str]) -> Doubles:
         raise DataError(f"{name} is zero for every state. At least one must be populated.")
     # Scaling twice would change the last digits, and so the identity of a saved ensemble.
     return values if abs(total - 1) < 1e-12 else values / total
+
+
+def mixtures(values: Any, states: Sequence[str]) -> Doubles:
+    """Populations (states,) or (mixtures, states), each scaled to sum to 1."""
+    if np.ndim(values) < 2:
+        return populations("populations", numbers("populations", values), states)
+    rows = numbers("populations", values, 2)
+    return np.array([populations("populations", row, states) for row in rows])
+
+
+def bounds(lower: Any, upper: Any, labels: Sequence[str]) -> tuple[Doubles, Doubles]:
+    """Each observable's bounds, with NaN for None or an infinite one."""
+
+    def side(name: str, values: Any, open_end: float) -> Doubles:
+        array = numbers(name, [values] * len(labels) if np.ndim(values) == 0 else values)
+        if (absent := np.isnan(array) | (array == open_end)).all():
+            return np.full(len(labels), np.nan)
+        check_length(name, array, len(labels), "observable")
+        require(name, np.where(absent, 0, array), True, labels, "Give NaN for no bound.")
+        return np.where(absent, np.nan, array)
+
+    low, high = side("lower", lower, -np.inf), side("upper", upper, np.inf)
+    rule = "That is above its upper bound: swap or correct them."
+    require("lower", np.nan_to_num(low), ~(low > high), labels, rule)
+    return low, high
+
+
+def r6_flags(values: Any, predictions: Doubles, labels: Sequence[str]) -> Bools:
+    """Whether each observable mixes as r⁻⁶, for which its predictions must be distances."""
+    flags = np.array([values] * len(labels) if np.ndim(values) == 0 else values)
+    if flags.ndim != 1 or flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+        raise DataError(f"r6 must be True or False, for all rows or for each, not {values!r:.60}.")
+    if not flags.any():
+        return np.zeros(len(labels), bool)
+    check_length("r6", flags, len(labels), "observable")
+    least, rule = predictions.min(axis=0), "Only distances, above zero, can mix as r⁻⁶."
+    require("The least prediction", least, (least > 1e-6) | (flags == 0), labels, rule)
+    return flags.astype(bool)
 
 
 def check_predictions(predictions: Doubles, states: Sequence[str], labels: Sequence[str]) -> None:

@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mdwidgets.analysis.codegen import short_call
 from mdwidgets.analysis.ensemble import checks
-from mdwidgets.analysis.ensemble.kinds import UNITS, kind_of
+from mdwidgets.analysis.ensemble.kinds import SHIFT, UNITS, kind_of
 from mdwidgets.analysis.result import paths_in, read_saved
-from mdwidgets.arrays import Doubles, Frozen, Ints, freeze
+from mdwidgets.arrays import Bools, Doubles, Frozen, Ints, freeze
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
 from mdwidgets.quoting import literal
@@ -30,6 +30,11 @@ if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
     from mdwidgets.io.atomic import PathLike
     from mdwidgets.runtime.progress import ProgressCallback
+
+_BY_OBSERVABLE = (
+    *("measured", "types", "weights", "errors", "labels"),
+    *("lower", "upper", "r6", "atoms", "residues"),
+)
 
 
 @record("biceps.ensemble")
@@ -54,7 +59,7 @@ class Ensemble(Frozen):
     weights
         (J,) 1 by default, and 1/n for each of n rows that share one measurement.
     errors
-        (J,) the expected error of each prediction. Only reduced χ² needs them.
+        (J,) the expected error of each prediction, for reduced χ² and `relative_errors`.
     labels
         (J,) the observables' names. By default, their row numbers.
     macrostates
@@ -62,6 +67,12 @@ class Ensemble(Frozen):
         `macrostate_names`.
     name, state_names, macrostate_names
         Names for plots and tables.
+    lower, upper
+        (J,) bounds, NaN where there is none. A row with either is met by any prediction within
+        them, and its `measured` is only shown.
+    r6
+        (J,) whether a row is a distance that mixes across states as ⟨r⁻⁶⟩^(−1/6). By default
+        every row mixes linearly. One value stands for all rows.
 
     Attributes
     ----------
@@ -79,6 +90,11 @@ class Ensemble(Frozen):
     atoms
         For each observable, its atoms' indices: two for a distance, four for a dihedral, one
         for a shift, none if unknown. None without a trajectory.
+    residues
+        (J, 2) the residues at the two ends of each observable, as places in `residue_labels`:
+        the same twice for a shift or a coupling, -1 if unknown. None if no row names any.
+    residue_labels, residue_numbers
+        (R,) in the order of the sequence. With a trajectory they start with ``traj.residues``.
 
     Examples
     --------
@@ -104,6 +120,12 @@ class Ensemble(Frozen):
     frame_states: NDArray[np.int32] | None
     medoids: Ints | None
     atoms: tuple[tuple[int, ...], ...] | None
+    lower: Doubles
+    upper: Doubles
+    r6: Bools
+    residues: Ints | None
+    residue_labels: tuple[str, ...]
+    residue_numbers: tuple[int, ...]
     trajectory: Trajectory | None = field(default=None, metadata=TRANSIENT)
 
     def __init__(
@@ -120,6 +142,9 @@ class Ensemble(Frozen):
         name: str = "ensemble",
         state_names: Iterable[str] | None = None,
         macrostate_names: Iterable[str] | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        r6: ArrayLike = False,
         **origin: Any,
     ) -> None:
         prior, measured = checks.numbers("prior", prior), checks.numbers("measured", measured)
@@ -130,6 +155,7 @@ class Ensemble(Frozen):
         types = checks.type_names(types, len(measured))
         checks.require("measured", measured, True, labels, "Give a value, or leave out the row.")
         checks.check_predictions(predictions, states, labels)
+        lower, upper = checks.bounds(lower, upper, labels)
         groups: tuple[str, ...] = ()
         if macrostates is not None:
             macrostates, groups = checks.macrostate_numbers(
@@ -138,7 +164,8 @@ class Ensemble(Frozen):
         # `origin` is what the readers add, and what a saved ensemble brings back.
         values = {
             **{"notes": (), "warnings": (), "inputs": {}, "trajectory": None},
-            **dict.fromkeys(("frames", "frame_states", "medoids", "atoms")),
+            **dict.fromkeys(("frames", "frame_states", "medoids", "atoms", "residues")),
+            **dict.fromkeys(("residue_labels", "residue_numbers"), ()),
             **origin,
             "prior": checks.populations("prior", prior, states),
             "predictions": predictions,
@@ -151,7 +178,12 @@ class Ensemble(Frozen):
             "name": str(name),
             "state_names": states,
             "macrostate_names": groups,
+            "lower": lower,
+            "upper": upper,
+            "r6": checks.r6_flags(r6, predictions, labels),
         }
+        if values["residues"] is not None and len(values["residues"]) != len(labels):
+            values["residues"] = None  # dataclasses.replace has changed the rows
         if unknown := values.keys() - {each.name for each in fields(self)}:
             raise TypeError(f"Ensemble() got an unexpected keyword argument {min(unknown)!r}")
         found = checks.unit_warnings(predictions, measured, types, labels)
@@ -303,6 +335,67 @@ class Ensemble(Frozen):
         """Each type's unit: Å, Hz or ppm, or empty for a type that the package does not know."""
         return {name: UNITS.get(kind_of(name) or "", "") for name in self.type_names}
 
+    @property
+    def bounded(self) -> Bools:
+        """(J,) whether a row has a lower or an upper bound."""
+        return ~(np.isnan(self.lower) & np.isnan(self.upper))
+
+    @property
+    def relative_errors(self) -> Doubles | None:
+        """(J,) `errors` over the geometric mean of those of the same type, or None without any."""
+        if self.errors is None:
+            return None
+        logs, kinds = np.log(self.errors), np.unique(self.types, return_inverse=True)[1]
+        return np.exp(logs - (np.bincount(kinds, logs) / np.bincount(kinds))[kinds])
+
+    def average(self, populations: ArrayLike) -> Doubles:
+        """The predictions of a mixture of the states, in r⁻⁶ for the rows of `r6`.
+
+        Parameters
+        ----------
+        populations
+            (S,), or (K, S) for K mixtures. Each is scaled to sum to 1.
+
+        Returns
+        -------
+        ndarray
+            (J,) or (K, J), in the predictions' units.
+
+        Examples
+        --------
+        >>> Ensemble([1, 3], [[2.0], [9.0]], [3.0], r6=True).average([1, 3]).round(2)
+        array([2.52])
+        """
+        shares = checks.mixtures(populations, self.state_names)
+        mixed = shares @ self.predictions
+        if self.r6.any():
+            mixed[..., self.r6] = (shares @ self.predictions[:, self.r6] ** -6.0) ** (-1 / 6)
+        return mixed
+
+    def residuals(self, predicted: ArrayLike) -> Doubles:
+        """How far predictions (..., J) lie above their measurements, or outside their bounds.
+
+        Returns
+        -------
+        ndarray
+            (..., J): zero within bounds, and negative below a lower one.
+        """
+        values = np.asarray(predicted, np.float64)
+        if values.shape[-1:] != self.measured.shape:
+            raise DataError(
+                f"predicted has shape {values.shape}, but the ensemble has "
+                f"{counted(self.n_observables, 'observable')}. Give one value for each."
+            )
+        nearest = np.fmin(np.fmax(values, self.lower), self.upper)
+        return values - np.where(self.bounded, nearest, self.measured)
+
+    def types_called(self, name: str) -> tuple[str, ...]:
+        """The type of that name in any letter case; else, for ``"cs"``, every type of shift."""
+        wanted = str(name).casefold()
+        if exact := tuple(each for each in self.type_names if each.casefold() == wanted):
+            return exact
+        return tuple(each for each in self.type_names if kind_of(each) == SHIFT == wanted)
+
     @cached_property
     def identity(self) -> str:
         """A key for caches, equal only for equal numbers and types. Names do not enter it."""
@@ -310,34 +403,25 @@ class Ensemble(Frozen):
         numbers = (self.prior, self.predictions, self.measured, self.weights)
         for array in (*numbers, self.errors, self.macrostates):
             digest.update(b"-" if array is None else b"+" + array.tobytes())
+        if self.bounded.any() or self.r6.any():  # so that older files keep their identity
+            digest.update(self.lower.tobytes() + self.upper.tobytes() + self.r6.tobytes())
         return digest.hexdigest()
 
     def subset(self, types: str | Iterable[str] | None) -> Ensemble:
         """The same states with only the observables of some types. None keeps all."""
         if types is None:
             return self
-        known = {name.casefold(): name for name in self.type_names}
         asked = (
             list(types) if isinstance(types, Iterable) and not isinstance(types, str) else [types]
         )
-        if not asked or any(str(name).casefold() not in known for name in asked):
+        if not asked or not all(map(self.types_called, asked)):
             choices = listed([repr(name) for name in self.type_names], 12)
             raise SettingError(f"types must name one or more of {choices}, not {types!r}.")
-        kept = sorted({known[str(name).casefold()] for name in asked})
+        kept = sorted({each for name in asked for each in self.types_called(name)})
         rows = [row for row, name in enumerate(self.types) if name in kept]
         if len(rows) == self.n_observables:
             return self
-        labels, names = (tuple(each[row] for row in rows) for each in (self.labels, self.types))
-        return self._derived(
-            f".subset({literal(kept)})",
-            predictions=self.predictions[:, rows],
-            measured=self.measured[rows],
-            types=names,
-            weights=self.weights[rows],
-            errors=None if self.errors is None else self.errors[rows],
-            labels=labels,
-            atoms=self.atoms and tuple(self.atoms[row] for row in rows),
-        )
+        return self._rows(rows)._made_by(f"{self.python_code()}.subset({literal(kept)})")
 
     def frame_weights(self, populations: ArrayLike) -> Doubles:
         """One weight for each frame of the trajectory, which gives the states `populations`.
@@ -393,9 +477,15 @@ class Ensemble(Frozen):
         self.__dict__["inputs"] = inputs | ({"code": (code, self.identity)} if code else {})
         return self
 
-    def _derived(self, call: str, **changes: Any) -> Ensemble:
+    def _rows(self, rows: Any) -> Ensemble:
+        """The same states with only some observables, given by their numbers."""
+        changes: dict[str, Any] = {"predictions": self.predictions[:, rows]}
+        for name in _BY_OBSERVABLE:
+            if (values := getattr(self, name)) is not None:
+                listing = isinstance(values, tuple)
+                changes[name] = tuple(values[row] for row in rows) if listing else values[rows]
         with quiet():  # its warnings were issued for the whole
-            return replace(self, **changes)._made_by(self.python_code() + call)
+            return replace(self, **changes)
 
     def _summary(self) -> str:
         types = ", ".join(f"{count:,} {name}" for name, count in Counter(self.types).items())

@@ -5,6 +5,8 @@ from collections import defaultdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mdwidgets.analysis.ensemble.forward.hydrogens import ResidueAtoms, counts_from_one, digit_last
 from mdwidgets.analysis.ensemble.measurements.table import Site
 from mdwidgets.arrays import Floats
@@ -107,6 +109,22 @@ class SiteFinder:
         """A residue's name in the rest of the package."""
         place = self.places.get(residue.index)
         return str(residue if place is None else self.traj.residues.label[place])
+
+    def located(self, atoms: tuple[tuple[int, ...], ...]) -> dict[str, Any]:
+        """The fields of an ensemble that say where observables with these atoms lie."""
+        topology, places = self.traj.topology, dict(self.places)
+        # A dihedral belongs to the residue of its middle atoms.
+        ends = [own[1:3] if len(own) == 4 else own[:1] + own[-1:] for own in atoms]
+        owners = [[topology.atom(atom).residue.index for atom in pair] for pair in ends]
+        for index in sorted({index for pair in owners for index in pair} - places.keys()):
+            places[index] = len(places)
+        residues = [topology.residue(index) for index in places]
+        return {
+            "atoms": atoms,
+            "residues": np.array([[places[at] for at in pair] or [-1, -1] for pair in owners]),
+            "residue_labels": tuple(map(self.label, residues)),
+            "residue_numbers": tuple(int(residue.resSeq) for residue in residues),
+        }
 
     @cached_property
     def first_frame(self) -> Floats:

@@ -82,7 +82,7 @@ class Measurements:
         def usual(row: int) -> float:
             kind, sites = kinds.kind_of(self.types[row]), self.sites[row]
             if kind == kinds.SHIFT and sites:
-                return kinds.SHIFT_ERRORS.get(sites[0].atom.rstrip("123"), np.nan)
+                return kinds.SHIFT_ERRORS.get(kinds.nucleus(sites[0].atom), np.nan)
             return {kinds.NOE: kinds.NOE_ERROR, kinds.COUPLING: coupling_error}.get(
                 kind or "", np.nan
             )
@@ -258,6 +258,9 @@ def _types(
         kind = kinds.kind_of(heading) or (kinds.NOE if pairs else "data")
         if kind == kinds.NOE and not kinds.kind_of(heading):
             table.notes.append(f"{table.source} has no types, so its pairs of atoms count as NOEs.")
+        nuclei = [kinds.nucleus(row[0].atom) if row else "" for row in sites]
+        if kind == kinds.SHIFT and len(set(nuclei)) > 1:
+            return [f"{kind}_{name}" if name else kind for name in nuclei]
         return [kind] * len(given)
     if "" in given:
         raise DataError(f"{table.where(given.index(''))}: the type is empty. Give every row one.")

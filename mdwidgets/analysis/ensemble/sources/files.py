@@ -29,6 +29,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".npy")
 _ARRAYS = {
     **{name: name for name in ("prior", "predictions", "measured", "types", "weights", "errors")},
     **{name: name for name in ("labels", "macrostates", "state_names", "macrostate_names")},
+    **{name: name for name in ("lower", "upper", "r6")},
     **{"populations": "prior", "measurements": "measured", "macrostate": "macrostates"},
 }
 

@@ -107,8 +107,7 @@ def from_trajectory(
     _fill_empty_states(predictions, states, origin)
     if power != 1 and plan.pairs:
         origin.notes.append(
-            "Distances are r⁻⁶ averages over each state's frames and equivalent protons. "
-            "BICePs still mixes the states linearly."
+            "Distances are r⁻⁶ averages over frames, states and equivalent protons."
         )
     source, labels = [row.source for row in plan.rows], [row.label for row in plan.rows]
     code = trajectory_call(traj, clustering, measurements, options)
@@ -129,7 +128,8 @@ def from_trajectory(
         frames=members.frames,
         frame_states=members.states,
         medoids=medoids,
-        atoms=plan.atoms(means),
+        r6=[power != 1 and bool(row.pairs) for row in plan.rows],
+        **finder.located(plan.atoms(means)),
         trajectory=traj,
     )
 
