@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.ensemble import kinds
-from mdwidgets.analysis.ensemble.checks import one_spelling
+from mdwidgets.analysis.ensemble.checks import first_true, one_spelling
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.tables.numbers import is_missing
@@ -82,7 +82,7 @@ class Measurements:
         def usual(row: int) -> float:
             kind, sites = kinds.kind_of(self.types[row]), self.sites[row]
             if kind == kinds.SHIFT and sites:
-                return kinds.SHIFT_ERRORS.get(sites[0].atom.rstrip("123"), np.nan)
+                return kinds.SHIFT_ERRORS.get(kinds.nucleus(sites[0].atom), np.nan)
             return {kinds.NOE: kinds.NOE_ERROR, kinds.COUPLING: coupling_error}.get(
                 kind or "", np.nan
             )
@@ -119,7 +119,7 @@ def read_measurements(source: Any) -> Measurements:
         if (column := found[role]) is None:
             return np.full(len(table), np.nan)
         values = table.numbers(column, optional=True)
-        for row in np.flatnonzero(values <= 0)[:1]:
+        if (row := first_true(values <= 0)) is not None:
             raise DataError(
                 f"{table.where(row)}: the {role} is {values[row]:g}. "
                 "Give a number above zero, or leave the cell empty."
@@ -258,6 +258,9 @@ def _types(
         kind = kinds.kind_of(heading) or (kinds.NOE if pairs else "data")
         if kind == kinds.NOE and not kinds.kind_of(heading):
             table.notes.append(f"{table.source} has no types, so its pairs of atoms count as NOEs.")
+        nuclei = [kinds.nucleus(row[0].atom) if row else "" for row in sites]
+        if kind == kinds.SHIFT and len(set(nuclei)) > 1:
+            return [f"{kind}_{name}" if name else kind for name in nuclei]
         return [kind] * len(given)
     if "" in given:
         raise DataError(f"{table.where(given.index(''))}: the type is empty. Give every row one.")
