@@ -28,7 +28,7 @@ from mdwidgets.runtime.resources import require_stride
 
 ROWS = 256
 _COLUMNS = 1008  # not a power of two, or a tile's rows would compete for the same lines of cache
-_FEW_ATOMS = 64  # up to here, turning the frames onto a model costs more than it saves
+_FEW_ATOMS = 32  # up to here, turning the frames onto a model costs more than it saves
 _ANY = 2**40
 _CLUSTER_BLOCK = 8 * ROWS  # frames along a tile's side: enough work to be worth sending
 _QUICK_FRAMES = 5000

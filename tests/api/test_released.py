@@ -33,7 +33,7 @@ FOLDER = Path(__file__).with_name("released")
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in FOLDER.glob("*.json")}
 
 # These defaults, like None and "auto", are the product's own choice, and may get better.
-LEFT_TO_THE_PRODUCT = {"rule", "steps", "repeats", "tab"}
+LEFT_TO_THE_PRODUCT = {"averaging", "rule", "steps", "repeats", "tab"}
 ANY = "<any>"
 
 

@@ -124,7 +124,7 @@ def test_help_describes_every_option(command, capsys, monkeypatch):
     [
         (["good-turing", "absent.xtc", "--top", "top.pdb"], "absent.xtc"),
         (["good-turing", *FILES, "--stride", "x"], "invalid int"),
-        (["good-turing", *FILES, "--stride", "399"], "leaves too few"),
+        (["good-turing", *FILES, "--stride", "399"], "leaves 2 of"),
         (["good-turing", *FILES, "-o", "nowhere/x"], "does not exist"),
         (["good-turing", *FILES, "--threads", "0"], "threads"),
         (["reduce-trajectory", *FILES, "--write", "run.xtc"], "exists"),

@@ -46,7 +46,7 @@ KINDS = [
 ]
 
 
-@pytest.mark.parametrize("atoms", [3, 4, 10, 64, 65, 214, 3000])
+@pytest.mark.parametrize("atoms", [3, 4, 10, 32, 33, 214, 3000])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_pair_is_within_a_thousandth_of_kabsch(kind, atoms):
     rng = np.random.default_rng(atoms)
@@ -158,7 +158,7 @@ from tests.rmsd.test_rmsd import *
 from mdwidgets.kernels.simd import LANES
 assert LANES == 4
 for kind in KINDS:
-    test_every_pair_is_within_a_thousandth_of_kabsch(kind, 33)
+    test_every_pair_is_within_a_thousandth_of_kabsch(kind, 32)
     test_every_pair_is_within_a_thousandth_of_kabsch(kind, 214)
 """
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
