@@ -12,8 +12,9 @@ from mdwidgets.kernels.compiling import kernel
 
 @kernel
 def pam(distances: Floats, k: int, stop: Bytes) -> tuple[Ints, Ints]:
-    """The k medoids of a symmetric matrix (n, n), and each point's nearest, both as points.
+    """The k medoids of a matrix (n, n), and each point's nearest, both as points.
 
+    Row i holds what each point costs if i is its medoid, so a point's weight scales its column.
     Needs 1 ≤ k ≤ n. Ties go to the lowest index, except that a medoid is always its own.
     """
     n = len(distances)

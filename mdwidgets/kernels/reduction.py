@@ -2,20 +2,21 @@
 
 Frames are centred float32 (frames, atoms, 3) in Å. Segment s is frames ``edges[s]`` up to
 ``edges[s + 1]``. A `d0` of 0 compares frames by RMSD, and any other by TM-score.
+If `n_fit` is not 0, an RMSD fits on that many first atoms and measures the others.
 """
 
 import numpy as np
 
-from mdwidgets.arrays import Bools, Bytes, Floats, Ints
+from mdwidgets.arrays import Bools, Bytes, Doubles, Floats, Ints
 from mdwidgets.kernels.compiling import kernel
 from mdwidgets.kernels.medoids import pam
-from mdwidgets.kernels.superpose import exact_rmsd
+from mdwidgets.kernels.rmsd_aligned import exact_pair
 from mdwidgets.kernels.tm import Workspace, tm_score
 
 
 @kernel
 def filter_segments(
-    xyz: Floats, edges: Ints, threshold: float, d0: float, work: Workspace, stop: Bytes
+    xyz: Floats, edges: Ints, threshold: float, n_fit: int, d0: float, work: Workspace, stop: Bytes
 ) -> Bools:
     """Which frames start a segment, or are unlike the last survivor before them."""
     survives = np.zeros(len(xyz), np.bool_)
@@ -28,7 +29,7 @@ def filter_segments(
             if d0 > 0:
                 unlike = tm_score(xyz, last, frame, d0, threshold, work) < threshold
             else:
-                unlike = exact_rmsd(xyz[last], xyz[frame]) > threshold
+                unlike = exact_pair(xyz[last], xyz[frame], n_fit) > threshold
             if unlike:
                 survives[frame], last = True, frame
     return survives
@@ -36,21 +37,31 @@ def filter_segments(
 
 @kernel
 def choose_medoids(
-    xyz: Floats, edges: Ints, k: int, d0: float, work: Workspace, stop: Bytes
-) -> Ints:
-    """For each frame, the nearest of its segment's k medoids: itself if there are at most k."""
-    chosen = np.arange(len(xyz))
+    xyz: Floats, edges: Ints, k: int, votes: Doubles, n_fit: int, d0: float, work: Workspace,
+    stop: Bytes,
+) -> Bools:  # fmt: skip
+    """Which frames are the k medoids of their segment, which must have more than k.
+
+    `votes` (frames, 3) has each frame's own weight, the weight that it absorbed, and how far that
+    lies from it. No medoid counts as nearer to the absorbed frames than this, or a survivor that
+    absorbed much jitter would outvote a brief event.
+    """
+    kept = np.zeros(len(xyz), np.bool_)
     for segment in range(len(edges) - 1):
         start, n = edges[segment], edges[segment + 1] - edges[segment]
-        if n > k:
-            nearest = pam(dissimilarities(xyz[start : start + n], d0, work, stop), k, stop)[1]
-            for frame in range(n):
-                chosen[start + frame] = start + nearest[frame]
-    return chosen
+        costs = dissimilarities(xyz[start : start + n], n_fit, d0, work, stop)
+        for i in range(n):
+            for j in range(n):
+                at = start + j
+                own, absorbed, spread = votes[at, 0], votes[at, 1], votes[at, 2]
+                costs[i, j] = own * costs[i, j] + absorbed * max(costs[i, j] - spread, 0.0)
+        for medoid in pam(costs, k, stop)[0]:
+            kept[start + medoid] = True
+    return kept
 
 
 @kernel
-def dissimilarities(xyz: Floats, d0: float, work: Workspace, stop: Bytes) -> Floats:
+def dissimilarities(xyz: Floats, n_fit: int, d0: float, work: Workspace, stop: Bytes) -> Floats:
     """1 − TM, or the RMSD, of every pair: (frames, frames)."""
     out = np.zeros((len(xyz), len(xyz)), np.float32)
     for i in range(len(xyz)):
@@ -60,5 +71,5 @@ def dissimilarities(xyz: Floats, d0: float, work: Workspace, stop: Bytes) -> Flo
             if d0 > 0:
                 out[i, j] = out[j, i] = max(0.0, 1 - tm_score(xyz, j, i, d0, np.inf, work))
             else:
-                out[i, j] = out[j, i] = exact_rmsd(xyz[j], xyz[i])
+                out[i, j] = out[j, i] = exact_pair(xyz[j], xyz[i], n_fit)
     return out

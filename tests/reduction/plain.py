@@ -48,6 +48,17 @@ def search(a, b, d0):
     return best
 
 
+def fitted_rmsds(fitted, measured, kept):
+    """(kept, frames): the RMSD of the `measured` atoms after superposing on the `fitted` ones."""
+    centres = np.mean(fitted, axis=1, keepdims=True, dtype=float)
+    fitted, measured, rows = fitted - centres, measured - centres, []
+    for frame in kept:
+        u, _, vt = np.linalg.svd(fitted.transpose(0, 2, 1) @ fitted[frame])
+        u[:, :, 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
+        rows.append(np.sqrt(((measured @ (u @ vt) - measured[frame]) ** 2).sum(2).mean(1)))
+    return np.array(rows)
+
+
 def stable_run(frames, residues, excursion, seed=0, noise=0.2):
     """A synthetic chain that jitters in place, but has another fold in the `excursion` frames."""
     rng = np.random.default_rng(seed)

@@ -1,4 +1,5 @@
-import mdtraj as md
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial import procrustes
@@ -10,10 +11,8 @@ from sklearn.manifold import smacof
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import mdwidgets as mdw
-from mdwidgets.analysis.reduction import maps
-from mdwidgets.analysis.reduction.fidelity import stride_edges
-from mdwidgets.arrays import even_sample
-from tests.oracles import synthetic_frames
+from mdwidgets.analysis.reduction import maps, nearest
+from tests.oracles import kabsch_matrix, synthetic_frames
 from tests.reduction.plain import independent_runs, stable_run, tmtools_score, trajectory
 
 
@@ -33,39 +32,66 @@ def stress_of(points, distances):
     return np.linalg.norm(mapped - fitted) / np.linalg.norm(mapped)
 
 
-def test_coverage_is_each_frames_distance_to_its_representative(traj, result):
-    xyz, stride = traj.coordinates(), result.stride_frames
+@pytest.mark.usefixtures("small_maps")
+def test_the_reduction_and_the_stride_are_judged_by_one_rule(traj):
+    result = mdw.reduce_trajectory(traj[:150], threshold=0.5, keep=0.1)
+    xyz, stride = traj[:150].coordinates(), result.stride_frames
     assert len(stride) == len(result.frames) and np.ptp(np.diff(stride)) <= 1
-    nearest = stride[np.abs(np.arange(len(xyz))[:, None] - stride).argmin(axis=1)]
-    for name, standing in (("reduced", result.representative_of), ("stride", nearest)):
-        expected = 1 - np.array(list(map(tmtools_score, xyz, xyz[standing])))
+    for name, kept in (("reduced", result.frames), ("stride", stride)):
+        expected = np.array([1 - max(tmtools_score(a, b) for b in xyz[kept]) for a in xyz])
         coverage = result.fidelity.coverage[name]
         np.testing.assert_allclose(coverage.distances, expected, atol=2e-4)
         assert coverage.mean == pytest.approx(expected.mean(), abs=1e-5)
         assert coverage.worst == pytest.approx(expected.max(), abs=1e-4)
         assert coverage.worst_frame == expected.argmax()
         assert f"{1 - expected.max():.2f}" in result.finding
+    worst = kabsch_matrix(xyz[result.frames], xyz).min(axis=0).max()
+    assert worst <= result.radius < worst + 1e-3
 
 
-def test_coverage_reaches_across_blocks(chignolin):
-    result = mdw.reduce_trajectory(chignolin, 1000, metric="rmsd")
-    frames, whole = np.arange(8000, 8400), chignolin.to_mdtraj(select="ca")
-    assert np.any((frames < 8192) != (result.representative_of[frames] < 8192))
-    expected = [10 * md.rmsd(whole[f], whole[int(result.representative_of[f])])[0] for f in frames]
-    distances = result.fidelity.coverage["reduced"].distances
-    np.testing.assert_allclose(distances[frames], expected, atol=0.02)
+def test_a_shortlist_by_rmsd_holds_the_best_tm_score(chignolin):
+    traj = chignolin[:4000]
+    result = mdw.reduce_trajectory(traj, keep=0.01, checks=False)
+    scores = np.array([mdw.tm_scores(traj, frame, d0=result.d0) for frame in result.frames])
+    own = scores[np.searchsorted(result.frames, result.representative_of), np.arange(4000)]
+    assert np.mean(own > scores.max(axis=0) - 1e-4) > 0.99
 
 
-def test_the_stride_does_not_borrow_from_another_run():
-    stride = even_sample(30, 3, centred=True)
-    assert stride.tolist() == [5, 15, 25]
-    assert stride_edges(stride, ((0, 30),)).tolist() == [0, 11, 21, 30]
-    assert stride_edges(stride, ((0, 14), (14, 17), (17, 30))).tolist() == [0, 14, 17, 30]
+@pytest.mark.parametrize("metric", ["tm", "rmsd"])
+@pytest.mark.usefixtures("small_maps")
+def test_among_bounded_candidates_the_worst_case_is_still_exact(chignolin, monkeypatch, metric):
+    traj = chignolin[::4]
+    exact = mdw.reduce_trajectory(traj, keep=0.1, metric=metric)
+    for name, value in (("ALL_PAIRS", 0), ("CANDIDATES", 30), ("PIVOTS", 16)):
+        monkeypatch.setattr(nearest, name, value)
+    bounded = mdw.reduce_trajectory(traj, keep=0.1, metric=metric)
+    assert (bounded.representative_of != exact.representative_of).any()
+    assert bounded.radius == exact.radius
+    for name, coverage in exact.fidelity.coverage.items():
+        assert bounded.fidelity.coverage[name].worst == coverage.worst
+        assert coverage.mean < bounded.fidelity.coverage[name].mean < 1.1 * coverage.mean
+
+
+@pytest.mark.usefixtures("small_maps")
+def test_the_finding_says_when_a_stride_does_as_well(result):
+    assert (
+        "stride does as well" in mdw.reduce_trajectory(trajectory(stable_run(300, 60, []))).finding
+    )
+    own = result.fidelity.coverage["reduced"]
+    for mean, worst, ending in (
+        (1.05, 0.5, "does as well here; covering may lower the worst case."),
+        (1.5, 0.5, "keeps the worst frame better."),
+        (0.5, 1.5, "keeps the average frame better."),
+        (1, 1.5, f"{1 - 1.5 * own.worst:.2f}."),
+    ):
+        stride = replace(own, mean=mean * own.mean, worst=worst * own.worst)
+        fidelity = replace(result.fidelity, coverage={"reduced": own, "stride": stride})
+        assert replace(result, fidelity=fidelity, d0_chosen=False).finding.endswith(ending)
 
 
 def test_successive_scores_stay_within_runs(tmp_path):
     runs = [synthetic_frames(n, 12, seed) for seed, n in enumerate((6, 2, 5))]
-    result = mdw.reduce_trajectory(independent_runs(tmp_path, runs), checks=False)
+    result = mdw.reduce_trajectory(independent_runs(tmp_path, runs), d0=0.5, checks=False)
     expected = [score for xyz in runs for score in map(tmtools_score, xyz[:-1], xyz[1:])]
     np.testing.assert_allclose(result.successive_scores, expected, atol=2e-4)
 
@@ -125,7 +151,7 @@ def test_nmds_recovers_a_plane_from_the_order_of_its_distances():
 
 def test_nmds_of_tm_scores_is_as_good_as_scikit_learns(traj):
     part = traj[:60]
-    fidelity, xyz = mdw.reduce_trajectory(part).fidelity, part.coordinates()
+    fidelity, xyz = mdw.reduce_trajectory(part, d0=0.5).fidelity, part.coordinates()
     distances = np.array(
         [1 - tmtools_score(xyz[i], xyz[j]) for i in range(60) for j in range(i + 1, 60)]
     )
@@ -141,7 +167,7 @@ def test_the_checks_show_an_excursion_that_the_stride_lost():
     result = mdw.reduce_trajectory(trajectory(stable_run(10_000, 20, [6001])), keep=0.02)
     coverage = result.fidelity.coverage
     assert coverage["stride"].worst_frame == 6001
-    assert coverage["stride"].worst > 0.75 > 0.6 > coverage["reduced"].worst
+    assert coverage["stride"].worst > 0.5 > 0.1 > coverage["reduced"].worst
     for found, most in ((result.fidelity.pca, 1000), (result.fidelity.nmds, 120)):
         assert [6001 in own.frames for own in found.values()] == [True, True, False]
         assert len(found["original"].frames) <= most

@@ -28,17 +28,16 @@ def test_the_opening_picture_and_a_low_threshold(lesson):
     first = lesson["w"].wait()
     assert len(first.survivors) == pytest.approx(2000, rel=0.1)
     assert len(first.frames) == pytest.approx(200, rel=0.03)
-    assert np.flatnonzero(first.reference_scores > 0.8).tolist() == [7761]
-    assert np.mean(first.successive_scores < 0.3) < 0.02
-    low = mdw.reduce_trajectory(lesson["traj"], threshold=0.3, checks=False)
-    assert 200 < len(low.survivors) < 240
+    assert first.d0 == 5 and np.mean(first.successive_scores < 0.8) < 0.02
+    low = mdw.reduce_trajectory(lesson["traj"], threshold=0.8, d0=5, checks=False)
+    assert 200 < len(low.survivors) < 300
 
 
-def test_coverage_beats_the_stride(lesson):
-    coverage = lesson["result"].fidelity.coverage
-    assert round(coverage["stride"].worst) == 6 and coverage["reduced"].worst < 4
-    assert round(coverage["stride"].mean, 2) == 1.27
-    assert lesson["means"][0] < 1.27 < lesson["means"][1]
+def test_the_worst_case_is_what_beats_the_stride(lesson):
+    result, cover = lesson["result"], lesson["cover"]
+    stride = result.fidelity.coverage["stride"]
+    assert (round(stride.worst), round(result.radius)) == (4, 3) and cover.radius < 1.7
+    assert all(stride.mean < 1.1 * r.fidelity.coverage["reduced"].mean for r in (result, cover))
 
 
 def test_the_planted_event_survives(lesson):
@@ -49,8 +48,9 @@ def test_the_planted_event_survives(lesson):
 
 def test_counting_is_biased_and_the_weights_mend_it(lesson):
     result, unfolded = lesson["result"], lesson["unfolded"]
-    assert unfolded[result.frames].mean() > 4 / 3 * unfolded.mean()
-    assert result.weights @ unfolded[result.frames] == pytest.approx(unfolded.mean(), abs=0.01)
+    assert unfolded[result.frames].mean() / unfolded.mean() == pytest.approx(1.25, abs=0.07)
+    assert unfolded[lesson["cover"].frames].mean() > 2 * unfolded.mean()
+    assert result.weights @ unfolded[result.frames] == pytest.approx(unfolded.mean(), abs=0.015)
 
 
 def test_the_answers(lesson):
@@ -59,3 +59,5 @@ def test_the_answers(lesson):
     assert mdw.tm_scores(traj, native, d0=2)[folded].min() > 0.5
     assert lesson["trapped"].mean() == pytest.approx(0.14, abs=0.01)
     assert round(lesson["r"].weights[lesson["trapped"]].sum(), 2) == 0.39
+    assert [len(one.frames) for one in lesson["covers"]] == pytest.approx([70, 190], rel=0.1)
+    assert all(one.fidelity.coverage["stride"].worst > 4 for one in lesson["covers"])

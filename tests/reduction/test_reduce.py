@@ -1,6 +1,5 @@
 from itertools import pairwise
 
-import kmedoids
 import numpy as np
 import pytest
 
@@ -8,7 +7,7 @@ import mdwidgets as mdw
 from mdwidgets.analysis.reduction import segments
 from mdwidgets.errors import TooLargeError
 from mdwidgets.runtime.stages import StageCache
-from tests.oracles import kabsch_matrix, load_reference, synthetic_frames
+from tests.oracles import kabsch_matrix, load_reference, random_chain, synthetic_frames
 from tests.reduction.plain import independent_runs, stable_run, tmtools_score, trajectory
 
 
@@ -37,14 +36,16 @@ def test_each_step_matches_the_method_written_out(chignolin, metric, threshold):
         for frame in range(start + 1, stop):
             if distance(survivors[-1], frame) > (threshold if metric == "rmsd" else 1 - threshold):
                 survivors.append(frame)
-            assert result.representative_of[frame] == result.representative_of[survivors[-1]]
-        matrix = np.array([[distance(i, j) for i in survivors] for j in survivors])
-        kept = [survivors.index(f) for f in result.frames if start <= f < stop]
+        costs = np.array([[distance(i, j) for i in survivors] for j in survivors])
+        for j, (first, size) in enumerate(zip(survivors, np.diff([*survivors, stop]), strict=True)):
+            probes = first + np.ceil((size - 1) * np.array([1, 3, 5]) / 6).astype(int)
+            spread = np.mean([distance(first, probe) for probe in probes])
+            costs[:, j] += (size - 1) * np.maximum(costs[:, j] - spread, 0)
+        kept = {survivors.index(f) for f in result.frames if start <= f < stop}
         assert len(kept) == min(3, len(survivors))
-        cost = matrix[kept].min(axis=0).sum()
-        assert cost == pytest.approx(kmedoids.pam(matrix, len(kept)).loss, abs=1e-3)
-        nearest = np.array(survivors)[kept][matrix[kept].argmin(axis=0)]
-        np.testing.assert_array_equal(result.representative_of[survivors], nearest)
+        swaps = [kept - {out} | {into} for out in kept for into in range(len(survivors))]
+        least = min(costs[list(chosen)].min(axis=0).sum() for chosen in swaps)
+        assert costs[list(kept)].min(axis=0).sum() == pytest.approx(least, abs=5e-3)
         everyone += survivors
         crowded += len(survivors) > 6
     assert crowded >= 3
@@ -63,7 +64,6 @@ def test_every_frame_is_accounted_for_at_any_settings(seed, tmp_path):
     run = np.repeat(np.arange(len(sizes)), sizes)
     segment = 1000 * run + np.concatenate([np.arange(n) // length for n in sizes])
     assert np.all(np.diff(result.frames) > 0)
-    np.testing.assert_array_equal(segment[result.representative_of], segment)
     np.testing.assert_array_equal(result.representative_of[result.frames], result.frames)
     frames, counts = np.unique(result.representative_of, return_counts=True)
     np.testing.assert_array_equal(frames, result.frames)
@@ -86,32 +86,55 @@ def test_every_frame_is_accounted_for_at_any_settings(seed, tmp_path):
 def test_a_brief_excursion_survives_where_a_stride_loses_it(residues, settings):
     caught_by_stride = 0
     for seed in range(4):
-        excursion = np.arange(3) + 1510 + 150 * seed
-        result = reduce(trajectory(stable_run(3000, residues, excursion, seed)), **settings)
+        excursion = np.arange(3) + 510 + 100 * seed
+        result = reduce(trajectory(stable_run(1000, residues, excursion, seed)), **settings)
         assert result.fraction <= 0.0206
         assert np.isin(result.representative_of[excursion], excursion).all()
-        assert result.weights[np.isin(result.frames, excursion)].sum() == pytest.approx(0.001)
+        assert result.weights[np.isin(result.frames, excursion)].sum() == pytest.approx(0.003)
         caught_by_stride += np.isin(result.stride_frames, excursion).any()
     assert caught_by_stride <= 1  # by luck, about one time in twenty
 
 
+@pytest.mark.parametrize(("metric", "threshold"), [("tm", 0.5), ("rmsd", 1.0)])
+def test_a_long_stay_that_leaves_one_survivor_is_kept(metric, threshold):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        wandering = [random_chain(rng, 30) for _ in range(35)]
+        xyz = np.concatenate([wandering, stable_run(25, 30, [], seed + 10, noise=0.1)])
+        result = reduce(trajectory(xyz), 60, threshold, 3, metric=metric)
+        assert result.survivors[-1] == result.frames[-1] == 35 and result.weights[-1] >= 25 / 60
+
+
+def test_d0_suits_a_short_chain_only_if_it_and_the_threshold_are_open(chignolin):
+    traj, still = chignolin[::20], trajectory(stable_run(100, 20, []))
+    assert [reduce(own).d0 for own in (traj, still)] == [5, 3]
+    assert "d0 is 5 Å, chosen" in reduce(traj).finding
+    protein = trajectory(stable_run(100, 60, []))
+    for result, d0 in (
+        (reduce(traj, threshold=0.5), 0.5),
+        (reduce(traj, d0=2), 2),
+        (reduce(protein), 1.24 * 45 ** (1 / 3) - 1.8),
+    ):
+        assert result.d0 == pytest.approx(d0) and "d0" not in result.finding
+
+
 def test_a_saturated_tm_score_warns_and_its_remedies_work():
-    traj = trajectory(stable_run(2500, 20, [1510], noise=0.6))
+    traj = trajectory(stable_run(1000, 20, [510], noise=0.6))
     with pytest.warns(mdw.AnalysisWarning, match="larger d0, or use RMSD"):
-        reduce(traj)
-    for remedy in ({"d0": 3}, {"metric": "rmsd"}):
+        reduce(traj, threshold=0.18)
+    for remedy in ({}, {"d0": 3}, {"metric": "rmsd"}):
         result = reduce(traj, **remedy)
-        assert 1510 in result.frames and not result.warnings
+        assert 510 in result.frames and not result.warnings
 
 
 @pytest.mark.parametrize("metric", ["tm", "rmsd"])
-@pytest.mark.parametrize("keep", [0.002, 0.013, 0.02, 0.1, 0.5, 1])
+@pytest.mark.parametrize("keep", [0.004, 0.013, 0.02, 0.1, 0.5, 1])
 def test_a_target_is_reached_and_the_settings_found_reproduce_it(chignolin, keep, metric):
-    traj = chignolin[:4321]
+    traj = chignolin[:2321]
     result = reduce(traj, keep=keep, metric=metric)
     assert len(result.frames) == pytest.approx(round(keep * len(traj)), rel=0.03, abs=1)
     found = result.segment_length, result.threshold, result.per_segment
-    assert_same(result, reduce(traj, *found, metric=metric))
+    assert_same(result, reduce(traj, *found, metric=metric, d0=result.d0))
 
 
 def test_a_target_is_reached_when_the_sample_is_a_small_part_of_an_uneven_run():
@@ -126,7 +149,7 @@ def test_the_default_reference_is_a_typical_frame_that_shows_more_than_the_first
     few = chignolin[::250]
     medoid = kabsch_matrix(few.coordinates()).sum(axis=1).argmin()
     assert reduce(few, metric="rmsd").reference_label == f"frame {250 * medoid:,}"
-    assert reduce(chignolin).reference_scores.std() > 1.5 * mdw.tm_scores(chignolin, 0).std()
+    assert reduce(few, d0=0.5).reference_scores.mean() > 1.3 * mdw.tm_scores(few, 0).mean()
 
 
 def test_given_settings_are_honoured_and_the_rest_chosen(chignolin):
@@ -139,10 +162,12 @@ def test_given_settings_are_honoured_and_the_rest_chosen(chignolin):
     assert len(result.survivors) == pytest.approx(2000, rel=0.06)
 
 
+@pytest.mark.usefixtures("small_maps")
 def test_defaults_suit_a_peptide_and_a_protein(chignolin, data):
     peptide = mdw.reduce_trajectory(chignolin)
     assert peptide.fraction == pytest.approx(0.02, rel=0.03)
-    assert peptide.fidelity.coverage["reduced"].mean < peptide.fidelity.coverage["stride"].mean
+    own, stride = (peptide.fidelity.coverage[name] for name in ("reduced", "stride"))
+    assert own.mean < stride.mean and own.worst < stride.worst and peptide.radius < 3.5
     protein = mdw.reduce_trajectory(load_reference(data, "adk-transition"))
     assert len(protein.frames) == 20
     assert protein.fidelity.coverage["reduced"].worst < 0.03
@@ -167,12 +192,12 @@ def test_identical_frames_and_tiny_trajectories(metric):
     frozen = trajectory(stable_run(200, 12, [], noise=0))
     with pytest.warns(mdw.AnalysisWarning, match="hardly differ"):
         result = mdw.reduce_trajectory(frozen, 100, keep=0.2, metric=metric)
-    assert result.frames.tolist() == [0, 100]
+    assert result.frames.tolist() == [0, 100] and result.radius < 1e-3
     assert result.fidelity.coverage["reduced"].worst < 1e-5
     for frames in (1, 2, 3):
         result = mdw.reduce_trajectory(trajectory(synthetic_frames(frames, 3)), metric=metric)
         assert result.weights.tolist() == [1]
-        assert f"stands for all {frames}." in result.finding
+        assert f"stands for all {frames}" in result.finding
 
 
 def test_weights_of_a_reduced_input_are_passed_on(chignolin):
@@ -191,12 +216,15 @@ def test_frames_of_zero_weight_are_reduced_like_any_others(chignolin):
     traj = chignolin.take(range(100), np.arange(100) == 40)
     result = mdw.reduce_trajectory(traj, 20, 0.5, 2)
     assert result.frames[result.weights > 0].tolist() == [result.representative_of[40]]
-    np.testing.assert_array_equal(result.frames, reduce(chignolin[:100], 20, 0.5, 2).frames)
+    unweighted = reduce(chignolin[:100], 20, 0.5, 2).frames
+    assert 40 in result.frames
+    np.testing.assert_array_equal(*(f[f // 20 != 2] for f in (result.frames, unweighted)))
     np.testing.assert_array_equal(mdw.tm_scores(traj, 40), result.reference_scores)
 
 
+@pytest.mark.usefixtures("small_maps")
 def test_threads_and_workers_do_not_change_the_result(chignolin, client):
-    traj = chignolin.take(np.arange(20_000) % 10_000)
+    traj = chignolin.take(np.arange(14_000) % 10_000)
     with mdw.use_threads(1):
         alone = mdw.reduce_trajectory(traj, 100)
     with mdw.use_threads(3):
@@ -208,11 +236,15 @@ def test_threads_and_workers_do_not_change_the_result(chignolin, client):
             assert np.array_equal(
                 alone.fidelity.nmds[name].points, other.fidelity.nmds[name].points
             )
-    np.testing.assert_array_equal(mdw.tm_scores(traj, None, client=client), alone.reference_scores)
+    np.testing.assert_array_equal(
+        mdw.tm_scores(traj, None, d0=alone.d0, client=client), alone.reference_scores
+    )
 
 
-def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch):
-    traj, sizes = chignolin.take(np.arange(60_000) % 10_000), []
+@pytest.mark.usefixtures("small_maps")
+@pytest.mark.parametrize("method", ["segments", "cover"])
+def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch, method):
+    traj, sizes = chignolin.take(np.arange(30_000) % 10_000), []
     read = mdw.Trajectory.coordinates
 
     def counting(*arguments, **options):
@@ -221,15 +253,24 @@ def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch):
         return xyz
 
     monkeypatch.setattr(mdw.Trajectory, "coordinates", counting)
-    mdw.reduce_trajectory(traj, metric="rmsd")
-    assert max(sizes) < 20_000
+    mdw.reduce_trajectory(traj, keep=0.01, metric="rmsd", method=method)
+    assert max(sizes) < 10_000
 
 
-def test_progress_rises_to_one(chignolin):
+@pytest.mark.usefixtures("small_maps")
+@pytest.mark.parametrize(
+    ("settings", "labels"),
+    [
+        ({}, {"Filtering frames", "Choosing medoids"}),
+        ({"method": "cover"}, {"Covering the run"}),
+        ({"radius": 1}, {"Covering the run"}),
+    ],
+)
+def test_progress_rises_to_one(chignolin, settings, labels):
     seen = []
-    mdw.reduce_trajectory(chignolin[:1100], progress=lambda done, label: seen.append((done, label)))
+    mdw.reduce_trajectory(chignolin[:2500], **settings, progress=lambda *call: seen.append(call))
     assert np.diff([done for done, _ in seen]).min() > -1e-9 and seen[-1][0] == 1
-    assert {"Filtering frames", "Choosing medoids"} <= {label for _, label in seen}
+    assert labels <= {label for _, label in seen}
 
 
 def test_cancelling_stops_inside_one_huge_segment():
@@ -280,6 +321,13 @@ def test_a_matrix_too_large_is_refused_with_a_remedy(chignolin, monkeypatch):
         {"metric": "gdt"},
         {"d0": -1},
         {"checks": "no"},
+        {"method": "stride"},
+        {"radius": 0},
+        {"radius": 1, "keep": 0.1},
+        {"radius": 1, "method": "segments"},
+        {"threshold": 0.5, "method": "cover"},
+        {"d0": 2, "radius": 1},
+        {"fit": "backbone"},
     ],
 )
 def test_a_setting_out_of_range_is_named(chignolin, settings):

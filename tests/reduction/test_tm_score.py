@@ -46,7 +46,7 @@ def test_the_shortcut_stays_by_the_full_search(residues, frames):
     for threshold in np.quantile(quick, [0.2, 0.5, 0.8]) + 1e-5:  # the filter stops early
         both = xyz[np.transpose(pairs)[:40].ravel()]
         edges = np.arange(0, len(both) + 1, 2)
-        survives = filter_segments(both, edges, float(threshold), d0, work, stop)
+        survives = filter_segments(both, edges, float(threshold), 0, d0, work, stop)
         np.testing.assert_array_equal(survives[1::2], quick[:40] < threshold)
 
 
@@ -164,6 +164,7 @@ def test_an_mdtraj_trajectory_is_left_unchanged():
         ({"reference": 1.5}, "whole number"),
         ({"reference": np.zeros((9, 3))}, r"needs \(10, 3\)"),
         ({"reference": np.full((10, 3), np.nan)}, "not all finite"),
+        ({"reference": [None] * 8 + [[0, 0, 1]] * 2}, "lacks the atoms to superpose on"),
         ({"reference": ["a", "b"]}, "frame number"),
         ({"reference": "absent.pdb"}, "absent.pdb"),
         ({"d0": 0}, "d0"),
@@ -176,15 +177,22 @@ def test_bad_input_is_named(chignolin, arguments, message):
         mdw.tm_scores(chignolin[:20], **arguments)
 
 
-def test_a_reference_of_another_length_is_refused(chignolin):
-    with pytest.raises(mdw.InputError, match=r"has 12 atoms.*has 10.*same chain"):
+def test_a_reference_of_another_molecule_is_refused(chignolin):
+    with pytest.raises(mdw.InputError, match=r"12 residues.*10 residues.*same molecule"):
         mdw.tm_scores(chignolin[:5], ca_trajectory(synthetic_frames(1, 12)))
+
+
+def test_a_reference_without_its_ends_is_scored_on_what_it_has(data):
+    traj, middle = load_reference(data, "adk-transition")[::20], "resid 30 to 199"
+    with pytest.warns(mdw.AnalysisWarning, match="lacks 44 of the 214"):
+        scores = mdw.tm_scores(traj, traj.to_mdtraj([4], middle))
+    np.testing.assert_allclose(scores, mdw.tm_scores(traj, 4, select=middle), atol=1e-5)
 
 
 def test_doubtful_references_warn(chignolin):
     with pytest.warns(mdw.AnalysisWarning, match="3 frames, and the first was used"):
         assert mdw.tm_scores(chignolin[:5], chignolin[2:5]).argmax() == 2
-    with pytest.warns(mdw.AnalysisWarning, match="sequence differs"):
+    with pytest.warns(mdw.AnalysisWarning, match="another sequence"):
         mdw.tm_scores(chignolin[:5], ca_trajectory(synthetic_frames(1, 10)))
 
 

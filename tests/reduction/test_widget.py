@@ -1,22 +1,25 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.analysis.reduction import fidelity, segments
+from mdwidgets.analysis.reduction import segments
+from mdwidgets.analysis.result import read_saved
 from mdwidgets.examples.trajectories import DATA
+from mdwidgets.plots.colors import run_color
 from mdwidgets.plots.reduction import PANELS
-from mdwidgets.plots.spec import Note, Plot, parts
+from mdwidgets.plots.spec import Line, Note, Plot, parts
 from mdwidgets.plots.static import save_figure
-from tests.oracles import ca_trajectory, load_reference, synthetic_frames
+from tests.oracles import ca_trajectory, kabsch_matrix, load_reference, synthetic_frames
 from tests.reduction.plain import independent_runs, stable_run, trajectory
+
+V1 = Path(__file__).parents[1] / "formats" / "v1"
 
 
 @pytest.fixture
-def make(monkeypatch):
-    monkeypatch.setattr(fidelity, "NMDS_FRAMES", 12)  # the maps have their own tests
-    monkeypatch.setattr(fidelity, "PCA_FRAMES", 100)
+def make(small_maps):
     made = []
 
     def widget(*arguments, **settings):
@@ -118,7 +121,9 @@ def test_a_click_shows_a_frame_on_its_representative_and_follows_it(widget):
     frame = next(f for f in result.reference_scores.argsort() if f not in result.survivors)
     figure.click(x[frame], result.reference_scores[frame])
     assert widget.selected_frames == [frame, result.representative_of[frame]]
-    score = mdw.tm_scores(widget.trajectory, int(result.representative_of[frame]))[frame]
+    score = mdw.tm_scores(widget.trajectory, int(result.representative_of[frame]), d0=result.d0)[
+        frame
+    ]
     assert f"TM-score {score:.3f}" in widget._host.viewer.labels.value
     widget.keep = 0.3
     standing = widget.wait().representative_of[frame]
@@ -128,8 +133,53 @@ def test_a_click_shows_a_frame_on_its_representative_and_follows_it(widget):
 
 def test_a_click_on_the_histogram_sets_the_threshold(widget):
     widget.panel = "Threshold"
-    widget._panel.shown[0].click(0.6, 3)
-    assert widget.wait().threshold == 0.6
+    d0 = widget.result.d0
+    widget._panel.shown[0].click(0.9, 3)
+    assert (widget.wait().threshold, widget.result.d0) == (0.9, d0)
+    widget.method = "cover"
+    widget.wait()
+    widget._panel.shown[0].click(1.2, 3)
+    assert widget.wait().radius <= widget.radius == 1.2
+
+
+def test_dragging_the_threshold_holds_the_d0_that_it_was_seen_with(widget):
+    d0 = widget.result.d0
+    widget._threshold.slider.value = 0.9
+    assert widget.wait().d0 == widget.d0 == d0 > 0.5
+    widget.threshold = None
+    assert widget.d0 is None
+    widget.threshold = 0.5
+    assert widget.wait().d0 == 0.5
+
+
+def test_the_newest_setting_decides_the_method(widget, make, tmp_path):
+    widget.threshold, widget.per_segment, widget.radius = 0.5, 3, 1.5
+    assert (widget.method, widget.threshold, widget.per_segment) == ("cover", None, None)
+    widget.wait().save(tmp_path / "cover.npz")
+    assert widget._amount.keep.value == pytest.approx(widget.result.fraction)
+    saved = make(tmp_path / "cover.npz")
+    assert saved.radius == 1.5 and saved.result.finding == widget.result.finding
+    for title in PANELS:
+        saved.panel = title
+        assert not saved._status.error and not isinstance(saved._content(), Note)
+    widget.keep = 0.05
+    assert (widget.radius, widget.wait().method, len(widget.result.frames)) == (None, "cover", 50)
+    assert widget._amount.radius.value == pytest.approx(widget.result.radius)
+    widget.segment_length = 100
+    assert (widget.wait().method, widget.keep) == ("segments", 0.05)
+    widget.fit = "backbone"
+    with pytest.raises(mdw.InputError, match="metric='rmsd'"):
+        widget.wait()
+    widget.method = "cover"
+    assert widget.wait().settings["fit"] == "backbone" and widget.segment_length is None
+
+
+def test_a_result_of_the_first_release_owns_up_to_its_control_and_finds_its_radius():
+    result = read_saved(V1 / "session.npz").tabs["reduction"].result
+    assert "matched by time" in result.finding and "within" not in result.finding
+    xyz = result.open_trajectory().coordinates()
+    worst = kabsch_matrix(xyz[result.frames], xyz).min(axis=0).max()
+    assert result.radius == pytest.approx(worst, abs=1e-3)
 
 
 def test_the_player_runs_through_the_kept_frames_even_as_they_change(widget):
@@ -175,7 +225,7 @@ def test_thinning_a_long_run_keeps_a_one_frame_spike(make):
     xyz = stable_run(1000, 8, [999])
     frames = np.arange(130_000) % 999
     frames[123_457] = 999
-    widget = make(trajectory(xyz).take(frames), metric="rmsd", reference=0)
+    widget = make(trajectory(xyz).take(frames), keep=0.004, metric="rmsd", reference=0)
     spike = widget.result.reference_scores[123_457]
     drawn = widget._panel.shown[0].figure.marks[0]
     assert len(drawn.y) < 5000 and np.nanmax(drawn.y) == spike > 2
@@ -202,6 +252,14 @@ def test_the_axis_shows_original_times_or_numbers(chignolin, tmp_path):
     label, x = axis(chignolin[100:1000:3])
     assert label == "Time (ns)"
     np.testing.assert_allclose(x, chignolin.time[100:1000:3] / 1000)
-    label, x = axis(independent_runs(tmp_path, [synthetic_frames(30, 9, k) for k in (0, 1)])[::2])
-    assert label == "Frame"
-    np.testing.assert_allclose(x, np.arange(0, 60, 2))
+
+
+def test_plots_against_time_tell_runs_apart(small_maps, tmp_path):
+    traj = independent_runs(tmp_path, [synthetic_frames(60, 9, seed) for seed in (0, 1)])
+    result = mdw.reduce_trajectory(traj[::2])
+    story = PANELS["Story"](result)
+    assert [mark.color for mark in story.marks[:2]] == [run_color(0), run_color(1)]
+    for plot in (PANELS["Before and after"](result), PANELS["Coverage"](result)[1]):
+        lines = [mark for mark in plot.marks if isinstance(mark, Line)]
+        assert len(plot.x.runs) == 2 and {np.isnan(line.y).sum() for line in lines} == {1}
+    np.testing.assert_array_equal(result.table()["run"], result.frames >= 30)

@@ -1,21 +1,32 @@
 """The reduction from end to end."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mdwidgets.analysis.reduction import segments, tuning
+from mdwidgets.analysis.reduction.cover import cover
 from mdwidgets.analysis.reduction.fidelity import check_fidelity
 from mdwidgets.analysis.reduction.measure import Measure
+from mdwidgets.analysis.reduction.nearest import Assignment, assigned
 from mdwidgets.analysis.reduction.origins import locate_all
 from mdwidgets.analysis.reduction.reference import read_reference
 from mdwidgets.analysis.reduction.result import ReductionResult
 from mdwidgets.analysis.reduction.scores import reference_scores, successive_scores
-from mdwidgets.analysis.reduction.settings import SETTINGS, check_one_amount, check_threshold
+from mdwidgets.analysis.reduction.settings import (
+    SETTINGS,
+    check_threshold,
+    check_together,
+    method_of,
+    metric_of,
+)
 from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Ints
 from mdwidgets.checks import check_settings
-from mdwidgets.io import as_trajectory
+from mdwidgets.errors import SettingError
+from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.kernels.tm import standard_d0
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, require_memory
 from mdwidgets.text import counted
@@ -36,13 +47,18 @@ def reduce_trajectory(
     select: Any = "ca",
     checks: bool = True,
     validate: bool = True,
+    method: str | None = None,
+    radius: float | None = None,
+    fit: Any = None,
     progress: ProgressCallback | None = None,
     client: Any = None,
 ) -> ReductionResult:
     """Keep a few real frames, in order, that stand for all the rest.
 
-    The trajectory is cut into segments. In each, a frame survives if it is unlike the last
-    survivor, and the survivors' medoids are kept. Settings left as None are chosen from the data.
+    By default the trajectory is cut into segments. In each, a frame survives if it is unlike the
+    last survivor, and the survivors' medoids are kept. ``method="cover"`` chooses over the whole
+    run instead, so that no frame is far from a kept one. Either way each frame then goes to the
+    nearest kept one. Settings left as None are chosen from the data.
 
     Parameters
     ----------
@@ -59,23 +75,33 @@ def reduce_trajectory(
         The fraction of the frames to aim for. The default is 0.02, raised for fewer than 1,000
         frames to keep 20 of them, or at most a quarter.
     metric
-        ``"tm"`` or ``"rmsd"``.
+        ``"tm"`` or ``"rmsd"``. Covering always goes by RMSD.
     d0
-        The TM-score's distance scale in Å, as for `tm_scores`.
+        The TM-score's distance scale in Å. The default is the standard one for the chain's
+        length, except under 50 residues with no `threshold`: then 3 to 5 Å, to suit the motions.
     reference
         A frame number, a structure or its file, or coordinates in Å. It serves the checks and
         plots, and has no say in which frames are kept. The default is a typical frame: the medoid
-        of an even sample.
+        of an even sample. A structure's atoms are matched by sequence and name.
     select
         The atoms to compare. TM-score uses the Cα of a selection with several atoms a residue.
     checks
         Compute coverage, PCA and NMDS, beside an even stride of the same size.
     validate
         Another name for `checks`. Either one turns them off.
+    method
+        ``"segments"``, the published method, or ``"cover"``. The default is segments, unless
+        `radius` is given.
+    radius
+        Cover the run so that no frame is further than this RMSD in Å from a kept one. Give this
+        or `keep`.
+    fit
+        Superpose on these atoms, and measure the RMSD of `select` where that leaves it, as for
+        a ligand in its protein. The TM-score finds its own superposition, and takes none.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
-        A ``dask.distributed.Client`` to spread the segments over.
+        A ``dask.distributed.Client`` to spread the frames over.
 
     Returns
     -------
@@ -88,15 +114,17 @@ def reduce_trajectory(
     >>> result = mdw.reduce_trajectory(mdw.examples.chignolin(), keep=0.02)
     >>> len(result.trajectory)
     199
+    >>> mdw.reduce_trajectory(mdw.examples.chignolin(), radius=2.0, checks=False).radius <= 2.0
+    True
     """
     given = check_settings(SETTINGS, locals())
-    check_one_amount(per_segment, keep)
+    check_together(given)
     check_threshold(given["threshold"], given["metric"])
     checks = given.pop("validate") and given["checks"]
-    traj, select = as_trajectory(traj), given["select"]
-    measure = Measure.of(traj, select, given["metric"], given["d0"])
-    target = read_reference(reference, measure, select)
-    frame_bytes = 26 if checks else 14
+    traj, method = as_trajectory(traj), method_of(given)
+    measure = _measure(traj, given)
+    target = read_reference(reference, measure)
+    frame_bytes = 64 if method == "cover" else 44 if checks else 32
     require_memory(
         frame_bytes * len(traj),
         f"Reducing {len(traj):,} frames",
@@ -105,28 +133,14 @@ def reduce_trajectory(
 
     report = Progress(progress)
     main = report.span(0, 0.75 if checks else 1)
-    scores = reference_scores(measure, target.xyz, main.span(0, 0.15, "Scoring frames"), client)
-    successive = successive_scores(measure, main.span(0.15, 0.16, "Scoring frames"))
-    length, threshold, k, survivors = _filter(measure, given, main.span(0.16, 0.4), client)
-    chosen = segments.medoids_of(
-        measure, length, threshold, k, survivors, main.span(0.4, 1, "Choosing medoids"), client
-    )
-
-    frames, sizes = survivors[chosen == survivors], np.diff(np.append(survivors, len(traj)))
-    shares = sizes if traj.weights is None else np.add.reduceat(traj.weights, survivors)
-    weights = np.bincount(np.searchsorted(frames, chosen), shares) / shares.sum()
-    representative_of = np.repeat(chosen.astype(np.int32 if len(traj) < 2**31 else np.int64), sizes)
+    scores = reference_scores(target, main.span(0, 0.09, "Scoring frames"), client)
+    successive = successive_scores(measure, main.span(0.09, 0.1, "Scoring frames"))
+    choose = _by_cover if method == "cover" else _by_segments
+    frames, found, used = choose(measure, given, main.span(0.1, 1), client)
     fidelity = None
     if checks:
-        fidelity = check_fidelity(
-            measure,
-            (measure.key, length, threshold, k),
-            (frames, weights),
-            representative_of,
-            (target.xyz, scores),
-            report.span(0.75, 1, "Checking the reduction"),
-            client,
-        )
+        step = report.span(0.75, 1, "Checking the reduction")
+        fidelity = check_fidelity(measure, frames, found, target, scores, step, client)
     files, file_frames = locate_all(traj, frames)
     warnings = (*traj.warnings, *measure.warnings, *target.warnings)
     if d0 is None and measure.d0 == 0.5 and len(successive) and np.median(successive) < 0.25:
@@ -135,35 +149,73 @@ def reduce_trajectory(
             "hardly above unrelated structures, because d0 is only 0.5 Å on a chain this short. "
             "Real events may be lost in that noise. Set a larger d0, or use RMSD.",
         )
+    missed = _missed_target(
+        given, used["per_segment"], len(frames), len(used["survivors"]), len(traj)
+    )
+    selections = {
+        name: atoms if atoms is None or isinstance(atoms, str) else list(atoms)
+        for name, atoms in (("select", given["select"]), ("fit", given["fit"]))
+    }
     report(1.0)
     return ReductionResult(
-        settings=given
-        | {
-            "reference": target.setting,
-            "select": select if isinstance(select, str) else traj.select(select).tolist(),
-            "checks": checks,
-        },
+        settings=given | selections | {"reference": target.setting, "checks": checks},
         inputs={"trajectory": traj.describe(), **target.inputs},
         source=traj,
-        warnings=(*warnings, *_missed_target(given, k, len(frames), len(survivors), len(traj))),
+        warnings=(*warnings, *missed),
         frames=frames,
-        weights=weights,
+        weights=found.shares(frames, traj.weights),
         times=traj.time_of(frames),
         files=files,
         file_frames=file_frames,
-        representative_of=representative_of,
-        survivors=survivors,
+        representative_of=found.representatives,
+        worst_rmsd=float(found.rmsds.max()),
+        method=method,
         metric=measure.metric,
         d0=measure.d0,
-        segment_length=length,
-        threshold=threshold,
-        per_segment=k,
+        **used,
         reference_scores=scores,
         reference_label=target.label,
         successive_scores=successive,
         timeline=FrameTimes.of(traj),
         fidelity=fidelity,
+        d0_chosen=d0 is None and measure.d0 not in (None, standard_d0(len(measure.atoms))),
     ).announced()
+
+
+def _measure(traj: Trajectory, given: dict[str, Any]) -> Measure:
+    metric = metric_of(given)
+    if metric == "tm" and given["fit"] is not None:
+        raise SettingError(
+            "The TM-score finds its own superposition, so it cannot fit on other atoms. Use "
+            "metric='rmsd' or method='cover', or leave fit out."
+        )
+    measure = Measure.of(traj, given["select"], metric, given["d0"], given["fit"])
+    if metric == "tm" and given["d0"] is None and given["threshold"] is None:
+        return replace(measure, d0=tuning.suited_d0(measure) or measure.d0)
+    return measure
+
+
+def _by_cover(
+    measure: Measure, given: dict[str, Any], report: Progress, client: Any
+) -> tuple[Ints, Assignment, dict[str, Any]]:
+    """The kept frames, what they stand for, and the result's fields that depend on the method."""
+    total, radius = len(measure.traj), given["radius"]
+    count = None if radius else max(1, round((given["keep"] or tuning.default_keep(total)) * total))
+    frames, found = cover(measure, count, radius, report.span(0, 1, "Covering the run"), client)
+    used = {"segment_length": None, "threshold": None, "per_segment": None, "survivors": frames}
+    return frames, found, used
+
+
+def _by_segments(
+    measure: Measure, given: dict[str, Any], report: Progress, client: Any
+) -> tuple[Ints, Assignment, dict[str, Any]]:
+    """As `_by_cover`."""
+    length, threshold, k, survivors = _filter(measure, given, report.span(0, 0.2), client)
+    step = report.span(0.2, 0.6, "Choosing medoids")
+    frames = segments.medoids_of(measure, length, threshold, k, survivors, step, client)
+    found = assigned(measure, frames, report.span(0.6, 1, "Finding representatives"), client)
+    used = {"segment_length": length, "threshold": threshold, "per_segment": k}
+    return frames, found, used | {"survivors": survivors}
 
 
 def _filter(
@@ -196,7 +248,7 @@ def _filter(
 
 
 def _missed_target(
-    given: dict[str, Any], k: int, kept: int, survivors: int, total: int
+    given: dict[str, Any], k: int | None, kept: int, survivors: int, total: int
 ) -> list[str]:
     goal = max(1, round((given["keep"] or 0) * total))
     if not given["keep"] or abs(kept - goal) <= max(1, 0.1 * goal):

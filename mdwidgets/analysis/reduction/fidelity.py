@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,12 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.reduction import maps
 from mdwidgets.analysis.reduction.measure import Measure
+from mdwidgets.analysis.reduction.nearest import Assignment, assigned
+from mdwidgets.analysis.reduction.reference import Reference
 from mdwidgets.analysis.reduction.scores import spread_sample
-from mdwidgets.analysis.rmsd import superpose
 from mdwidgets.arrays import Doubles, Floats, Ints, even_sample
 from mdwidgets.io.archive import record
-from mdwidgets.runtime.parallel import map_tasks, stream_tasks
+from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage
 
@@ -77,7 +77,7 @@ class Fidelity:
     Attributes
     ----------
     coverage
-        For the reduced set and the stride, whose frames stand for those nearest in time.
+        For the reduced set and the stride. In both, a frame goes to the nearest kept one.
     pca
         A sample of each set, superposed on the reference and projected on the original's axes.
     explained_variance : (2,)
@@ -95,94 +95,58 @@ class Fidelity:
     stress: float
 
 
-def stride_edges(stride: Ints, run_bounds: tuple[tuple[int, int], ...]) -> Ints:
-    """Frames ``edges[i]`` up to ``edges[i + 1]`` are nearest in time to ``stride[i]``.
-
-    No frame is given to another run's if its own run has one.
-    """
-    starts = np.array([start for start, _ in run_bounds])
-    later_run = starts[np.searchsorted(starts, stride[1:], "right") - 1]
-    cuts = np.where(later_run > stride[:-1], later_run, (stride[:-1] + stride[1:]) // 2 + 1)
-    return np.concatenate([[0], cuts, [run_bounds[-1][1]]])
-
-
 def check_fidelity(
     measure: Measure,
-    key: tuple[Any, ...],
-    kept: tuple[Ints, Doubles],
-    representative_of: NDArray[Any],
-    reference: tuple[Floats, Floats],
+    frames: Ints,
+    found: Assignment,
+    reference: Reference,
+    scores: Floats,
     report: Progress,
     client: Any,
 ) -> Fidelity:
-    """Check a reduction that `key` identifies.
-
-    `kept` is its frames and their weights, and `reference` the coordinates and every frame's score.
-    """
-    traj, (frames, weights) = measure.traj, kept
-    stride = even_sample(len(traj), len(frames), centred=True)
-    edges = stride_edges(stride, traj.run_bounds)
-
-    def reduced_coverage() -> Coverage:
-        return _coverage(measure, representative_of, report.span(0, 0.35), client)
-
-    def stride_coverage() -> Coverage:
-        nearest = np.repeat(stride.astype(representative_of.dtype), np.diff(edges))
-        return _coverage(measure, nearest, report.span(0.35, 0.7), client)
+    """Check the reduction to `frames`. `scores` has every frame's against the reference."""
+    weights = measure.traj.weights
+    stride = even_sample(len(measure.traj), len(frames), centred=True)
+    control = assigned(measure, stride, report.span(0, 0.7), client)
 
     def draw_maps() -> tuple[Any, ...]:
-        shares = (
-            np.diff(edges) if traj.weights is None else np.add.reduceat(traj.weights, edges[:-1])
-        )
-        sets = {"reduced": (frames, weights), "stride": (stride, shares)}
-        return _maps(measure, sets, *reference, report.span(0.7, 1))
+        sets = {
+            "reduced": (frames, found.shares(frames, weights)),
+            "stride": (stride, control.shares(stride, weights)),
+        }
+        return _maps(measure, sets, reference, scores, report.span(0.7, 1))
 
-    coverage = {
-        "reduced": stage(("reduction.coverage", key), reduced_coverage),
-        "stride": stage(("reduction.stride", measure.key, len(frames)), stride_coverage),
-    }
-    pca, variance, nmds, stress = stage(("reduction.maps", key, reference[0].tobytes()), draw_maps)
+    key = ("reduction.maps", measure.key, frames.tobytes(), reference.key)
+    pca, variance, nmds, stress = stage(key, draw_maps)
+    coverage = {"reduced": _coverage(found, weights), "stride": _coverage(control, weights)}
     return Fidelity(
         coverage=coverage, pca=pca, explained_variance=variance, nmds=nmds, stress=stress
     )
 
 
-def _coverage(measure: Measure, standing: NDArray[Any], report: Progress, client: Any) -> Coverage:
-    size = measure.block_frames(client)
-    tasks = [(start, standing[start : start + size]) for start in range(0, len(standing), size)]
-    distances = np.empty(len(standing), np.float32)
-    parts = stream_tasks(partial(_distances, measure), tasks, report, client)
-    for part, (start, _) in zip(parts, tasks, strict=True):
-        distances[start : start + size] = part
-    weights, worst = measure.traj.weights, int(distances.argmax())
+def _coverage(found: Assignment, weights: Doubles | None) -> Coverage:
+    distances, worst = found.distances, int(found.distances.argmax())
     mean = distances.mean(dtype=np.float64) if weights is None else np.sum(weights * distances)
     return Coverage(
         distances=distances, mean=float(mean), worst=float(distances[worst]), worst_frame=worst
     )
 
 
-def _distances(measure: Measure, task: tuple[int, NDArray[Any]]) -> Floats:
-    start, standing = task
-    xyz, partner = measure.read(range(start, start + len(standing))), standing - start
-    outside = (partner < 0) | (partner >= len(standing))
-    if outside.any():
-        others, position = np.unique(standing[outside], return_inverse=True)
-        partner[outside] = len(standing) + position
-        xyz = np.concatenate([xyz, measure.read(others)])
-    return measure.flip(measure.scores(xyz, np.arange(len(standing)), partner))
-
-
 def _maps(
     measure: Measure,
     sets: dict[str, tuple[Ints, NDArray[Any]]],
-    reference: Floats,
+    reference: Reference,
     scores: Floats,
     report: Progress,
 ) -> tuple[dict[str, Map], Doubles, dict[str, Map], float]:
     from scipy.linalg import orthogonal_procrustes
 
+    target = reference.structure
+    if len(reference.measure.atoms) < len(measure.atoms):  # the frame most like it has them all
+        target = measure.read([int(measure.flip(scores).argmin())])
+
     def flattened(frames: Ints) -> Doubles:
-        return superpose(measure.read(frames), reference[0]).reshape(len(frames), -1).astype(float)
+        return measure.read(frames).onto(target).reshape(len(frames), -1).astype(float)
 
     def sample(name: str, size: int) -> tuple[Ints, Doubles]:
         frames, weights = sets.get(name, (None, measure.traj.weights))
@@ -228,11 +192,11 @@ def _maps(
 
 def _pair_distances(measure: Measure, frames: Ints, report: Progress) -> Doubles:
     """Condensed, in SciPy's order."""
-    (xyz,), size = map_tasks(measure.read, [frames], report.span(0, 0)), measure.block_frames()
+    own, size = measure.read(frames, report.span(0, 0)), measure.block_frames()
     first, second = np.triu_indices(len(frames), 1)
 
     def score(start: int) -> Floats:
-        return measure.scores(xyz, first[start : start + size], second[start : start + size])
+        return measure.scores(own, first[start : start + size], second[start : start + size])
 
     parts = map_tasks(score, range(0, len(first), size), report)
     return measure.flip(np.concatenate([np.empty(0), *parts]))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdwidgets.analysis.rmsd import Centred
+from mdwidgets.analysis.rmsd import Atoms, Centred, paired
 from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.errors import SelectionError
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels import tm
-from mdwidgets.kernels.superpose import paired_rmsd
 from mdwidgets.runtime.parallel import stop_flag
+from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.runtime.resources import require_memory
 
 TASK_MICROSECONDS = 20_000
@@ -27,15 +27,17 @@ class Measure:
     """
 
     traj: Trajectory
-    atoms: Ints
+    atoms: Atoms
     d0: float | None
 
     @classmethod
-    def of(cls, traj: Trajectory, select: Any, metric: str, d0: float | None) -> "Measure":
+    def of(
+        cls, traj: Trajectory, select: Any, metric: str, d0: float | None, fit: Any = None
+    ) -> "Measure":
         """From checked settings. For TM-score, a `d0` of None is the standard one."""
-        atoms = compared_atoms(traj, select, metric == "tm")
         if metric == "rmsd":
-            return cls(traj, atoms, None)
+            return cls(traj, Atoms.of(traj, select, fit), None)
+        atoms = Atoms(_one_a_residue(traj, select))
         require_memory(
             tm.workspace_bytes(len(atoms)),
             f"The TM-score of {len(atoms):,} residues",
@@ -50,22 +52,23 @@ class Measure:
     @property
     def key(self) -> tuple[Any, ...]:
         """All that a score depends on, for `stage`."""
-        return self.traj.identity, self.atoms.tobytes(), self.d0
+        return self.traj.identity, self.atoms.key, self.d0
 
     @property
     def pair_microseconds(self) -> float:
         """A rough cost, which sizes tasks and samples alike on every machine."""
         n = len(self.atoms)
-        return 0.2 + n / 200 if self.d0 is None else 1 + n * n / 200
+        return 0.2 + n / 200 if self.d0 is None else 1 + n * min(n, tm.LONG_CHAIN) / 200
 
     @property
     def warnings(self) -> tuple[str, ...]:
         topology = self.traj.topology
         table = self.traj.residues
-        chains = len(set(table.chain[np.isin(table.ca, self.atoms)].tolist()))
+        atoms = self.atoms.measured
+        chains = len(set(table.chain[np.isin(table.ca, atoms)].tolist()))
         if chains < 2:
             return ()
-        first = topology.atom(int(self.atoms[0])).residue.chain.index
+        first = topology.atom(int(atoms[0])).residue.chain.index
         return (
             f"The selection spans {chains} chains, which are compared as one rigid body with "
             "their residues paired in order, so identical chains that trade places count as a "
@@ -77,32 +80,31 @@ class Measure:
         frames = max(8, min(round(TASK_MICROSECONDS / self.pair_microseconds), 8192))
         return frames if client is None else 8 * frames
 
-    def read(self, frames: Any) -> Floats:
-        """Centred coordinates (frames, atoms, 3)."""
-        return Centred.read(self.traj, self.atoms, frames).xyz
+    def read(self, frames: Any, progress: ProgressCallback | None = None) -> Centred:
+        """Some frames of the trajectory."""
+        return Centred.read(self.traj, self.atoms, frames, progress)
 
-    def scores(self, xyz: Floats, first: ArrayLike, second: ArrayLike) -> Floats:
-        """The score of frame ``first[k]`` to frame ``second[k]`` of centred coordinates."""
-        i, j = (np.array(frames, np.int64) for frames in np.broadcast_arrays(first, second))
+    def scores(self, frames: Centred, first: ArrayLike, second: ArrayLike) -> Floats:
+        """The score of ``frames[first[k]]`` to ``frames[second[k]]``, for every k."""
+        i, j = (np.array(places, np.int64) for places in np.broadcast_arrays(first, second))
         if self.d0 is None:
-            return paired_rmsd(xyz[i], xyz[j])
-        return tm.tm_pairs(xyz, i, j, *self.kernel_arguments())
+            return paired(frames[i], frames[j])
+        return tm.tm_pairs(frames.xyz, i, j, *self.kernel_arguments()[1:])
 
     def flip(self, values: Any) -> Any:
         """Scores as distances, or distances as scores."""
         return values if self.d0 is None else 1 - values
 
-    def kernel_arguments(self) -> tuple[float, tm.Workspace, Bytes]:
-        """The last three arguments of the kernels, for use on this thread alone."""
+    def kernel_arguments(self) -> tuple[int, float, tm.Workspace, Bytes]:
+        """The last four arguments of the kernels, for use on this thread alone."""
         residues = 3 if self.d0 is None else len(self.atoms)
-        return float(self.d0 or 0), tm.workspace(residues), stop_flag()
+        n_fit = len(self.atoms) - len(self.atoms.measured)
+        return n_fit, float(self.d0 or 0), tm.workspace(residues), stop_flag()
 
 
-def compared_atoms(traj: Trajectory, select: Any, one_a_residue: bool) -> Ints:
-    """The selected atoms. TM-score counts residues, so it takes the Cα of a fuller selection."""
+def _one_a_residue(traj: Trajectory, select: Any) -> Ints:
+    """The TM-score counts residues, so it takes the Cα of a fuller selection."""
     atoms = traj.select(select)
-    if not one_a_residue:
-        return atoms
     alphas = atoms[np.isin(atoms, traj.residues.ca)]
     if len(alphas) == len(atoms):
         return atoms

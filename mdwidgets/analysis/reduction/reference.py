@@ -2,19 +2,20 @@
 
 import math
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.reduction.measure import Measure, compared_atoms
-from mdwidgets.analysis.rmsd import Centred
-from mdwidgets.arrays import Floats, even_sample
+from mdwidgets.analysis.reduction.measure import Measure
+from mdwidgets.analysis.rmsd import Atoms, Centred
+from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.checks import check_int
-from mdwidgets.errors import DataError, SelectionError, SettingError
+from mdwidgets.errors import DataError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.system.residue_names import standard_name
+from mdwidgets.io.system.matching import match_atoms
 from mdwidgets.kernels.reduction import dissimilarities
+from mdwidgets.kernels.tm import standard_d0
 from mdwidgets.quoting import call
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.stages import stage
@@ -22,18 +23,27 @@ from mdwidgets.runtime.stages import stage
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Centred coordinates (1, atoms, 3), and how to name, record and reproduce them."""
+    """One structure, the measure on the atoms that it has, and how to name and reproduce it."""
 
-    xyz: Floats
+    measure: Measure
+    structure: Centred
     label: str
     setting: Any
     inputs: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """All that a score against it depends on, for `stage`."""
+        return self.measure.key, self.structure.xyz.tobytes()
 
-def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
-    """From a frame number, coordinates in Å, whatever `load` takes, or None for a typical frame."""
-    traj = measure.traj
+
+def read_reference(reference: Any, measure: Measure) -> Reference:
+    """From a frame number, coordinates in Å, whatever `load` takes, or None for a typical frame.
+
+    Coordinates have a row for each atom that is read, and None for one that the reference lacks.
+    """
+    traj, wanted = measure.traj, measure.atoms.indices
     if isinstance(reference, numbers.Number) or reference is None:
         if reference is None:
             frame = stage(("reduction.typical", measure.key), lambda: _typical_frame(measure))
@@ -41,15 +51,16 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
             frame = check_int("The reference frame", reference, -len(traj), len(traj) - 1)
             frame = reference = frame % len(traj)
         label = f"frame {traj.take([frame], [1]).source_frames[0]:,}"
-        return Reference(measure.read([frame]), label, reference)
+        return Reference(measure, measure.read([frame]), label, reference)
     if isinstance(reference, np.ndarray | list | tuple):
-        xyz = _coordinates(reference, len(measure.atoms))
-        return Reference(Centred.of(xyz).xyz, "the reference", xyz.tolist())
+        return _from_rows(measure, *_coordinates(reference, len(wanted)))
 
     structure = as_trajectory(reference)
-    atoms = _matching_atoms(structure, measure, select)
-    xyz = structure.coordinates(atoms, [0])
-    warnings = [*structure.warnings, *_other_sequence(structure, atoms, measure)]
+    match = match_atoms(
+        traj.topology, wanted, structure.topology, f"The reference {structure.name}"
+    )
+    found = _from_rows(measure, match.kept, structure.coordinates(match.other, [0])[0])
+    warnings = [*structure.warnings, *match.warnings]
     if len(structure) > 1:
         warnings.append(
             f"The reference has {len(structure):,} frames, and the first was used. To choose "
@@ -57,16 +68,36 @@ def read_reference(reference: Any, measure: Measure, select: Any) -> Reference:
         )
     # A structure file names itself. For anything else, only the coordinates reproduce the call.
     first = structure.take([0], None if structure.weights is None else [1])
-    place = first.locate(0)
-    code = first.root.python_code()
+    place, code = first.locate(0), first.root.python_code()
     alone = code == call("mdw.load", place.file) or code.startswith("mdw.examples.")
-    if alone and str(place.file).lower().endswith(".pdb") and place.index == 0:
-        setting: Any = place.file
-    else:
-        setting = xyz[0].tolist()
-    label = structure.name if len(structure.root) == 1 else _frame_label(first)
-    inputs = {"reference": first.describe()}
-    return Reference(Centred.of(xyz).xyz, label, setting, inputs, tuple(warnings))
+    named = alone and str(place.file).lower().endswith(".pdb") and place.index == 0
+    return replace(
+        found,
+        label=structure.name if len(structure.root) == 1 else _frame_label(first),
+        setting=place.file if named else found.setting,
+        inputs={"reference": first.describe()},
+        warnings=tuple(warnings),
+    )
+
+
+def _from_rows(measure: Measure, places: Ints, xyz: Floats) -> Reference:
+    """From the coordinates of some `places` among the atoms that are read."""
+    atoms, d0 = measure.atoms, measure.d0
+    present = atoms.indices[places]
+    measured = atoms.measured[np.isin(atoms.measured, present)]
+    fitted = None if atoms.fitted is None else atoms.fitted[np.isin(atoms.fitted, present)]
+    if not len(measured) or len(measured if fitted is None else fitted) < 3:
+        lacking = "to measure" if not len(measured) else "to superpose on, which takes 3"
+        raise DataError(
+            f"The reference lacks the atoms {lacking}. Give a structure that has them, or a "
+            "frame number."
+        )
+    if d0 == standard_d0(len(atoms)):
+        d0 = standard_d0(len(measured))
+    shared = Measure(measure.traj, Atoms(measured, fitted), d0)
+    rows = dict(zip(places.tolist(), xyz.tolist(), strict=True))
+    setting = [rows.get(place) for place in range(len(atoms.indices))]
+    return Reference(shared, shared.atoms.centred(xyz[None]), "the reference", setting)
 
 
 def _typical_frame(measure: Measure) -> int:
@@ -79,7 +110,7 @@ def _typical_frame(measure: Measure) -> int:
         frames = np.searchsorted(np.cumsum(traj.weights), middles)
 
     def total_distances(sample: Any) -> Floats:
-        return dissimilarities(measure.read(sample), *measure.kernel_arguments()).sum(axis=1)
+        return dissimilarities(measure.read(sample).xyz, *measure.kernel_arguments()).sum(axis=1)
 
     return int(frames[map_tasks(total_distances, [frames])[0].argmin()])
 
@@ -88,7 +119,12 @@ def _frame_label(frame: Trajectory) -> str:
     return f"{frame.name}, frame {frame.source_frames[0]:,}"
 
 
-def _coordinates(reference: Any, atoms: int) -> Floats:
+def _coordinates(reference: Any, atoms: int) -> tuple[Ints, Floats]:
+    """The places that have coordinates, and those coordinates."""
+    places = np.arange(atoms)
+    if not isinstance(reference, np.ndarray) and len(reference) == atoms:
+        places = np.flatnonzero([row is not None for row in reference])
+        reference = [reference[place] for place in places]
     try:
         xyz = np.array(reference, np.float32)
     except (TypeError, ValueError):
@@ -96,55 +132,11 @@ def _coordinates(reference: Any, atoms: int) -> Floats:
             "reference must be a frame number, a structure, its file, or coordinates in Å, "
             f"not {reference!r:.80}."
         ) from None
-    if xyz.shape not in ((atoms, 3), (1, atoms, 3)):
+    if xyz.shape not in ((len(places), 3), (1, len(places), 3)):
         raise DataError(
             f"The reference's coordinates have shape {xyz.shape}, but the selection needs "
             f"({atoms}, 3). Give one row for each compared atom, or a frame number."
         )
     if not np.isfinite(xyz).all():
         raise DataError("The reference's coordinates are not all finite. Give a whole structure.")
-    return xyz.reshape(atoms, 3)
-
-
-def _matching_atoms(structure: Trajectory, measure: Measure, select: Any) -> Any:
-    """The reference's atoms that pair with the trajectory's, in order."""
-    traj, wanted = measure.traj, len(measure.atoms)
-    alphas = structure.residues.ca
-    atoms = alphas
-    if isinstance(select, str) or structure.n_atoms == traj.n_atoms:
-        try:
-            atoms = compared_atoms(structure, select, measure.metric == "tm")
-        except SelectionError:
-            atoms = alphas[:0]
-        if len(atoms) == wanted:
-            return atoms
-    # A selection made for the trajectory may not suit a file that holds just the selected part,
-    # or the same protein without its hydrogens and solvent.
-    position = {atom: k for k, atom in enumerate(traj.residues.ca.tolist())}
-    if all(atom in position for atom in measure.atoms.tolist()):
-        if len(alphas) == wanted:
-            return alphas
-        if len(alphas) == len(position):
-            return alphas[[position[atom] for atom in measure.atoms.tolist()]]
-    raise DataError(
-        f"The reference {structure.name} has {len(atoms):,} atoms to compare and the trajectory "
-        f"has {wanted:,}. Atoms are paired in order, without an alignment: give a reference of "
-        "the same chain, or a selection of the residues that both have."
-    )
-
-
-def _other_sequence(structure: Trajectory, atoms: Any, measure: Measure) -> list[str]:
-    pairs = [
-        (structure.topology.atom(int(theirs)).residue, measure.traj.topology.atom(int(own)).residue)
-        for theirs, own in zip(atoms, measure.atoms, strict=True)
-    ]
-    differing = list(
-        dict.fromkeys((a, b) for a, b in pairs if standard_name(a.name) != standard_name(b.name))
-    )
-    if not differing:
-        return []
-    theirs, own = differing[0]
-    return [
-        f"The reference's sequence differs from the trajectory's at {len(differing):,} of the "
-        f"residues, first where {theirs} meets {own}. They were paired in order all the same."
-    ]
+    return places, xyz.reshape(-1, 3)

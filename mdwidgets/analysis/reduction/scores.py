@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.reduction.measure import Measure
-from mdwidgets.analysis.reduction.reference import read_reference
+from mdwidgets.analysis.reduction.reference import Reference, read_reference
 from mdwidgets.analysis.reduction.settings import SETTINGS
+from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.arrays import Floats, Ints
 from mdwidgets.checks import check_settings
 from mdwidgets.errors import warn
@@ -29,7 +30,7 @@ def tm_scores(
     progress: ProgressCallback | None = None,
     client: Any = None,
 ) -> Floats:
-    """The TM-score of every frame to a reference, with residues paired in order.
+    """The TM-score of every frame to a reference, residue by residue.
 
     Parameters
     ----------
@@ -37,7 +38,8 @@ def tm_scores(
         A trajectory from `load`, or an ``mdtraj.Trajectory``, which is left unchanged.
     reference
         A frame number, a structure or its file, or coordinates (residues, 3) in Å. None takes a
-        typical frame.
+        typical frame. A structure's residues are matched by sequence, and those that it lacks
+        are left out of the score, with a warning.
     select
         The residues to compare. Of a selection with several atoms in a residue, the Cα are used.
     d0
@@ -62,16 +64,17 @@ def tm_scores(
     """
     given = check_settings(SETTINGS, locals())
     measure = Measure.of(as_trajectory(traj), given["select"], "tm", given["d0"])
-    target = read_reference(reference, measure, given["select"])
+    target = read_reference(reference, measure)
     require_memory(8 * len(measure.traj), "A score for every frame", "Slice the trajectory.")
-    scores = reference_scores(measure, target.xyz, Progress(progress, label="TM-scores"), client)
+    scores = reference_scores(target, Progress(progress, label="TM-scores"), client)
     for message in (*measure.warnings, *target.warnings):
         warn(message)
     return scores.copy()
 
 
-def reference_scores(measure: Measure, reference: Floats, report: Progress, client: Any) -> Floats:
-    """The score of every frame to centred coordinates (1, atoms, 3)."""
+def reference_scores(target: Reference, report: Progress, client: Any) -> Floats:
+    """The score of every frame to a reference."""
+    measure, reference = target.measure, target.structure
 
     def compute() -> Floats:
         frames, size = range(len(measure.traj)), measure.block_frames(client)
@@ -82,7 +85,7 @@ def reference_scores(measure: Measure, reference: Floats, report: Progress, clie
             scores[block.start : block.stop] = part
         return scores
 
-    return stage(("reduction.reference", measure.key, reference.tobytes()), compute)
+    return stage(("reduction.reference", target.key), compute)
 
 
 def successive_scores(measure: Measure, report: Progress) -> Floats:
@@ -111,9 +114,9 @@ def spread_sample(total: int, count: int) -> Ints:
     return np.random.default_rng(0).integers(edges[:-1], edges[1:])
 
 
-def _score_block(measure: Measure, reference: Floats, block: range) -> Floats:
-    xyz = np.concatenate([measure.read(block), reference])
-    return measure.scores(xyz, np.arange(len(block)), len(block))
+def _score_block(measure: Measure, reference: Centred, block: range) -> Floats:
+    frames = Centred.joined([measure.read(block), reference])
+    return measure.scores(frames, np.arange(len(block)), len(block))
 
 
 def _score_steps(measure: Measure, first: Ints) -> Floats:

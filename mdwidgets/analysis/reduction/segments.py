@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.reduction.measure import TASK_MICROSECONDS, Measure
-from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.arrays import Bools, Doubles, Ints
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels.reduction import choose_medoids, filter_segments
 from mdwidgets.runtime.parallel import map_tasks
@@ -47,26 +47,29 @@ def medoids_of(
     measure: Measure, length: int, threshold: float, k: int, survivors: Ints, report: Progress,
     client: Any,
 ) -> Ints:  # fmt: skip
-    """For each of the `survivors` of these settings, the frame that stands for it."""
+    """The frames to keep: of the `survivors` of these settings, at most k from each segment."""
 
     def compute() -> Ints:
         edges = partition(measure.traj, length)
-        cuts = np.searchsorted(survivors, edges)
-        counts = np.diff(cuts)
-        crowded = np.where(counts > k, counts, 0)
-        _require_matrix(int(crowded.max()), client)
-        sizes = np.diff(np.append(survivors, edges[-1]))
-        cost = 0.5 * crowded**2 * measure.pair_microseconds + crowded * len(measure.atoms) / 20
-        budget = TASK_MICROSECONDS * (2 if client is None else 16)
-        spans = [(a, b) for a, b in grouped(cost, budget) if crowded[a:b].any()]
-        tasks = [
-            (survivors[cuts[a] : cuts[b]], sizes[cuts[a] : cuts[b]], counts[a:b]) for a, b in spans
-        ]
+        counts = np.diff(np.searchsorted(survivors, edges))
+        kept = np.repeat(counts <= k, counts)
+        if kept.all():
+            return survivors
+        _require_matrix(int(counts.max()), client)
+        crowded, counts = np.flatnonzero(~kept), counts[counts > k]
+        sizes = np.diff(np.append(survivors, len(measure.traj)))
+        weights = _weights(measure.traj, survivors, sizes)
+        cuts = np.cumsum(np.append(0, counts), dtype=np.int64)
+        cost = 0.5 * counts**2 * measure.pair_microseconds + counts * len(measure.atoms) / 20
+        spans = grouped(cost, TASK_MICROSECONDS * (2 if client is None else 16))
+        tasks = []
+        for first, stop in spans:
+            own = crowded[cuts[first] : cuts[stop]]
+            edges = cuts[first : stop + 1] - cuts[first]
+            tasks.append((survivors[own], sizes[own], weights[own], edges))
         parts = map_tasks(partial(_select, measure, k), tasks, report, client)
-        chosen = survivors.copy()
-        for (a, b), part in zip(spans, parts, strict=True):
-            chosen[cuts[a] : cuts[b]] = part
-        return chosen
+        kept[crowded] = np.concatenate(parts)
+        return survivors[kept]
 
     return stage(("reduction.medoids", measure.key, length, threshold, k), compute)
 
@@ -91,24 +94,28 @@ def grouped(costs: Ints | Doubles, budget: float) -> list[tuple[int, int]]:
 
 def _filter(measure: Measure, threshold: float, edges: Ints) -> Ints:
     start = int(edges[0])
-    xyz = measure.read(range(start, int(edges[-1])))
+    xyz = measure.read(range(start, int(edges[-1]))).xyz
     survives = filter_segments(xyz, edges - start, threshold, *measure.kernel_arguments())
     return start + np.flatnonzero(survives)
 
 
-def _select(measure: Measure, k: int, task: tuple[Ints, Ints, Ints]) -> Ints:
-    survivors, sizes, counts = task
-    # Either of a cluster's two members is its medoid. PAM takes the first, so the survivor that
-    # absorbed more frames goes first.
-    order = np.lexsort((-sizes, np.repeat(np.arange(len(counts)), counts)))
-    order = order[np.repeat(counts > k, counts)]
-    edges = np.cumsum(np.append(0, counts[counts > k]), dtype=np.int64)
-    frames = survivors[order]
-    chosen = survivors.copy()
-    chosen[order] = frames[
-        choose_medoids(measure.read(frames), edges, k, *measure.kernel_arguments())
-    ]
-    return chosen
+def _weights(traj: Trajectory, survivors: Ints, sizes: Ints) -> Doubles:
+    """(survivors, 2): each one's own weight, and that of the frames which it absorbed."""
+    if traj.weights is None:
+        return np.column_stack([np.ones(len(sizes)), sizes - 1])
+    each = traj.weights * len(traj) + 1e-6  # a segment with no weight still has medoids
+    return np.column_stack([each[survivors], np.add.reduceat(each, survivors) - each[survivors]])
+
+
+def _select(measure: Measure, k: int, task: tuple[Ints, Ints, Doubles, Ints]) -> Bools:
+    survivors, sizes, weights, edges = task
+    # Three of the frames that a survivor absorbed show how far from it they lie.
+    probes = survivors[:, None] + np.ceil((sizes[:, None] - 1) * [1 / 6, 3 / 6, 5 / 6]).astype(int)
+    wanted = np.union1d(survivors, probes)
+    frames, own = measure.read(wanted), np.searchsorted(wanted, survivors)
+    scores = measure.scores(frames, np.repeat(own, 3), np.searchsorted(wanted, probes.ravel()))
+    votes = np.column_stack([weights, measure.flip(scores).reshape(-1, 3).mean(axis=1)])
+    return choose_medoids(frames[own].xyz, edges, k, votes, *measure.kernel_arguments())
 
 
 def _require_matrix(survivors: int, client: Any) -> None:

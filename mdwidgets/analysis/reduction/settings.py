@@ -1,9 +1,10 @@
 """The settings, which serve the function, the traits and the flags."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mdwidgets.analysis.sampling import SELECT
+from mdwidgets.analysis.sampling import FIT, SELECT
 from mdwidgets.checks import (
     Setting,
     check_flag,
@@ -52,7 +53,22 @@ SETTINGS: dict[str, Setting] = {
     "select": replace(SELECT, help="The atoms to compare. TM-score takes one from each residue"),
     "checks": Setting(check_flag, "Compute coverage, PCA and NMDS"),
     "validate": Setting(check_flag),
+    "method": Setting(
+        one_of(("segments", "cover")),
+        "Reduce each segment in time by itself, or cover the whole run within a radius",
+        optional=True,
+    ),
+    "radius": Setting(
+        number(0.01, above=False),
+        "No frame may lie further than this RMSD from a kept one",
+        optional=True,
+    ),
+    "fit": replace(FIT, help=f"{FIT.help}. Not for the TM-score"),
 }
+
+OF_SEGMENTS = ("segment_length", "threshold", "per_segment", "d0")
+"""The settings that covering does not have."""
+AMOUNTS = ("per_segment", "keep", "radius")
 
 
 def check_threshold(threshold: float | None, metric: str) -> None:
@@ -61,9 +77,29 @@ def check_threshold(threshold: float | None, metric: str) -> None:
         check_float("threshold (a TM-score)", threshold, 0, 1)
 
 
-def check_one_amount(per_segment: Any, keep: Any) -> None:
-    """Raise `SettingError` if both are given."""
-    if per_segment is not None and keep is not None:
+def check_together(given: Mapping[str, Any]) -> None:
+    """Raise `SettingError` for settings that contradict each other. Any may be absent."""
+    amounts = [name for name in AMOUNTS if given.get(name) is not None]
+    if len(amounts) > 1:
         raise SettingError(
-            "per_segment and keep both set how many frames are kept. Give one of them."
+            f"{amounts[0]} and {amounts[1]} both set how many frames are kept. Give one of them."
         )
+    covers = method_of(given) == "cover"
+    if not covers and given.get("radius") is not None:
+        raise SettingError("Only method='cover' has a radius. Use that method, or give keep.")
+    unused = [name for name in OF_SEGMENTS if given.get(name) is not None]
+    if covers and unused:
+        raise SettingError(
+            f"method='cover' compares the whole run by RMSD, so it has no {unused[0]}. Leave that "
+            "out and give keep or radius, or use method='segments'."
+        )
+
+
+def method_of(given: Mapping[str, Any]) -> str:
+    """The method that is given, or that a radius implies."""
+    return str(given.get("method") or ("segments" if given.get("radius") is None else "cover"))
+
+
+def metric_of(given: Mapping[str, Any]) -> str:
+    """The metric in use."""
+    return "rmsd" if method_of(given) == "cover" else str(given["metric"])

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mdwidgets.analysis import rmsd
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.scores import spread_sample
 from mdwidgets.analysis.reduction.segments import grouped, partition
@@ -25,6 +26,9 @@ KEPT_PER_SEGMENT = 5
 TOLERANCE = 0.03
 """How near a target the number of frames must come for the search to stop."""
 
+SHORT_CHAIN = 50
+D0_RANGE = (3.0, 5.0)
+
 _SAMPLE_BYTES = 100e6
 _STEPS = 18
 
@@ -32,6 +36,22 @@ _STEPS = 18
 def default_keep(n_frames: int) -> float:
     """2%, but 20 frames of a short trajectory, and never more than a quarter of it."""
     return min(max(0.02, 20 / n_frames), 0.25)
+
+
+def suited_d0(measure: Measure) -> float | None:
+    """For a short chain, a d0 in Å as large as its motions. None where the standard one serves.
+
+    The standard d0 of a peptide is no more than its jitter, so that all changes score alike.
+    """
+
+    def compute() -> float:
+        frames = measure.read(spread_sample(len(measure.traj), 200))
+        spread = np.quantile(np.append(rmsd.condensed(frames), 0), 0.95)
+        return float(np.clip(round(2 * spread) / 2, *D0_RANGE))
+
+    if len(measure.atoms) >= SHORT_CHAIN:
+        return None
+    return stage(("reduction.d0", measure.key), compute)
 
 
 def default_length(traj: Trajectory, keep: float) -> int:
@@ -151,7 +171,8 @@ class TrialSegments:
         def read(group: tuple[int, int]) -> tuple[Floats, Ints]:
             segments = self._segments[group[0] : group[1]]
             frames = np.concatenate([np.arange(s.start, s.stop) for s in segments])
-            return self.measure.read(frames), np.cumsum([0, *map(len, segments)], dtype=np.int64)
+            edges = np.cumsum([0, *map(len, segments)], dtype=np.int64)
+            return self.measure.read(frames).xyz, edges
 
         sizes = np.array([len(segment) for segment in self._segments])
         return map_tasks(read, grouped(sizes, self.measure.block_frames() // 2), report)

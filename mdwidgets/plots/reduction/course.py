@@ -13,12 +13,14 @@ from mdwidgets.plots.reduction.maps import cluster_count
 from mdwidgets.plots.reduction.parts import (
     COLORS,
     TITLES,
+    by_run,
     checked,
     frame_link,
     frame_sets,
     positions,
     score_axis,
 )
+from mdwidgets.plots.series import run_lines
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Note, Plot, Points, Rule, TablePanel
 
 _LANE = 1.15
@@ -29,17 +31,18 @@ def story(result: ReductionResult) -> Plot:
     """Similarity to the reference against time, with survivors and representatives marked."""
     x, axis = positions(result)
     y, survivors, kept = result.reference_scores, result.survivors, result.frames
-    few = len(kept) <= 1000
-    marks: Any = [
-        Line(x, y, GREY, f"All {len(y):,} frames", width=1.0, opacity=0.55),
-        Points(
-            x[survivors], y[survivors], ORANGE, f"{len(survivors):,} survivors",
-            size=3 if len(survivors) > 300 else 5, opacity=0.7,
-        ),
-        Points(x[kept], y[kept], BLUE, f"{len(kept):,} representatives", size=7 if few else 2),
-    ]  # fmt: skip
-    link = frame_link(result, np.arange(len(y)), x, y, snap=kept)
-    caption = "Click to see a frame on its representative."
+    everything, runs = np.arange(len(y)), len(result.timeline.run_starts)
+    marks: list[Any] = [Line(x, y, GREY, f"All {len(y):,} frames", width=1.0, opacity=0.55)]
+    if runs > 1:
+        marks = [*run_lines(everything, x, y, result.timeline, width=1.0, opacity=0.4)]
+    if result.method != "cover":
+        label, size = f"{len(survivors):,} survivors", 3 if len(survivors) > 300 else 5
+        marks.append(Points(x[survivors], y[survivors], ORANGE, label, size=size, opacity=0.7))
+    label = f"{len(kept):,} representatives"
+    marks.append(Points(x[kept], y[kept], BLUE, label, size=7 if len(kept) <= 1000 else 2))
+    link = frame_link(result, everything, x, y, snap=kept)
+    caption = f"All {len(y):,} frames, in a colour for each run. " if runs > 1 else ""
+    caption += "Click to see a frame on its representative."
     return Plot(axis, score_axis(result), marks, caption=caption, link=link)
 
 
@@ -54,7 +57,8 @@ def before_and_after(result: ReductionResult) -> Plot:
     lines, links, ticks = [], [], {}
     for lane, (name, frames) in enumerate(reversed(frame_sets(result).items())):
         at = x[frames], lane * _LANE + (scores[frames] - low) / span
-        lines.append(Line(*at, COLORS[name], TITLES[name], width=1.0 if lane == 2 else 1.3))
+        width = 1.0 if lane == 2 else 1.3
+        lines.append(Line(*by_run(result, frames, *at), COLORS[name], TITLES[name], width=width))
         links.append(frame_link(result, frames, *at))
         for value in steps[(steps >= low) & (steps <= low + span)]:
             ticks[lane * _LANE + (value - low) / span] = f"{value:.4g}"
@@ -73,26 +77,33 @@ def before_and_after(result: ReductionResult) -> Plot:
 
 
 def threshold(result: ReductionResult) -> Content:
-    """The threshold, over the scores between consecutive frames."""
+    """The threshold, or a cover's radius, over the scores between consecutive frames."""
     scores = result.successive_scores
     if not len(scores):
         return Note("No run has two frames to compare.")
     counts, edges = np.histogram(scores, min(60, max(8, len(scores) // 5)))
     below = result.metric == "tm"
     centres = (edges[1:] + edges[:-1]) / 2
-    colors = np.where((centres < result.threshold) == below, ORANGE, GREY).tolist()
-    passing = np.mean(scores < result.threshold if below else scores > result.threshold)
-    survive = len(result.survivors) / len(result.reference_scores)
+    name = "radius" if result.threshold is None else "threshold"
+    value = result.threshold or result.settings["radius"] or round(result.radius, 2)
+    colors = np.where((centres < value) == below, ORANGE, GREY).tolist()
+    passing = np.mean(scores < value if below else scores > value)
+    if result.method == "cover":
+        caption = f"{passing:.0%} of single steps are longer than the radius. Click to set it."
+    else:
+        caption = (
+            f"{passing:.0%} of single steps pass the threshold. Small steps add up, and "
+            f"{len(result.survivors) / len(result.reference_scores):.0%} of frames survive."
+        )
     return Plot(
         Axis("TM-score to the next frame" if below else "RMSD to the next frame (Å)"),
         Axis("Pairs of frames", (0, None), integer=True),
         [
             Bars(centres, counts, colors, width=edges[1] - edges[0]),
-            Rule(x=result.threshold, color=INK, label=f"Threshold {result.threshold:g}"),
+            Rule(x=value, color=INK, label=f"{name.capitalize()} {value:g}"),
         ],
-        name="threshold",
-        caption=f"{passing:.0%} of single steps pass the threshold. Small steps add up, and "
-        f"{survive:.0%} of frames survive.",
+        name=name,
+        caption=caption,
     )
 
 
@@ -102,7 +113,8 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
     x, axis = positions(result)
     unit = "1 − TM" if result.metric == "tm" else "RMSD (Å)"
     top = max(1e-3, *(cover.worst for cover in fidelity.coverage.values()))
-    cuts = np.unique(np.arange(_STRETCHES + 1) * len(x) // _STRETCHES)
+    cuts = np.arange(_STRETCHES + 1) * len(x) // _STRETCHES
+    cuts = np.union1d(cuts, result.timeline.run_starts[:_STRETCHES])
     tails, courses, diamonds = [], [], []
     peaks: dict[int, float] = {}
     for name in ("stride", "reduced"):
@@ -111,7 +123,7 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
         share = 100 * np.cumsum(counts[::-1])[::-1] / len(x)
         tails.append(Line(edges[:-1], share, color, TITLES[name]))
         frames = np.array([start + far[start:stop].argmax() for start, stop in pairwise(cuts)])
-        courses.append(Line(x[frames], far[frames], color, width=1.3))
+        courses.append(Line(*by_run(result, frames, x[frames], far[frames]), color, width=1.3))
         peaks |= dict(zip(frames.tolist(), far[frames].tolist(), strict=True))
         worst = [fidelity.coverage[name].worst_frame]
         label = f"Worst {far.max():.3g}"
@@ -122,7 +134,7 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
             Axis(f"{unit} to representative", (0, 1.03 * top)),
             Axis("Frames at least this far (%)", log=True),
             tails[::-1],
-            caption="Left and low are better.",
+            caption=f"Left and low are better. {_rule(result)}",
         ),
         Plot(
             axis,
@@ -159,9 +171,17 @@ def summary(result: ReductionResult, fidelity: Fidelity) -> Content:
         values = [scores.min(), scores.max(), *distances, found.overlap, found.silhouette]
         cells = ["" if np.isnan(value) else f"{value:.3f}" for value in values]
         columns[TITLES[name]] = [f"{len(frames):,}", *cells[:-1], cluster_count(found), cells[-1]]
+    if result.method == "cover":
+        return TablePanel(columns, f"A cover of the whole run. {_rule(result)}")
     caption = (
         f"Segments of {result.segment_length:,} frames, threshold {result.threshold:g}, at most "
         f"{result.per_segment:,} kept from each"
         + (f", d0 {result.d0:.3g} Å." if result.d0 else ".")
     )
-    return TablePanel(columns, caption)
+    return TablePanel(columns, f"{caption} {_rule(result)}")
+
+
+def _rule(result: ReductionResult) -> str:
+    if result.worst_rmsd is None:
+        return "The stride was matched by time."
+    return "Both use the nearest kept frame."

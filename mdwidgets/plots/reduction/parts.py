@@ -12,7 +12,7 @@ from mdwidgets.analysis.reduction.fidelity import Fidelity
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.plots.colors import BLUE, GREY, PINK
 from mdwidgets.plots.links import Click, Link, Span
-from mdwidgets.plots.series import timeline
+from mdwidgets.plots.series import join, timeline
 from mdwidgets.plots.spec import Axis, Content, Note
 
 TITLES = {"original": "Original", "reduced": "Reduced", "stride": "Even stride"}
@@ -51,7 +51,19 @@ def score_axis(result: ReductionResult) -> Axis:
     """The axis of scores against the reference."""
     label = result.reference_label
     label = label if len(label) <= 22 else "the reference"
-    return Axis(f"TM-score to {label}" if result.metric == "tm" else f"RMSD to {label} (Å)")
+    if result.metric == "rmsd":
+        return Axis(f"RMSD to {label} (Å)")
+    unusual = result.d0_chosen or result.settings["d0"] is not None
+    return Axis(f"TM-score to {label}" + (f" (d0 {result.d0:g} Å)" if unusual else ""))
+
+
+def by_run(
+    result: ReductionResult, frames: Ints, x: ArrayLike, y: ArrayLike
+) -> tuple[Doubles, Doubles]:
+    """The coordinates of one line through increasing `frames`, broken between runs."""
+    cuts = np.unique(np.searchsorted(frames, result.timeline.run_starts))
+    cuts = cuts[(cuts > 0) & (cuts < len(frames))]
+    return join(np.split(np.asarray(x), cuts)), join(np.split(np.asarray(y), cuts))
 
 
 def frame_link(

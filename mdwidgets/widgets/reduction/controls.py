@@ -9,6 +9,7 @@ import numpy as np
 
 from mdwidgets.analysis.reduction import ReductionResult
 from mdwidgets.analysis.reduction.tuning import default_keep
+from mdwidgets.arrays import Floats
 from mdwidgets.plots.colors import GREY, ORANGE
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.parts import set_visible, styled
@@ -22,14 +23,27 @@ _STYLE = (
 )
 
 
+def method_menu(owner: Any) -> widgets.Dropdown:
+    """The choice of method, in which None is the first."""
+    menu = widgets.Dropdown(
+        options={"Segments": "segments", "Cover": "cover"}, description="Method"
+    )
+    menu.binding = controls.Binding(
+        owner, "method", menu, write=lambda value: setattr(menu, "value", value or "segments")
+    )
+    return styled(menu, "mdw-method")
+
+
 class ThresholdControl:
     """A slider under the histogram of scores between consecutive frames, which sets its range."""
 
     def __init__(self, owner: Any) -> None:
         self._owner, self._digits = owner, 3
+        self._held_d0: float | None = None
+        owner.observe(self._release_d0, "threshold")
         # The digits that a drag should give follow the scores.
         self.slider = controls.slider(
-            owner, "threshold", "", 0.001, 1, width=_WIDTH, rounding=self._rounded
+            owner, "threshold", "", 0.001, 1, width=_WIDTH, rounding=self._taken
         )
         self.histogram = styled(
             widgets.HTML(layout={"height": "22px", "margin": "0 2px -11px"}), "mdw-successive"
@@ -45,13 +59,15 @@ class ThresholdControl:
 
     def show(self, result: ReductionResult) -> None:
         """Draw a result's scores and threshold."""
+        if result.threshold is None:
+            return
         slider, by_tm, scores = self.slider, result.metric == "tm", result.successive_scores
         self._label.value = "Threshold" if by_tm else "Threshold (Å)"
         slider.binding.show(self._owner.threshold or result.threshold)
         # The range holds still while the user drags, and moves only when the scores do.
         if self._scaled_for != (key := (result.metric, scores.tobytes())):
             self._scaled_for = key
-            low, high, self._digits = _slider_range(result)
+            low, high, self._digits = _slider_range(scores, result.threshold, by_tm)
             slider.min, slider.max = min(low, slider.value), max(high, slider.value)
             slider.readout_format = f".{self._digits}f"
         counts, edges = np.histogram(scores, _BINS, (slider.min, slider.max))
@@ -69,12 +85,26 @@ class ThresholdControl:
             f'style="display:block;margin-left:8px">{bars}</svg>'
         )
 
-    def _rounded(self, value: float) -> float:
+    def hold_d0(self) -> None:
+        """Keep the d0 of the scores on show: a given threshold would bring the standard one."""
+        owner, result = self._owner, self._owner.result
+        if result is not None and result.d0_chosen and owner.d0 is None and owner.metric == "tm":
+            owner.d0 = self._held_d0 = result.d0
+
+    def _release_d0(self, _: Any) -> None:
+        if self._owner.threshold is None:
+            if self._owner.d0 == self._held_d0:
+                self._owner.d0 = None
+            self._held_d0 = None
+
+    def _taken(self, value: float) -> float:
+        """The threshold that the user means by this place on the slider."""
+        self.hold_d0()
         return round(value, self._digits) or value
 
 
 class AmountControl:
-    """How many frames to keep: a target fraction, or a number from each segment."""
+    """How many frames to keep: a target fraction, a number from each segment, or a radius."""
 
     def __init__(self, owner: Any) -> None:
         self._owner = owner
@@ -86,10 +116,13 @@ class AmountControl:
             owner, "keep", "Keep", 0.001, 1, log=True, readout=".1%", width=190
         )
         self.count = controls.slider(owner, "per_segment", "Keep", 1, 50, integer=True, width=190)
+        self.radius = controls.slider(owner, "radius", "Radius (Å)", 0.2, 10, log=True, width=260)
         styled(self.mode, "mdw-amount")
-        self.box = styled(widgets.HBox([self.keep, self.count, self.mode]), "mdw-group")
+        self.box = styled(
+            widgets.HBox([self.keep, self.count, self.mode, self.radius]), "mdw-group"
+        )
         self._follow()
-        owner.observe(self._follow, "per_segment")
+        owner.observe(self._follow, ["per_segment", "method"])
         self.mode.observe(self._chosen, "value")
 
     def show(self, result: ReductionResult) -> None:
@@ -99,13 +132,19 @@ class AmountControl:
             self.count.binding.show(result.per_segment)
         if owner.keep is None:
             default = default_keep(len(result.reference_scores))
-            self.keep.binding.show(result.fraction if owner.per_segment else default)
+            self.keep.binding.show(
+                result.fraction if owner.per_segment or owner.radius else default
+            )
+        if owner.radius is None and result.method == "cover":
+            self.radius.binding.show(result.radius)
 
     def _follow(self, _: Any = None) -> None:
         by_count = self._owner.per_segment is not None
         self.mode.index = int(by_count)
         set_visible(self.keep, not by_count)
         set_visible(self.count, by_count)
+        set_visible(self.mode, self._owner.method != "cover")
+        set_visible(self.radius, self._owner.method == "cover")
 
     def _chosen(self, _: Any) -> None:
         owner = self._owner
@@ -119,10 +158,9 @@ class AmountControl:
             owner.keep = float(f"{self.keep.value:.3g}")
 
 
-def _slider_range(result: ReductionResult) -> tuple[float, float, int]:
+def _slider_range(scores: Floats, threshold: float, by_tm: bool) -> tuple[float, float, int]:
     """Round ends, and the decimals, that suit the scores: a protein's may all lie above 0.99."""
-    by_tm = result.metric == "tm"
-    values = np.append(result.successive_scores, result.threshold).astype(float)
+    values = np.append(scores, threshold).astype(float)
     distances = 1 - values if by_tm else values
     reach = max(5 * np.median(distances), np.quantile(distances, 0.99), 2 * distances[-1], 1e-3)
     power = 10.0 ** math.floor(math.log10(reach))

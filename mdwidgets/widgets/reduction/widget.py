@@ -11,7 +11,13 @@ import traitlets
 from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.reference import read_reference
-from mdwidgets.analysis.reduction.settings import check_one_amount, check_threshold
+from mdwidgets.analysis.reduction.settings import (
+    AMOUNTS,
+    OF_SEGMENTS,
+    check_threshold,
+    check_together,
+    metric_of,
+)
 from mdwidgets.errors import InputError, SelectionError, warn
 from mdwidgets.plots.colors import BLUE, ORANGE
 from mdwidgets.plots.links import Click
@@ -25,6 +31,7 @@ from mdwidgets.widgets.parts import set_visible, styled
 from mdwidgets.widgets.reduction.controls import (
     AmountControl,
     ThresholdControl,
+    method_menu,
     parse_reference,
     show_reference,
 )
@@ -38,8 +45,9 @@ class ReductionWidget(AnalysisWidget, method="reduction"):
     """Reduce a trajectory by `reduce_trajectory`, and see what the reduction kept.
 
     The traits are that function's settings, and those left as None are chosen from the data.
-    Setting `keep` clears `per_segment` and the other way round. A new `metric` clears
-    `threshold`, whose unit it changes.
+    The newest setting wins: each of `keep`, `per_segment` and `radius` clears the others, a
+    `method` clears the settings that it does not have, and a setting brings its method. A new
+    `metric` clears `threshold`, whose unit it changes.
 
     Examples
     --------
@@ -53,26 +61,32 @@ class ReductionWidget(AnalysisWidget, method="reduction"):
     d0: Any
     reference: Any
     select: Any
+    method: Any
+    radius: Any
+    fit: Any
 
     _name = "reduction"
     _help = """
-<p>The run is cut into <b>segments</b>. In each, a frame <b>survives</b> if it is unlike the last
-survivor, and the most central survivors are kept as <b>representatives</b>. Each carries the
-weight of the frames that it stands for: use those weights in any average.</p>
+<p><b>Segments</b> cuts the run into pieces. In each, a frame <b>survives</b> if it is unlike the
+last survivor, and the most central survivors are kept. <b>Cover</b> chooses over the whole run, so
+that no frame is further than the <b>radius</b> from a kept one. It usually has the better worst
+case, while segments keep frames from every stretch of time.</p>
+<p>Every frame's <b>representative</b> is the nearest kept frame, which carries the weight of all
+that it stands for: use those weights in any average.</p>
 <p>The histogram over the threshold shows how much consecutive frames differ. A threshold inside
 it lets mere jitter through; one far to its side lets only large changes through.</p>
 <p>The reduction kept the story if <b>Before and after</b> has the original's peaks and dips, and
 <b>PCA</b> and <b>NMDS</b> fill the same regions. <b>Coverage</b> is each frame's distance to its
-representative. An <b>even stride</b> of the same size is the control to beat.</p>
-<p>A TM-score of 0.5 means "the same fold" only for proteins. On 21 residues or fewer d0 is 0.5 Å
-and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
+representative. An <b>even stride</b> of the same size, judged by the same rule, is the control.</p>
+<p>A TM-score of 0.5 means "the same fold" only for proteins. A short chain gets a larger d0, under
+More, which suits its motions. Dragging the threshold holds that d0.</p>"""
 
     _threshold_metric = "tm"
     _played = False
     _saved_reference: Any = None
 
     def __init__(self, traj: Any, *headline: Any, **settings: Any) -> None:
-        check_one_amount(settings.get("per_segment"), settings.get("keep"))
+        check_together(settings)
         super().__init__(traj, *headline, **_in_order(settings))
 
     def play(self) -> None:
@@ -102,23 +116,43 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
             show=show_reference,
             width=200,
         )
+        metric = controls.dropdown(self, "metric", "Metric", {"TM-score": "tm", "RMSD": "rmsd"})
+        length = controls.automatic(self, "segment_length", self._length)
+        self._of_segments = [self._threshold.box, metric, length]
+        self._show_method()
+        self.observe(self._show_method, ["method", "metric"])
+        fit = controls.text(
+            self,
+            "fit",
+            "Fit on",
+            parse=lambda text: text.strip() or None,
+            show=lambda value: "" if value is None else str(value),
+        )
+        fit.placeholder = "the same atoms"
         always = [
+            method_menu(self),
             self._threshold.box,
             self._amount.box,
-            controls.dropdown(self, "metric", "Metric", {"TM-score": "tm", "RMSD": "rmsd"}),
-            controls.automatic(self, "segment_length", self._length),
+            metric,
+            length,
             self._reference,
             controls.button(self, "Play reduced", "Play the kept frames in 3D", self.play),
             styled(widgets.HBox([save, formats]), "mdw-group"),
         ]
         more = [
             controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
+            fit,
             self._d0_box,
             controls.button(
                 self, "Selected frame as reference", "Score all frames against it", self._refer
             ),
         ]
         return always, more
+
+    def _show_method(self, _: Any = None) -> None:
+        for control in self._of_segments:
+            set_visible(control, self.method != "cover")
+        set_visible(self._d0_box, metric_of(self._settings()) == "tm")
 
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         traj, report = self._required_trajectory(), Progress(progress)
@@ -142,7 +176,6 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         self._d0.binding.show(self.d0 or result.d0)
         automatic = result.settings["reference"] is None
         self._reference.placeholder = f"auto: {result.reference_label}" if automatic else "auto"
-        set_visible(self._d0_box, result.metric == "tm")
 
     def _first_frames(self, result: ReductionResult) -> list[int]:
         return [int(result.frames[result.weights.argmax()])]
@@ -157,6 +190,7 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         if frames != [frame, standing]:
             return Decoration()
         note = "A survivor" if frame in result.survivors else "A filtered frame"
+        note = "A covered frame" if result.method == "cover" else note
         if result.fidelity is not None:
             far = float(result.fidelity.coverage["reduced"].distances[frame])
             note += f": TM-score {1 - far:.3f}" if result.metric == "tm" else f": RMSD {far:.2f} Å"
@@ -165,7 +199,10 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
     def _clicked(self, plot: Plot, click: Click) -> None:
         if plot.name == "threshold":
             top = 1.0 if self.metric == "tm" else np.inf
+            self._threshold.hold_d0()
             self.threshold = round(float(np.clip(click.x, 1e-3, top)), 4)
+        elif plot.name == "radius":
+            self.radius = round(max(float(click.x), 0.01), 2)
         else:
             super()._clicked(plot, click)
 
@@ -195,8 +232,9 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         if self.trajectory is None or (self.result is None and self._is_saved(proposal["value"])):
             return proposal["value"]
         try:
-            measure = Measure.of(self.trajectory, self.select, self.metric, None)
-            reference = read_reference(proposal["value"], measure, self.select)
+            metric = metric_of(self._settings())
+            measure = Measure.of(self.trajectory, self.select, metric, None, self.fit)
+            reference = read_reference(proposal["value"], measure)
         except InputError as error:
             raise InvalidSetting(str(error)) from None
         if isinstance(reference.setting, list):  # bare coordinates will not carry these along
@@ -217,10 +255,19 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
         if self._threshold_metric != self.metric:
             self.threshold = None
 
-    @traitlets.observe("keep", "per_segment")
-    def _clear_other_amount(self, change: Any) -> None:
-        if getattr(self, change.name) is not None:
-            setattr(self, "per_segment" if change.name == "keep" else "keep", None)
+    @traitlets.observe("method", "keep", "radius", *OF_SEGMENTS)
+    def _clear_contradictions(self, change: Any) -> None:
+        name, value = change.name, getattr(self, change.name)
+        if value is None and name != "method":
+            return
+        changes: dict[str, Any] = dict.fromkeys(AMOUNTS if name in AMOUNTS else ())
+        if name == "radius" or value == "cover":
+            changes |= dict.fromkeys(OF_SEGMENTS) | {"method": "cover"}
+        elif name != "keep":
+            changes |= {"radius": None} | ({"method": None} if self.method == "cover" else {})
+        with self.hold_trait_notifications():  # or a job would start between two of these
+            for other in changes.keys() - {name}:
+                setattr(self, other, changes[other])
 
     @traitlets.observe("result")
     def _follow_result(self, change: Any) -> None:
@@ -240,4 +287,5 @@ and jitter alone halves the score: try RMSD, or a larger d0 under More.</p>"""
 
 def _in_order(settings: dict[str, Any]) -> dict[str, Any]:
     """With first those that the threshold and the reference are checked against."""
-    return dict(sorted(settings.items(), key=lambda item: item[0] not in ("metric", "select")))
+    first = ("metric", "select", "fit", "method", "radius")
+    return dict(sorted(settings.items(), key=lambda item: item[0] not in first))
