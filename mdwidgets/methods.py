@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # for editors, which cannot follow the records below
     from mdwidgets.analysis.biceps import biceps as biceps
     from mdwidgets.analysis.biceps import biceps_score as biceps_score
+    from mdwidgets.analysis.biceps import cross_validate as cross_validate
     from mdwidgets.analysis.biceps import rank_models as rank_models
     from mdwidgets.analysis.biceps import score_convergence as score_convergence
     from mdwidgets.analysis.folding import folding_degree as folding_degree
@@ -141,7 +142,7 @@ _METHODS = (
         package="biceps",
         title="Experiment",
         question="Does it agree with experiment?",
-        functions=("biceps", "biceps_score", "rank_models", "score_convergence"),
+        functions=("biceps", "biceps_score", "rank_models", "score_convergence", "cross_validate"),
         commands={"biceps": ""},
         widget="BicepsWidget",
         headline="likelihood",
