@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.chains import levelled_prior, rows_by_type
-from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace, doubts
+from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace, sampling_warnings
 from mdwidgets.analysis.biceps.ladder import landmarks
 from mdwidgets.analysis.biceps.result import BicepsResult, BicepsScore, Score, standard_error
 from mdwidgets.analysis.biceps.sampling import Repeat, sample
@@ -76,6 +76,11 @@ def biceps(
     client
         A ``dask.distributed.Client`` to run the repeats on.
 
+    Returns
+    -------
+    BicepsResult
+        With `populations` (states,), which sum to 1, and the `score` in nats a replica.
+
     Examples
     --------
     >>> two = Ensemble([0.5, 0.5], [[2.0, 8.0], [6.0, 4.0]], [3.02, 6.97])
@@ -112,6 +117,11 @@ def biceps_score(
 
     The score is −ln of the evidence, divided by `replicas`. Compare it only between models with
     the same measurements and settings, as `rank_models` does. The arguments are those of `biceps`.
+
+    Returns
+    -------
+    BicepsScore
+        The `total` and its legs in nats a replica, and the `posterior` of the same run.
     """
     job = make_job(ensemble, likelihood, replicas, seed, **options)
     posterior = posteriors([job], progress, client)[0]
@@ -161,7 +171,7 @@ def _summarise(job: Job, repeats: tuple[Repeat, ...]) -> BicepsResult:
         inputs=ensemble.inputs,
         warnings=(
             *ensemble.warnings,
-            *doubts(
+            *sampling_warnings(
                 diagnostics,
                 job.posterior.replicas,
                 standard_error(populations[:, 0]).max(),

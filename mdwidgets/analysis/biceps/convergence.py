@@ -103,6 +103,11 @@ def score_convergence(
         or six numbers of states, up to as many as the smallest model has.
     likelihood, replicas, seed, progress, client, **options
         As in `biceps`.
+
+    Returns
+    -------
+    ScoreConvergence
+        With `totals` and `errors` (models, counts) in nats a replica.
     """
     report = Progress(progress)
     over = check_choice("over", over, ("replicas", "states"))

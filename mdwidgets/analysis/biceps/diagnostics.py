@@ -168,7 +168,7 @@ class Diagnostics:
         )
 
 
-def doubts(
+def sampling_warnings(
     diagnostics: Diagnostics, replicas: int, population_error: float, score_error: float
 ) -> list[str]:
     """Plain warnings about poor sampling and poor overlap."""

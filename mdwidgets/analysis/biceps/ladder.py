@@ -21,7 +21,7 @@ def standard_ladder(macrostates: bool) -> Doubles:
     """Where tuning starts: 33 rungs, and two more for the macrostate-uniform prior."""
     rungs = [(xi, 0.0, 0.0) for xi in (0.0, *np.geomspace(1e-4, 1, 24))]
     rungs += [(1.0, eighths / 8, 0.0) for eighths in range(1, 9)]
-    return np.array(rungs + macrostates * [(1.0, 0.5, 0.5), (1.0, 0.0, 1.0)])
+    return np.array(rungs + ([(1.0, 0.5, 0.5), (1.0, 0.0, 1.0)] if macrostates else []))
 
 
 def landmarks(ladder: Doubles) -> tuple[int, int]:

@@ -115,6 +115,11 @@ def rank_models(
     likelihood, replicas, seed, progress, client, **options
         As in `biceps`. ``types="noe"`` ranks on that type alone. All repeats of all models
         run in parallel, and each model's result is what `biceps` gives for it.
+
+    Returns
+    -------
+    Ranking
+        With `totals` and `errors` (models,) in nats a replica, and each model's posterior.
     """
     jobs = comparable_jobs(models, likelihood, replicas, seed, **options)
     results = dict(zip(jobs, posteriors(list(jobs.values()), progress, client), strict=True))

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.checks import Setting, check_choice, check_flag, check_float, check_int
+from mdwidgets.checks import Setting, check_flag, check_float, check_settings, one_of, whole
 from mdwidgets.errors import DataError, SettingError
 from mdwidgets.text import listed
 
@@ -96,28 +96,21 @@ def make_job(
     sem: bool = False,
 ) -> Job:
     """Check the arguments of `biceps`."""
-    chosen = _checked(ensemble).subset(types)
-    likelihood = check_choice("likelihood", likelihood, LIKELIHOODS)
-    replicas = check_int("replicas", replicas, 1, MAX_REPLICAS)
-    if check_flag("normalised", normalised) and likelihood != "student":
+    given = check_settings(SETTINGS, locals())
+    chosen, likelihood = _checked(ensemble).subset(given["types"]), given["likelihood"]
+    if given["normalised"] and likelihood != "student":
         raise SettingError(f"normalised applies to likelihood='student', not to {likelihood!r}.")
-    fixed = fixed_sigmas(sigma, ensemble.type_names)
+    fixed = fixed_sigmas(given["sigma"], ensemble.type_names)
     posterior = Posterior(
         likelihood,
-        1 if likelihood == "single" else replicas,
+        1 if likelihood == "single" else given["replicas"],
         tuple((name, fixed[name]) for name in chosen.type_names if name in fixed),
-        check_sigma_range(sigma_range),
-        bool(normalised),
-        check_flag("sem", sem),
+        given["sigma_range"],
+        given["normalised"],
+        given["sem"],
     )
-    return Job(
-        chosen,
-        posterior,
-        check_int("seed", seed, 0),
-        check_int("steps", steps, MIN_STEPS, 10**12),
-        check_int("repeats", repeats, 2, 1000),
-        None if types is None else chosen.type_names,
-    )
+    used = None if types is None else chosen.type_names
+    return Job(chosen, posterior, given["seed"], given["steps"], given["repeats"], used)
 
 
 def named_models(models: Any) -> dict[str, Ensemble]:
@@ -149,34 +142,75 @@ def _checked(ensemble: Any) -> Ensemble:
     return ensemble
 
 
-def _sigma(name: str, value: object) -> float:
-    return check_float(name, value, _SIGMA_LEAST, _SIGMA_MOST, above=False)
-
-
 def fixed_sigmas(sigma: Any, names: tuple[str, ...]) -> dict[str, float]:
-    """The σ that `sigma` fixes for each of the types `names`."""
-    if sigma is None:
-        return {}
+    """The σ that a checked `sigma` fixes for each of the types `names`."""
     if not isinstance(sigma, Mapping):
-        return dict.fromkeys(names, _sigma("sigma", sigma))
+        return {} if sigma is None else dict.fromkeys(names, sigma)
     known, fixed = {name.casefold(): name for name in names}, {}
     for name, value in sigma.items():
-        if str(name).casefold() not in known:
+        if name.casefold() not in known:
             choices = listed([repr(each) for each in names], 12)
             raise SettingError(f"sigma names the type {name!r}, but the types are {choices}.")
-        fixed[known[str(name).casefold()]] = _sigma(f"sigma[{name!r}]", value)
+        fixed[known[name.casefold()]] = value
     return fixed
 
 
-def check_sigma_range(limits: Any) -> tuple[float, float]:
-    """The least and the greatest σ, or `SettingError`."""
+def sigma(text: str) -> float | dict[str, float]:
+    """Read one number, or ``type=number`` pairs with commas between."""
+    if "=" not in text:
+        return float(text)
+    pairs = (part.rpartition("=") for part in text.split(",") if part.strip())
+    return {name.strip(): float(value) for name, _, value in pairs}
+
+
+def _check_one_sigma(name: str, value: object) -> float:
+    return check_float(name, value, _SIGMA_LEAST, _SIGMA_MOST, above=False)
+
+
+def _check_sigma(name: str, value: Any) -> float | dict[str, float]:
+    if isinstance(value, Mapping):
+        return {str(k): _check_one_sigma(f"{name}[{k!r}]", each) for k, each in value.items()}
+    return _check_one_sigma(name, value)
+
+
+def _check_sigma_range(name: str, limits: Any) -> tuple[float, float]:
     if isinstance(limits, tuple | list | np.ndarray) and len(limits) == 2:
-        low, high = (_sigma("Each end of sigma_range", limit) for limit in limits)
+        low, high = (_check_one_sigma(f"Each end of {name}", limit) for limit in limits)
         if low < high:
             return low, high
-    raise SettingError(
-        f"sigma_range must be (least, greatest), not {limits!r}. To fix σ, give sigma."
-    )
+    raise SettingError(f"{name} must be (least, greatest), not {limits!r}. To fix σ, give sigma.")
 
 
-SETTINGS: dict[str, Setting] = {}
+def _check_types(name: str, value: Any) -> tuple[Any, ...]:
+    """One type or several. Whether they exist depends on the ensemble."""
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+_TYPES = {"nargs": "+", "metavar": "TYPE"}
+
+SETTINGS: dict[str, Setting] = {
+    "likelihood": Setting(one_of(LIKELIHOODS), "The model of the errors"),
+    "replicas": Setting(whole(1, MAX_REPLICAS), "States averaged at a time"),
+    "seed": Setting(whole(0), "The seed of the random numbers"),
+    "steps": Setting(whole(MIN_STEPS, 10**12), "Moves on each rung"),
+    "repeats": Setting(whole(2, 1000), "Independent runs, for the error bars"),
+    "types": Setting(_check_types, "The types of observable to use", optional=True, option=_TYPES),
+    "sigma": Setting(
+        _check_sigma,
+        "A fixed σ, such as 0.7 or noe=0.5, J=0.4",
+        optional=True,
+        option={
+            "type": sigma,
+            "metavar": "X|TYPE=X,…",
+            "help": "A fixed σ in the observables' units: one for all, or one for each of some "
+            "types, as in noe=0.5,J=1.",
+        },
+    ),
+    "sigma_range": Setting(
+        _check_sigma_range,
+        "The limits of σ",
+        option={"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")},
+    ),
+    "normalised": Setting(check_flag, "Make Student a true t density"),
+    "sem": Setting(check_flag, "Add the standard error of the replicas' mean to σ"),
+}

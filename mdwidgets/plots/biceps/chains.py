@@ -47,7 +47,7 @@ def traces(result: BicepsResult, rung: int | None = None) -> Content:
             across,
             Axis("Energy u (nats)", (low - 0.05 * (high - low), high + 0.4 * (high - low) + 1e-3)),
             marks,
-            title=f"Rung {rung}: ξ = {xi:.2g}, λ = {lam:.2g}" + f", μ = {mu:.2g}" * bool(mu),
+            title=f"Rung {rung}: ξ = {xi:.2g}, λ = {lam:.2g}" + (f", μ = {mu:.2g}" if mu else ""),
             caption="The repeats should be level and mingle after the burn-in.",
         ),
         Plot(
@@ -130,7 +130,7 @@ def overlap(result: BicepsResult) -> Content:
 
 def _densities(result: BicepsResult, own: list[Trace]) -> Plot:
     ensemble, name = result.ensemble, own[0].name
-    marks = []
+    marks: list[Mark] = []
     for trace in own:
         logs = np.log(trace.samples.ravel().astype(float))
         counts, edges = np.histogram(logs, 30, np.quantile(logs, [0.001, 0.999]))

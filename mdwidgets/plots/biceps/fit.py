@@ -42,7 +42,7 @@ def observable_text(result: BicepsResult, row: int) -> str:
     return (
         f"{ensemble.types[row]} {ensemble.labels[row]}: measured {ensemble.measured[row]:.4g}"
         f"{unit and ' '}{unit}, prior {result.prior_predictions[row]:.4g}, reweighted "
-        f"{result.predictions[row]:.4g}{' (an outlier)' * bool(result.outliers[row])}."
+        f"{result.predictions[row]:.4g}{' (an outlier)' if result.outliers[row] else ''}."
     )
 
 

@@ -71,7 +71,7 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
         Points(*uniform, ORANGE, "From a uniform prior", size=13, marker="diamond", hollow=True),
     ]
     caption = f"A corner is 100% of one {kind}, and grid lines are 20% apart."
-    caption += " Small points are the other models." * bool(alike)
+    caption += " Small points are the other models." if alike else ""
     axes = Axis("", (-0.08, 1.08)), Axis("", (-0.12, 0.98))
     return [Plot(*axes, marks, hide_axes=True, caption=caption), sheet]
 

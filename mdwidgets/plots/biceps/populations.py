@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult, Ensemble
-from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.arrays import Doubles, Ints, stride_for
 from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.plots.biceps.parts import Chooser, ring, segments, short, spelled
 from mdwidgets.plots.colors import BLUE, CYCLE, GREY, INK, ORANGE, category
@@ -61,7 +61,7 @@ def state_name(ensemble: Ensemble, state: int) -> str:
     name = ensemble.state_names[state]
     if ensemble.macrostates is not None:
         group = ensemble.macrostate_names[ensemble.macrostates[state]]
-        name += f" ({spelled('macrostate', group)})" * (group != name)
+        name += f" ({spelled('macrostate', group)})" if group != name else ""
     return name if name.lower().startswith("state") else f"State {name}"
 
 
@@ -81,7 +81,7 @@ def state_frames(ensemble: Ensemble, state: int) -> list[int]:
         return []
     own, medoid = ensemble.frames[ensemble.frame_states == state], int(ensemble.medoids[state])
     others = own[own != medoid]
-    return [medoid, *others[:: 1 + len(others) // _MOST_FRAMES].tolist()]
+    return [medoid, *others[:: stride_for(len(others), _MOST_FRAMES)].tolist()]
 
 
 def states_of(ensemble: Ensemble, frames: Ints) -> NDArray[np.int32]:

@@ -39,13 +39,14 @@ def ranking(result: Ranking, model: str | None = None) -> Content:
     names, relative, errors = table["model"], table["relative"], np.array(table["error"])
     chosen, at = names.index(result.best if model is None else model), np.arange(len(names))
     colors = [BLUE if place == chosen else GREY for place in at]
+    ranks = {float(place): str(place + 1) for place in at}
 
     def choose(click_y: float) -> int:
         return result.names.index(names[int(np.clip(round(click_y), 0, len(names) - 1))])
 
     plot = Plot(
         Axis("Score above the best (nats a replica)"),
-        Axis("Rank", (len(names) - 0.4, -0.6), integer=True, ticks={k: str(k + 1) for k in at}),
+        Axis("Rank", (len(names) - 0.4, -0.6), integer=True, ticks=ranks),
         [
             Bars(at, relative, colors, horizontal=True, width=min(0.6, 0.12 * len(names))),
             segments(relative - errors, at, relative + errors, at, INK),

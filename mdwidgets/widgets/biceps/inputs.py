@@ -1,10 +1,10 @@
-"""The BICePs widget's controls, its help, and the checks of its own kinds of setting."""
+"""The BICePs widget's controls and its help."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mdwidgets.analysis.biceps.settings import check_sigma_range
+from mdwidgets.analysis.biceps import settings
 from mdwidgets.errors import SettingError
 from mdwidgets.widgets import controls
 
@@ -77,16 +77,6 @@ def build(owner: Any, models: Sequence[str], types: Sequence[str]) -> tuple[list
     return main, more
 
 
-def type_names(name: str, value: Any) -> tuple[Any, ...]:
-    """A check for one type or several. Whether they exist depends on the ensemble."""
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-
-
-def sigma_range(name: str, value: Any) -> tuple[float, float]:
-    """A check for the limits of σ."""
-    return check_sigma_range(value)
-
-
 def _number(text: str) -> float:
     try:
         return float(text)
@@ -100,10 +90,12 @@ def _whole(text: str) -> Any:
 
 def _read_sigma(text: str) -> float | dict[str, float] | None:
     """Nothing, ``0.7``, or ``noe=0.5, J=0.4``."""
-    if "=" not in text:
-        return _number(text) if text.strip() else None
-    pairs = (part.rpartition("=") for part in text.split(",") if part.strip())
-    return {name.strip(): _number(value) for name, _, value in pairs}
+    try:
+        return settings.sigma(text) if text.strip() else None
+    except ValueError:
+        raise SettingError(
+            f"{text.strip()!r} is not a number. Write one such as 0.5, or noe=0.5, J=0.4."
+        ) from None
 
 
 def _show_sigma(sigma: Any) -> str:

@@ -21,7 +21,7 @@ from mdwidgets.analysis.biceps import settings as rules
 from mdwidgets.analysis.biceps.ranking import comparable_jobs
 from mdwidgets.analysis.biceps.sampling import is_sampled
 from mdwidgets.analysis.result import load_result
-from mdwidgets.checks import Setting, check_flag, check_int, one_of, whole
+from mdwidgets.checks import Setting, check_int, whole
 from mdwidgets.errors import DataError, FileError, InputError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
@@ -64,20 +64,10 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         The rung whose energy is traced. None is the posterior's.
     """
 
-    likelihood = SettingTrait(
-        "student", Setting(one_of(rules.LIKELIHOODS), "The model of the errors")
-    )
-    replicas = SettingTrait(8, Setting(whole(1, rules.MAX_REPLICAS), "States averaged at a time"))
-    seed = SettingTrait(0, Setting(whole(0), "The seed of the random numbers"))
-    steps = SettingTrait(rules.STEPS, Setting(whole(rules.MIN_STEPS), "Moves on each rung"))
-    repeats = SettingTrait(rules.REPEATS, Setting(whole(2), "Independent runs, for the error bars"))
-    types = SettingTrait(None, Setting(inputs.type_names, "The types of observable to use"))
-    sigma = SettingTrait(None, Setting(_as_given, "A fixed σ, such as 0.7 or noe=0.5, J=0.4"))
-    sigma_range = SettingTrait(rules.SIGMA_RANGE, Setting(inputs.sigma_range, "The limits of σ"))
-    normalised = SettingTrait(False, Setting(check_flag, "Make Student a true t density"))
-    sem = SettingTrait(
-        False, Setting(check_flag, "Add the standard error of the replicas' mean to σ")
-    )
+    likelihood: Any
+    steps: Any
+    types: Any
+    sigma: Any
     model = SettingTrait(
         None, Setting(_as_given, "The model that the plots follow"), recompute=False
     )
@@ -88,12 +78,13 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     _name = "biceps"
     _help = inputs.HELP
 
-    def __init__(self, ensemble: Any, likelihood: str | None = None, **settings: Any) -> None:
+    def __init__(self, ensemble: Any, *headline: Any, **settings: Any) -> None:
         self._models: dict[str, Ensemble] = {}
         self._opened: dict[str, Trajectory | None] = {}
         self._kind: type = ScoreConvergence
-        chosen: dict[str, Any] = {} if likelihood is None else {"likelihood": likelihood}
-        super().__init__(ensemble, **chosen, **settings)
+        if settings.get("likelihood", "") is None:  # which leaves it to the default, or the result
+            del settings["likelihood"]
+        super().__init__(ensemble, *(h for h in headline if h is not None), **settings)
 
     @property
     def posterior(self) -> BicepsResult:
