@@ -1,6 +1,8 @@
 """The BICePs likelihoods, as the energy of one type of observable.
 
-An energy is a `misfit`, which depends on the replicas, plus an `offset`, which does not.
+An energy is a `misfit`, which depends on the replicas, plus an `offset`, which does not. In the
+published model a residual is a plain sum over the replicas. With r⁻⁶ averaging, bounds or a
+calibration it is not: the model is then `nonlinear`, and `compare` makes the residuals.
 """
 
 import math
@@ -8,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdwidgets.arrays import Doubles, Floats, Ints
-from mdwidgets.kernels.biceps_math import LN2, decay, log, total
+from mdwidgets.arrays import Bools, Doubles, Floats, Ints
+from mdwidgets.kernels.biceps_math import LN2, decay, inverse_sixth_root, log, total
 from mdwidgets.kernels.compiling import inlined
-from mdwidgets.kernels.simd import LANES, load, maximum, splat, where
+from mdwidgets.kernels.simd import LANES, load, maximum, minimum, splat, sqrt, store, where
 
 SINGLE, GAUSSIAN_SP, GOOD_BAD, STUDENT, GAUSSIAN = range(5)
 
 SHAPE_LOW, SHAPE_HIGH = 1.0, 100.0
 """The range of φ and β."""
+
+GAUSSIAN_PEAK = 1 / math.sqrt(2 * math.pi)
 
 _LN_2PI = math.log(2 * math.pi)
 _FACTORS = 12  # Good-Bad's are at most 101, so their product stays within float32
@@ -28,9 +32,13 @@ class Model(NamedTuple):
     likelihood: int
     sem: bool
     normalised: bool
+    nonlinear: bool
     replicas: int
     deviations: Floats
-    """(states, columns): (prediction − measurement) / replicas."""
+    """(states, columns): (prediction − measurement) / replicas.
+
+    A calibrated column has the prediction itself, and one of `r6` its −6th power.
+    """
     weights: Floats
     """(columns,): 0 in the padding."""
     present: Floats
@@ -45,6 +53,22 @@ class Model(NamedTuple):
     """(types, 2): the least and the greatest σ², equal where σ is fixed."""
     surprise: Doubles
     """(states, 2): −ln p of the prior, and of the prior with equally likely macrostates."""
+    r6: Floats
+    """(columns,): 1 where the replicas are averaged as r⁻⁶."""
+    bounds: Floats
+    """(2, columns): the lower and upper bound, or the measurement twice, in the same origin."""
+    gaps: Floats
+    """(columns,): the width of the flat bottom between the bounds."""
+    any_r6: Bools
+    """(types,)"""
+    any_gap: Bools
+    """(types,)"""
+    calibrated: Ints
+    """The types whose γ is inferred."""
+    factor_limits: Doubles
+    """(types, 2): the least and the greatest γ."""
+    magnitudes: Doubles
+    """(types,): the mean square of the measurements, which sizes a step in γ."""
 
 
 class Walkers(NamedTuple):
@@ -55,7 +79,7 @@ class Walkers(NamedTuple):
     sums: Floats
     """(walkers + 1, columns): the replicas' deviations, summed to the residual."""
     squares: Floats
-    """(walkers + 1, columns): their squares, summed. Kept only with `sem`."""
+    """(walkers + 1, columns): their squares, summed; if `nonlinear`, v itself. Only with `sem`."""
     variances: Floats
     """(walkers, columns): σ². A type that shares one keeps it in its first column."""
     shapes: Doubles
@@ -64,6 +88,42 @@ class Walkers(NamedTuple):
     """(walkers + 1, types)"""
     offsets: Doubles
     """(walkers, types)"""
+    totals: Floats
+    """(walkers, columns): if `nonlinear`, the summed deviations."""
+    carries: Floats
+    """(walkers, columns): what rounding took from `totals`.
+
+    In r⁻⁶ one close contact can outweigh the other replicas a million times, and their sum must
+    still be right when it leaves.
+    """
+    factors: Doubles
+    """(walkers, types): γ."""
+
+
+@inlined
+def compare(
+    model: Model, walkers: Walkers, walker: int, row: int, kind: int, replica: int, new: int
+) -> None:
+    """Put into `row` the residuals of one type, were `replica` of `walker` in state `new`."""
+    width, factor, any_r6 = model.weights.size, walkers.factors[walker, kind], model.any_r6[kind]
+    own, at, old = walker * width, row * width, walkers.states[walker, replica]
+    for j in range(model.starts[kind], model.starts[kind + 1], LANES):
+        rest = load(walkers.totals, own + j) - load(model.deviations, old * width + j)
+        coming = load(model.deviations, new * width + j)
+        value = mean = (rest + load(walkers.carries, own + j)) + coming
+        if any_r6:
+            value = where(load(model.r6, j) > 0.0, inverse_sixth_root(maximum(mean, coming)), mean)
+        value *= factor
+        nearest = minimum(maximum(value, load(model.bounds, j)), load(model.bounds, width + j))
+        store(walkers.sums, at + j, value - nearest)
+        if model.sem:
+            slope = where(load(model.r6, j) > 0.0, value / (mean * 6.0), factor)
+            variance = splat(0.0)
+            for other in range(model.replicas):
+                state = new if other == replica else walkers.states[walker, other]
+                apart = load(model.deviations, state * width + j) - mean * (1 / model.replicas)
+                variance += (apart * slope) * (apart * slope)
+            store(walkers.squares, at + j, variance)
 
 
 @inlined
@@ -114,11 +174,17 @@ def _general_misfit(model: Model, walkers: Walkers, walker: int, row: int, kind:
     shape = walkers.shapes[walker, kind]
     broad = 1.0 / (shape * shape)
     terms, logs = splat(0.0), splat(0.0)
+    flat = model.sem and model.any_gap[kind]
+    peak = _peak(model, shape) if flat else 0.0
     for j in range(start, stop, LANES):
         variance = splat(walkers.variances[walker, start])
         if model.likelihood == GAUSSIAN:
             variance = load(walkers.variances, own + j)
-        if model.sem:
+        if model.sem and model.nonlinear:
+            variance += load(walkers.squares, at + j)
+            if flat:
+                terms += _flat_bottom(model, j, peak / sqrt(variance))
+        elif model.sem:
             residual = load(walkers.sums, at + j)
             mean_square = residual * residual * (1 / model.replicas)
             variance += maximum(load(walkers.squares, at + j) - mean_square, 0.0)
@@ -148,6 +214,31 @@ def _core(model: Model, excess: Any, column: int, shape: float) -> Any:
 
 
 @inlined
+def _student_constant(model: Model, shape: float) -> float:
+    """K(β)."""
+    argument = shape - 0.5 if model.normalised else shape / 2
+    return math.lgamma(argument) - math.lgamma(argument + 0.5)
+
+
+@inlined
+def _peak(model: Model, shape: float) -> float:
+    """The likelihood's density at a residual of zero, for a σ of 1."""
+    if model.likelihood == GOOD_BAD:
+        return GAUSSIAN_PEAK * 0.5 * (1 + 1 / shape)
+    if model.likelihood == STUDENT:
+        return GAUSSIAN_PEAK * math.exp(-_student_constant(model, shape)) / math.sqrt(shape)
+    return GAUSSIAN_PEAK
+
+
+@inlined
+def _flat_bottom(model: Model, column: int, height: Any) -> Any:
+    """ln of the mass that a density gains by staying at its peak, `height`, between bounds."""
+    weighted = model.likelihood == SINGLE or model.likelihood == STUDENT
+    mass = log(load(model.gaps, column) * height + 1.0)
+    return mass * load(model.weights, column) if weighted else mass
+
+
+@inlined
 def offset(model: Model, walkers: Walkers, walker: int, kind: int) -> float:
     """The part of a type's energy that depends on its nuisance parameters alone."""
     size, shape = model.sizes[kind], walkers.shapes[walker, kind]
@@ -157,7 +248,14 @@ def offset(model: Model, walkers: Walkers, walker: int, kind: int) -> float:
     if model.likelihood == GOOD_BAD:
         energy += size * LN2 + (size + 1) * math.log(shape)
     elif model.likelihood == STUDENT:
-        argument = shape - 0.5 if model.normalised else shape / 2
-        energy += size * (math.lgamma(argument) - math.lgamma(argument + 0.5))
+        energy += size * _student_constant(model, shape)
         energy += (0.5 * size + 1) * math.log(shape)
+    if model.any_gap[kind] and not model.sem:
+        start, peak, terms = model.starts[kind], _peak(model, shape), splat(0.0)
+        height = splat(peak / math.sqrt(walkers.variances[walker, start]))
+        for j in range(start, model.starts[kind + 1], LANES):
+            if model.likelihood == GAUSSIAN:
+                height = peak / sqrt(load(walkers.variances, walker * model.weights.size + j))
+            terms += _flat_bottom(model, j, height)
+        energy += total(terms)
     return energy

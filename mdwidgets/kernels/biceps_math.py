@@ -1,4 +1,4 @@
-"""Logarithms, exponentials and sums of `Vector`, and random numbers, for the BICePs sampler."""
+"""Functions and sums of `Vector`, and random numbers, for the BICePs sampler."""
 
 import math
 from typing import Any
@@ -15,6 +15,7 @@ _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(32), LANES)
 _ROOT_HALF_BITS = 0x3F3504F3
 _MANTISSA_BITS = 23
+_ROOT_BITS = 7 / 6 * (127 - 0.043) * 2**_MANTISSA_BITS
 LN2 = math.log(2)
 
 
@@ -52,6 +53,19 @@ def _whole_power(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _rough_root(_: Any, value: Any) -> Any:
+    """x^(−1/6) within 4%. A float's bits, read as a whole number, are nearly its logarithm."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = builder.sitofp(builder.bitcast(values[0], _WORDS), _FLOATS)
+        sixth = builder.fmul(word, _FLOATS([1 / 6] * LANES), flags=("contract",))
+        root = builder.fsub(_FLOATS([_ROOT_BITS] * LANES), sixth, flags=("contract",))
+        return builder.bitcast(builder.fptosi(root, _WORDS), _FLOATS)
+
+    return vector(value), generate
+
+
+@intrinsic
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes, in float64."""
 
@@ -86,6 +100,25 @@ def decay(x: Any) -> Any:
     z = r * r
     high = (1 / 24 + r * (1 / 120)) + z * (1 / 720)
     return scale * ((1.0 + r) + z * ((1 / 2 + r * (1 / 6)) + z * high))
+
+
+@inlined
+def inverse_sixth_root(x: Any) -> Any:
+    """x^(−1/6) of positive, normal numbers, to float32 precision."""
+    y = _rough_root(x)
+    cube = y * y * y
+    h = 1.0 - x * cube * cube
+    # A Chebyshev fit of (1 − h)^(−1/6) from −0.226 to 0.151, good to 6e-8.
+    high = 0.0704420902 + h * (0.0568762545 + h * 0.0397715816)
+    return y * (1.0 + h * (0.166665247 + h * (0.097211244 + h * high)))
+
+
+@inlined
+def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+    """a + b, and exactly what its rounding lost (Knuth)."""
+    whole = a + b
+    taken = whole - a
+    return whole, (a - (whole - taken)) + (b - taken)
 
 
 @inlined

@@ -13,16 +13,18 @@ from numpy.typing import NDArray
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.kernels.biceps_energy import (
     GAUSSIAN,
+    GAUSSIAN_PEAK,
     GOOD_BAD,
     SHAPE_HIGH,
     SHAPE_LOW,
     STUDENT,
     Model,
     Walkers,
+    compare,
     misfit,
     offset,
 )
-from mdwidgets.kernels.biceps_math import below, uniform
+from mdwidgets.kernels.biceps_math import below, two_sum, uniform
 from mdwidgets.kernels.compiling import compiled, inlined
 from mdwidgets.kernels.simd import LANES, load, splat, store
 
@@ -30,6 +32,7 @@ SWEEP = 50
 """Moves on each rung between two rounds of exchanges."""
 
 _SIGMAS_A_MOVE = 8
+_FACTOR_MOVES = 4  # in a sweep
 
 # Nothing here allocates, and counting references to so many arrays costs more than a move.
 _uncounted = compiled(_nrt=False)
@@ -50,6 +53,8 @@ class Log(NamedTuple):
     variances: Floats
     """(samples, len(columns)), on the posterior's rung."""
     shapes: Floats
+    """(samples, types), on the posterior's rung."""
+    factors: Floats
     """(samples, types), on the posterior's rung."""
     states: NDArray[np.int32]
     """(samples, replicas), on the posterior's rung."""
@@ -88,13 +93,16 @@ def advance(
             if sweep % (1 + model.replicas // 4) == 0:
                 refresh(model, walkers, walker)
             nuisance_moves = SWEEP // 5 if has_nuisance else 0
-            for _ in range(SWEEP - nuisance_moves):
+            factor_moves = _FACTOR_MOVES if model.calibrated.size else 0
+            for _ in range(SWEEP - nuisance_moves - factor_moves):
                 _move_replica(model, walkers, walker, power, lam, mu, stream)
             for _ in range(nuisance_moves):
                 if model.likelihood == GAUSSIAN:
                     _move_own_sigmas(model, walkers, walker, power, stream)
                 else:
                     _move_shared(model, walkers, walker, power, has_shape, stream)
+            for _ in range(factor_moves):
+                _move_factor(model, walkers, walker, power, stream)
             if (sweep + 1) % log.every == 0:
                 _trace(model, walkers, walker, rung, log, sweep // log.every)
         if sweep >= log.burn_in:
@@ -109,14 +117,24 @@ def refresh(model: Model, walkers: Walkers, walker: int) -> None:
     """Compute a walker's sums and energies from its states and parameters."""
     width = model.weights.size
     for j in range(0, width, LANES):
-        sums, squares = splat(0.0), splat(0.0)
+        sums, squares, carry = splat(0.0), splat(0.0), splat(0.0)
         for replica in range(model.replicas):
             deviation = load(model.deviations, walkers.states[walker, replica] * width + j)
-            sums += deviation
-            squares += deviation * deviation
-        store(walkers.sums, walker * width + j, sums)
-        store(walkers.squares, walker * width + j, squares)
+            if model.nonlinear:
+                sums, lost = two_sum(sums, deviation)
+                carry += lost
+            else:
+                sums += deviation
+                squares += deviation * deviation
+        if model.nonlinear:
+            store(walkers.totals, walker * width + j, sums)
+            store(walkers.carries, walker * width + j, carry)
+        else:
+            store(walkers.sums, walker * width + j, sums)
+            store(walkers.squares, walker * width + j, squares)
     for kind in range(model.counts.size):
+        if model.nonlinear:
+            compare(model, walkers, walker, walker, kind, 0, walkers.states[walker, 0])
         walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
         walkers.offsets[walker, kind] = offset(model, walkers, walker, kind)
 
@@ -145,13 +163,17 @@ def _move_replica(
     replica = below(stream, model.replicas)
     old, new = walkers.states[walker, replica], below(stream, model.surprise.shape[0])
     own, spare = walker * width, trial * width
-    for j in range(0, width, LANES):
-        leaving = load(model.deviations, old * width + j)
-        coming = load(model.deviations, new * width + j)
-        store(walkers.sums, spare + j, load(walkers.sums, own + j) + (coming - leaving))
-        if model.sem:
-            change = (coming - leaving) * (coming + leaving)
-            store(walkers.squares, spare + j, load(walkers.squares, own + j) + change)
+    if model.nonlinear:
+        for kind in range(model.counts.size):
+            compare(model, walkers, walker, trial, kind, replica, new)
+    else:
+        for j in range(0, width, LANES):
+            leaving = load(model.deviations, old * width + j)
+            coming = load(model.deviations, new * width + j)
+            store(walkers.sums, spare + j, load(walkers.sums, own + j) + (coming - leaving))
+            if model.sem:
+                change = (coming - leaving) * (coming + leaving)
+                store(walkers.squares, spare + j, load(walkers.squares, own + j) + change)
 
     rise = lam * (model.surprise[new, 0] - model.surprise[old, 0])
     rise += mu * (model.surprise[new, 1] - model.surprise[old, 1])
@@ -162,10 +184,46 @@ def _move_replica(
         walkers.states[walker, replica] = new
         for kind in range(model.counts.size):
             walkers.misfits[walker, kind] = walkers.misfits[trial, kind]
-        for j in range(0, width, LANES):
-            store(walkers.sums, own + j, load(walkers.sums, spare + j))
-            if model.sem:
-                store(walkers.squares, own + j, load(walkers.squares, spare + j))
+        _keep_trial(model, walkers, walker, 0, width)
+        if model.nonlinear:
+            for j in range(0, width, LANES):
+                leaving = load(model.deviations, old * width + j)
+                rest, lost = two_sum(load(walkers.totals, own + j), -leaving)
+                whole, more = two_sum(rest, load(model.deviations, new * width + j))
+                store(walkers.totals, own + j, whole)
+                store(walkers.carries, own + j, load(walkers.carries, own + j) + (lost + more))
+
+
+@inlined
+def _keep_trial(model: Model, walkers: Walkers, walker: int, start: int, stop: int) -> None:
+    own, spare = walker * model.weights.size, walkers.states.shape[0] * model.weights.size
+    for j in range(start, stop, LANES):
+        store(walkers.sums, own + j, load(walkers.sums, spare + j))
+        if model.sem:
+            store(walkers.squares, own + j, load(walkers.squares, spare + j))
+
+
+@inlined
+def _move_factor(model: Model, walkers: Walkers, walker: int, power: float, stream: Any) -> None:
+    """Step in one type's ln γ."""
+    kind, trial = model.calibrated[below(stream, model.calibrated.size)], walkers.states.shape[0]
+    factor, column = walkers.factors[walker, kind], model.starts[kind]
+    if model.likelihood == GAUSSIAN:
+        column += below(stream, model.counts[kind])
+    sharpness = model.magnitudes[kind] / walkers.variances[walker, column]
+    # With bounds or outliers, γ can be far looser than σ suggests.
+    stiffness = power * (model.sizes[kind] * sharpness if below(stream, 4) else 4.0 ** below(stream, 7))
+    proposed = factor * math.exp(_step(stiffness, stream))
+    if not model.factor_limits[kind, 0] < proposed < model.factor_limits[kind, 1]:
+        return
+    walkers.factors[walker, kind] = proposed
+    compare(model, walkers, walker, trial, kind, 0, walkers.states[walker, 0])
+    energy = misfit(model, walkers, walker, trial, kind)
+    if _accepts(power * (energy - walkers.misfits[walker, kind]), stream):
+        walkers.misfits[walker, kind] = energy
+        _keep_trial(model, walkers, walker, model.starts[kind], model.starts[kind + 1])
+    else:
+        walkers.factors[walker, kind] = factor
 
 
 @inlined
@@ -192,6 +250,8 @@ def _move_shared(
             return
         walkers.variances[walker, column] = proposed
         new_offset = walkers.offsets[walker, kind] + (0 if model.sem else model.sizes[kind] * step)
+        if model.any_gap[kind]:
+            new_offset = offset(model, walkers, walker, kind)
 
     new_misfit = misfit(model, walkers, walker, walker, kind)
     before = walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
@@ -217,11 +277,19 @@ def _move_own_sigmas(
             continue
         square, extra = np.float64(walkers.sums[walker, j]) ** 2, 0.0
         if model.sem:
-            extra = max(walkers.squares[walker, j] - square / model.replicas, 0.0)
+            extra = np.float64(walkers.squares[walker, j])
+            if not model.nonlinear:
+                extra = max(extra - square / model.replicas, 0.0)
+        if model.any_gap[kind]:
+            flat = GAUSSIAN_PEAK * model.gaps[j]
+            step = 2 * math.log((math.sqrt(new + extra) + flat) / (math.sqrt(old + extra) + flat))
+        elif model.sem:
             step = math.log((new + extra) / (old + extra))
         if _accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
             walkers.variances[walker, j] = new
     walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
+    if model.any_gap[kind]:
+        walkers.offsets[walker, kind] = offset(model, walkers, walker, kind)
 
 
 @inlined
@@ -245,6 +313,7 @@ def _trace(model: Model, walkers: Walkers, walker: int, rung: int, log: Log, sam
             log.variances[sample, index] = walkers.variances[walker, log.columns[index]]
         for kind in range(model.counts.size):
             log.shapes[sample, kind] = walkers.shapes[walker, kind]
+            log.factors[sample, kind] = walkers.factors[walker, kind]
         for replica in range(model.replicas):
             log.states[sample, replica] = walkers.states[walker, replica]
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mdwidgets as mdw
-from mdwidgets.analysis.biceps import chains
+from mdwidgets.analysis.biceps import chains, layout
 from mdwidgets.analysis.biceps.ladder import landmarks, standard_ladder
 from mdwidgets.analysis.biceps.mbar import mbar
 from mdwidgets.analysis.biceps.settings import LIKELIHOODS, make_job
@@ -14,7 +14,7 @@ from tests.biceps import exact
 
 def kernel_energy(ensemble, likelihood, states, sigma, shape, **options):
     job = make_job(ensemble, "gaussian_sp", len(states), 0, sem=options.get("sem", False))
-    model = chains.pack(
+    model = layout.pack(
         ensemble, type(job.posterior)(**vars(job.posterior) | options | {"likelihood": likelihood})
     )
     walkers = chains.new_walkers(model, 1, np.random.default_rng(0))
@@ -81,7 +81,7 @@ def test_energies_match_float64(
 
 
 def chain_samples(steps=4000):
-    model = chains.pack(exact.small(), make_job(exact.small(), "student", 4, 0).posterior)
+    model = layout.pack(exact.small(), make_job(exact.small(), "student", 4, 0).posterior)
     ladder = standard_ladder(False)
     seed = np.random.SeedSequence(1)
     return chains.run_chains(model, ladder, landmarks(ladder), steps, seed), ladder

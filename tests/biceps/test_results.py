@@ -37,7 +37,7 @@ def test_derived_numbers():
     table = result.macrostate_table()
     assert dict(zip(table["macrostate"], table["prior"], strict=True)) == {"open": 0.5, "shut": 0.5}
     assert table["posterior"][0] == pytest.approx(result.populations[[0, 2]].sum())
-    assert f"the open macrostate from 50% to {table['posterior'][0]:.0%}" in result.finding
+    assert f"the open state from 50% to {table['posterior'][0]:.0%}" in result.finding
     assert [trace.label for trace in result.nuisances] == ["σ (data)", "β (data)"]
 
 

@@ -113,7 +113,7 @@ def test_a_saved_result_opens_without_sampling(opened, models, tmp_path, monkeyp
     result = function(given, "single", types="noe", sigma={"noe": 0.5}, **QUICK)
     result.save(tmp_path / "saved.npz")
     with monkeypatch.context() as patch:
-        patch.setattr("mdwidgets.analysis.biceps.compute.sample", None)
+        patch.setattr("mdwidgets.analysis.biceps.posteriors.sample", None)
         w = opened(tmp_path / "saved.npz")
         assert w.result.finding == result.finding
         assert w._host.viewer.frames
@@ -124,7 +124,7 @@ def test_a_saved_result_opens_without_sampling(opened, models, tmp_path, monkeyp
 def test_a_widgets_state_reopens_its_result_without_sampling(opened, models, monkeypatch):
     chosen = {"replicas": 4, "normalised": True, "sigma": 0.5, "model": "ff99sb-ildn"}
     w = opened(models, "single", selected_state=3, panel="Fit", **chosen, **QUICK)
-    monkeypatch.setattr("mdwidgets.analysis.biceps.compute.sample", None)
+    monkeypatch.setattr("mdwidgets.analysis.biceps.posteriors.sample", None)
     again = opened(w.result, **w._state())
     assert again.result is w.result
     assert again._state() == w._state()

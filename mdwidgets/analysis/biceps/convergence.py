@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.analysis.biceps.chains import rows_by_type
-from mdwidgets.analysis.biceps.compute import posteriors
+from mdwidgets.analysis.biceps.layout import rows_by_type
+from mdwidgets.analysis.biceps.posteriors import posteriors
 from mdwidgets.analysis.biceps.ranking import Models, comparable_jobs, described
 from mdwidgets.analysis.biceps.result import CITATION
 from mdwidgets.analysis.biceps.settings import MAX_REPLICAS, Job, Options
+from mdwidgets.analysis.biceps.wording import model_text, rounded_up
 from mdwidgets.analysis.codegen import script
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
@@ -38,6 +39,10 @@ class ScoreConvergence(Result):
         (counts,) the numbers of replicas or states, rising. ``settings["over"]`` says which.
     totals, errors
         (models, counts) the scores and their standard errors, in nats for each replica.
+    model
+        The likelihood and the forward model in words. Empty if saved by 0.1.0.
+    excess
+        The largest `BicepsResult.score_excess`, in nats.
     """
 
     function: ClassVar[str] = "score_convergence"
@@ -47,6 +52,8 @@ class ScoreConvergence(Result):
     counts: Ints
     totals: Doubles
     errors: Doubles
+    model: str = ""
+    excess: float = 0.0
 
     @property
     def finding(self) -> str:
@@ -57,11 +64,13 @@ class ScoreConvergence(Result):
             f"From {self.counts[-2]:,} to {self.counts[-1]:,} {over}, {subject} "
             f"{np.abs(changes).max():.2f} nats a replica."
         )
-        if len(self.names) == 1:
-            return text
-        best = self.totals.argmin(axis=0)
-        since = np.r_[-1, np.flatnonzero(best != best[-1])][-1] + 1
-        return f"{text} {self.names[best[-1]]} is best with {self.counts[since]:,} or more."
+        if len(self.names) > 1:
+            best = self.totals.argmin(axis=0)
+            since = np.r_[-1, np.flatnonzero(best != best[-1])][-1] + 1
+            text += f" {self.names[best[-1]]} is best with {self.counts[since]:,} or more."
+        if self.excess:
+            text += f" Unconverged scores may be too high by {rounded_up(self.excess)}."
+        return f"{text} Model: {self.model or model_text(self.settings)}."
 
     def table(self) -> Table:
         """A row for each model and count."""
@@ -138,14 +147,17 @@ def score_convergence(
     ]
     scores = np.array([(result.score.total, result.score.error) for result in results])
     totals, errors = scores.T.reshape(2, len(jobs), len(chosen))
+    settings = first.settings() | {"over": over, "counts": chosen}
     return ScoreConvergence(
-        settings=first.settings() | {"over": over, "counts": chosen},
+        settings=settings,
         inputs=described(jobs),
         warnings=(*given, *found),
         names=tuple(jobs),
         counts=np.array(chosen),
         totals=totals,
         errors=errors,
+        model=model_text(settings, *(job.ensemble for job in jobs.values())),
+        excess=max(result.score_excess for result in results),
     ).announced()
 
 
@@ -166,7 +178,9 @@ def merged_states(ensemble: Ensemble, counts: list[int]) -> list[Ensemble]:
     for rows in rows_by_type(ensemble):
         points[:, rows] /= points[:, rows].std() or 1.0
     merges = linkage(points, "ward")[:, :2].astype(int)
-    ensembles = []
+    r6, ensembles = ensemble.r6, []
+    predictions[:, r6] **= -6.0
+    data = ensemble.measured, ensemble.types, ensemble.weights, ensemble.errors, ensemble.labels
     for count in counts:
         roots = np.arange(2 * len(kept) - 1)
         for step in reversed(range(len(kept) - count)):
@@ -174,9 +188,10 @@ def merged_states(ensemble: Ensemble, counts: list[int]) -> list[Ensemble]:
         labels = np.unique(roots[: len(kept)], return_inverse=True)[1]
         mass = np.bincount(labels, prior)
         means = coo_array((prior / mass[labels], (labels, np.arange(len(kept))))) @ predictions
+        means[:, r6] **= -1 / 6
         with quiet():
             ensembles.append(
-                Ensemble(mass, means, ensemble.measured, ensemble.types, ensemble.weights)
+                Ensemble(mass, means, *data, lower=ensemble.lower, upper=ensemble.upper, r6=r6)
             )
     return ensembles
 

@@ -1,14 +1,16 @@
 """Rank several models of the same measurements by their BICePs scores."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Unpack
+from typing import Any, ClassVar, NamedTuple, Unpack
 
 import numpy as np
 
-from mdwidgets.analysis.biceps.compute import posteriors
-from mdwidgets.analysis.biceps.result import CITATION, BicepsResult, with_error
-from mdwidgets.analysis.biceps.settings import Job, Options, make_job, named_models
+from mdwidgets.analysis.biceps.result import CITATION, BicepsResult
+from mdwidgets.analysis.biceps.settings import SETTINGS, Job, Options, make_job, named_models
+from mdwidgets.analysis.biceps.studies import with_studies
+from mdwidgets.analysis.biceps.wording import model_text, rounded_up, with_error
 from mdwidgets.analysis.codegen import needed_variable, script
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
@@ -71,9 +73,21 @@ class Ranking(Result):
         first, second = np.argsort(self.totals, kind="stable")[:2]
         lead, error = self.relative[second], float(np.hypot(*self.errors[[first, second]]))
         gap = f"{with_error(lead, error)} nats a replica"
+        results, rival = list(self.results.values()), self.names[second]
+        # An unconverged score can only fall, so it is the losers' that may overturn the order.
+        excess = np.array([result.score_excess for result in results])
         if lead <= 3 * error:
-            return f"{self.best} and {self.names[second]} tie for the best score: {gap} apart."
-        return f"{self.best} explains the data best, ahead of {self.names[second]} by {gap}."
+            text = f"{self.best} and {rival} tie for the best score: {gap} apart."
+        elif (self.relative - excess <= 0).sum() > 1:
+            text = f"The ranking is not resolved, though {self.best} leads {rival} by {gap}."
+        else:
+            text = f"{self.best} explains the data best, ahead of {rival} by {gap}."
+        if excess.any():
+            text += (
+                f" The scores are not converged, and may be too high by {rounded_up(excess.max())}"
+                "; use more steps or another likelihood."
+            )
+        return f"{text} Model: {model_text(self.settings, *(r.ensemble for r in results))}."
 
     def table(self) -> Table:
         """A row for each model, the best first."""
@@ -103,6 +117,8 @@ def rank_models(
     *,
     progress: ProgressCallback | None = None,
     client: Any = None,
+    compare: bool = False,
+    folds: int | None = None,
     **options: Unpack[Options],
 ) -> Ranking:
     """Rank models, such as force fields, by how well they explain the same measurements.
@@ -111,8 +127,10 @@ def rank_models(
     ----------
     models
         Ensembles, in a list or in a dict by name. Their states may differ, but their
-        measurements, types and weights may not.
-    likelihood, replicas, seed, progress, client, **options
+        measurements, bounds, types and weights may not.
+    compare
+        Also rank them with every likelihood, on all the data and on each type alone.
+    likelihood, replicas, seed, progress, client, folds, **options
         As in `biceps`. ``types="noe"`` ranks on that type alone. All repeats of all models
         run in parallel, and each model's result is what `biceps` gives for it.
 
@@ -122,9 +140,10 @@ def rank_models(
         With `totals` and `errors` (models,) in nats a replica, and each model's posterior.
     """
     jobs = comparable_jobs(models, likelihood, replicas, seed, **options)
-    results = dict(zip(jobs, posteriors(list(jobs.values()), progress, client), strict=True))
+    found = with_studies(list(jobs.values()), progress, client, compare, folds)
+    results = dict(zip(jobs, found, strict=True))
     return Ranking(
-        settings=next(iter(jobs.values())).settings(),
+        settings=found[0].settings,
         inputs=described(jobs),
         warnings=tuple(f"{name}: {text}" for name, r in results.items() for text in r.warnings),
         results=results,
@@ -135,8 +154,8 @@ def comparable_jobs(
     models: Models, likelihood: str, replicas: int, seed: int, **options: Any
 ) -> dict[str, Job]:
     """A job for each model, or `DataError` if their scores could not be compared."""
-    if isinstance(options.get("types"), Iterable) and not isinstance(options["types"], str):
-        options["types"] = list(options["types"])
+    for name in ("types", "calibrate"):  # an iterator would serve only the first model
+        options[name] = SETTINGS[name].checked(name, options.get(name))
     jobs = {
         name: make_job(ensemble, likelihood, replicas, seed, **options)
         for name, ensemble in named_models(models).items()
@@ -146,7 +165,7 @@ def comparable_jobs(
         if len(theirs) != len(ours):
             cause = f"{first} has {len(ours):,} observables and {name} has {len(theirs):,}"
         elif odd := [(a, b) for a, b in zip(ours, theirs, strict=True) if not _same(a, b)]:
-            a, b = (f"{t} {label} = {x:g} (weight {w:g})" for t, x, w, label in odd[0])
+            a, b = map(_row_text, odd[0])
             cause = f"{first} has {a} where {name} has {b}"
         else:
             continue
@@ -168,13 +187,31 @@ def described(jobs: Mapping[str, Job]) -> dict[str, Any]:
     }
 
 
-def _data(ensemble: Ensemble) -> list[tuple[str, float, float, str]]:
+class _Row(NamedTuple):
+    kind: str
+    measured: float
+    weight: float
+    lower: float
+    upper: float
+    label: str
+
+
+def _data(ensemble: Ensemble) -> list[_Row]:
     """The measurements, in an order that does not depend on the rows'."""
     types = [name.casefold() for name in ensemble.types]
-    columns = ensemble.measured.tolist(), ensemble.weights.tolist()
-    return sorted(zip(types, *columns, ensemble.labels, strict=True))
+    bounds = np.fmax(ensemble.lower, -np.inf), np.fmin(ensemble.upper, np.inf)
+    columns = (each.tolist() for each in (ensemble.measured, ensemble.weights, *bounds))
+    return sorted(map(_Row._make, zip(types, *columns, ensemble.labels, strict=True)))
 
 
-def _same(a: tuple[str, float, float, str], b: tuple[str, float, float, str]) -> bool:
+def _same(a: _Row, b: _Row) -> bool:
     # Files may hold the same number in single precision, or a weight of 1/3 as 0.333.
-    return a[0] == b[0] and abs(a[1] - b[1]) <= 1e-6 * abs(a[1]) and abs(a[2] / b[2] - 1) < 2e-3
+    pairs = (a.measured, b.measured), (a.lower, b.lower), (a.upper, b.upper)
+    close = all(math.isclose(*pair, rel_tol=1e-6) for pair in pairs)
+    return a.kind == b.kind and close and abs(a.weight / b.weight - 1) < 2e-3
+
+
+def _row_text(row: _Row) -> str:
+    bounded = math.isfinite(row.lower) or math.isfinite(row.upper)
+    bounds = f", bounds {row.lower:g} to {row.upper:g}" if bounded else ""
+    return f"{row.kind} {row.label} = {row.measured:g} (weight {row.weight:g}{bounds})"

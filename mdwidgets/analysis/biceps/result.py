@@ -1,20 +1,29 @@
 """What `biceps` and `biceps_score` return."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from mdwidgets.analysis.biceps.chains import rows_by_type
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace
+from mdwidgets.analysis.biceps.folds import LeftOut
+from mdwidgets.analysis.biceps.layout import is_distance, rows_by_type
+from mdwidgets.analysis.biceps.wording import (
+    model_text,
+    population_text,
+    rounded_up,
+    with_error,
+)
 from mdwidgets.analysis.codegen import script
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
-from mdwidgets.arrays import Bools, Doubles
+from mdwidgets.arrays import Bools, Doubles, Frozen
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
 from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.text import counted
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
@@ -24,15 +33,49 @@ CITATION = (
     "inference of conformational populations, doi:10.26434/chemrxiv-2023-396mm"
 )
 
+VIOLATION = 0.5
+"""A distance that lies more Å than this outside its bounds counts as a violation."""
+
+
+_DRIFTS_TO_COME = 4.0  # measured on long runs: see docs/biceps.md
+
 
 def standard_error(repeats: Doubles) -> Any:
     """The standard error of the mean over the first axis."""
     return repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
 
 
-def with_error(value: float, error: float) -> str:
-    """Such as ``184.72 ± 0.03``. An error never rounds to zero."""
-    return f"{value:.2f} ± {max(error, 0.01):.2f}".replace("-", "−")
+def calibrated(ensemble: Ensemble, predictions: Doubles, factors: Mapping[str, float]) -> Doubles:
+    """Predictions (J,) times their types' factors, read-only."""
+    scaled = predictions * [factors.get(name, 1.0) for name in ensemble.types]
+    scaled.flags.writeable = False
+    return scaled
+
+
+@record("biceps.variant")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variant(Frozen):
+    """The outcome with one likelihood, on all the data or on one type.
+
+    Attributes
+    ----------
+    likelihood, data
+        `data` is a type's name, or empty for all.
+    score, error
+        In nats a replica. They compare only with other models' in the same variant.
+    reduced_chi2, warnings
+        As in `BicepsResult`.
+    populations
+        (3, rows of `BicepsResult.summary_table`): the posterior, and its interval's two ends.
+    """
+
+    likelihood: str
+    data: str
+    score: float
+    error: float
+    reduced_chi2: float | None
+    populations: Doubles
+    warnings: tuple[str, ...]
 
 
 @record("biceps.score")
@@ -80,9 +123,15 @@ class BicepsResult(Result):
     uniform_populations
         (S,) the posterior from a uniform prior: what the data alone favour.
     nuisances
-        The posterior samples of each σ, φ and β that was not fixed.
+        The posterior samples of each σ, φ, β and γ that was not fixed.
     score, diagnostics
         See `Score` and `Diagnostics`.
+    macrostate_spreads
+        (macrostates,) like `population_spreads`. None without macrostates, or if saved by 0.1.0.
+    variants
+        With `compare`, a `Variant` for each likelihood; in a ranking, also for each type of data.
+    left_out
+        With `folds`, the cross-validation's predictions. See `LeftOut`.
     """
 
     function: ClassVar[str] = "biceps"
@@ -95,6 +144,14 @@ class BicepsResult(Result):
     nuisances: tuple[Trace, ...]
     score: Score
     diagnostics: Diagnostics
+    macrostate_spreads: Doubles | None = None
+    variants: tuple[Variant, ...] = ()
+    left_out: LeftOut | None = None
+
+    @property
+    def model(self) -> str:
+        """The likelihood and the forward model that were used, in words."""
+        return model_text(self.settings, self.ensemble)
 
     @property
     def populations(self) -> Doubles:
@@ -111,15 +168,47 @@ class BicepsResult(Result):
         """A weight for each frame of the trajectory. Raises `DataError` if there was none."""
         return self.ensemble.frame_weights(self.populations)
 
+    @property
+    def factors(self) -> dict[str, float]:
+        """The median γ of each calibrated type. It multiplies the predictions."""
+        return {trace.of: trace.median for trace in self.nuisances if trace.name == "γ"}
+
     @cached_property
     def prior_predictions(self) -> Doubles:
-        """(J,) the observables, averaged over the prior."""
-        return self._average(self.ensemble.prior)
+        """(J,) the observables, averaged over the prior.
+
+        So that the comparison is fair, a calibrated type without bounds gets the factor that
+        suits the prior best, by least squares.
+        """
+        ensemble, factors = self.ensemble, self.factors
+        average = ensemble.average(ensemble.prior)
+        for name, rows in zip(ensemble.type_names, rows_by_type(ensemble), strict=True):
+            if name in factors and average[rows].any() and not ensemble.bounded[rows].any():
+                weighted = ensemble.weights[rows] * average[rows]
+                factors[name] = weighted @ ensemble.measured[rows] / (weighted @ average[rows])
+        return calibrated(ensemble, average, factors)
 
     @cached_property
     def predictions(self) -> Doubles:
         """(J,) the reweighted observables."""
-        return self._average(self.populations)
+        return calibrated(self.ensemble, self.ensemble.average(self.populations), self.factors)
+
+    @property
+    def prior_residuals(self) -> Doubles:
+        """(J,) `prior_predictions` less the measurement or the nearer bound; zero within bounds."""
+        return self.ensemble.residuals(self.prior_predictions)
+
+    @property
+    def residuals(self) -> Doubles:
+        """(J,) the same after reweighting."""
+        return self.ensemble.residuals(self.predictions)
+
+    @property
+    def score_excess(self) -> float:
+        """About how far an unconverged ``"gaussian"`` score may be too high, in nats; else 0."""
+        drifts = self.diagnostics.score_drift
+        moved = -drifts.mean() if self.settings["likelihood"] == "gaussian" else 0.0
+        return float(_DRIFTS_TO_COME * (moved + standard_error(drifts))) if moved > 0.1 else 0.0
 
     @property
     def outliers(self) -> Bools:
@@ -128,7 +217,7 @@ class BicepsResult(Result):
         The usual amount is the type's robust standard deviation, 1.4826 times its median
         absolute residual, or the observable's own error if that is larger.
         """
-        misses = np.abs(self.predictions - self.ensemble.measured)
+        misses = np.abs(self.residuals)
         usual = np.empty_like(misses)
         for rows in rows_by_type(self.ensemble):
             usual[rows] = 1.4826 * np.median(misses[rows])
@@ -171,24 +260,27 @@ class BicepsResult(Result):
 
     @property
     def finding(self) -> str:
-        """The largest shift of population, the fit before and after, and the score."""
-        if len(self.ensemble.macrostate_names) > 1:
-            kind, table = "macrostate", self.macrostate_table()
-        else:
-            kind, table = "state", self.table()
-        most = int(np.argmax(table["posterior"] - table["prior"]))
-        name, before, after = (table[column][most] for column in (kind, "prior", "posterior"))
-        subject = name if name.lower().startswith(kind) else f"{kind} {name}"
-        if name.isalpha() and name.islower() and len(name) > 2:
-            subject = f"the {name} {kind}"
-        text = f"The data move {subject} from {before:.0%} to {after:.0%}"
-        if after - before < 0.01:
-            text = f"The data raise no {kind} by as much as 1%"
+        """The largest shifts of population, what stays unexplained, the model and its score."""
+        table, replicas = self.summary_table(), self.settings["replicas"]
+        answer, row = population_text(table, replicas)
+        sentences = [answer, self._misfits()]
+        if replicas > 1 and len(table["prior"]) > 1 and table["spread"][row] < 0.5 / replicas:
+            sentences.append(
+                f"The populations are limited by the replicas' steps of 1/{replicas}; "
+                "more replicas refine them."
+            )
         fit = ""
         if self.reduced_chi2 is not None:
-            fit = f" Reduced χ² goes from {self.prior_reduced_chi2:.2f} to {self.reduced_chi2:.2f}."
-        score = with_error(self.score.total, self.score.error)
-        return f"{text}.{fit} D_KL is {self.kl_divergence:.2f} nats, and the score is {score}."
+            fit = f"reduced χ² {self.prior_reduced_chi2:.2f} → {self.reduced_chi2:.2f}, "
+        sentences.append(
+            f"Model: {self.model}; {fit}D_KL {self.kl_divergence:.2f} nats, "
+            f"score {with_error(self.score.total, self.score.error)}{self._caveat()}."
+        )
+        return " ".join(filter(None, sentences))
+
+    def summary_table(self) -> Table:
+        """`macrostate_table` if there are several macrostates, and otherwise `table`."""
+        return self.macrostate_table() if len(self.ensemble.macrostate_names) > 1 else self.table()
 
     def table(self) -> Table:
         """A row for each state."""
@@ -203,6 +295,7 @@ class BicepsResult(Result):
             "error": self.population_errors,
             "spread": self.population_spreads,
             "from_uniform_prior": self.uniform_populations,
+            **self._interval(self.repeat_populations, self.population_spreads),
         }
 
     def macrostate_table(self) -> Table:
@@ -212,16 +305,27 @@ class BicepsResult(Result):
             raise DataError("This ensemble has no macrostates. Give Ensemble its macrostates.")
         rows = (self.ensemble.prior, self.uniform_populations, *self.repeat_populations)
         sums = np.array([np.bincount(groups, row, len(names)) for row in rows], float)
+        if (spreads := self.macrostate_spreads) is None:
+            # Standard deviations add at most, whether of its own states or of all the others.
+            own = np.bincount(groups, self.population_spreads, len(names))
+            spreads = np.minimum(own, own.sum() - own)
         return {
             "macrostate": names,
             "prior": sums[0],
             "posterior": sums[2:].mean(axis=0),
             "error": standard_error(sums[2:]),
             "from_uniform_prior": sums[1],
+            "spread": spreads,
+            **self._interval(sums[2:], spreads),
         }
 
     def observable_table(self) -> Table:
-        """A row for each observable."""
+        """A row for each observable, with its bounds if any has them."""
+        ensemble, more = self.ensemble, {}
+        if ensemble.bounded.any():
+            more = {"lower": ensemble.lower, "upper": ensemble.upper}
+        if self.left_out is not None:
+            more["left_out"] = self.left_out.predictions
         return {
             "observable": self.ensemble.labels,
             "type": self.ensemble.types,
@@ -229,6 +333,9 @@ class BicepsResult(Result):
             "prior": self.prior_predictions,
             "posterior": self.predictions,
             "outlier": self.outliers,
+            "prior_residual": self.prior_residuals,
+            "residual": self.residuals,
+            **more,
         }
 
     def python_code(self) -> str:
@@ -239,15 +346,41 @@ class BicepsResult(Result):
         """The trajectory behind the states. Raises `FileError` if there is none to open."""
         return self.ensemble.open_trajectory()
 
-    def _average(self, populations: Doubles) -> Doubles:
-        average = np.einsum("s,sj->j", populations, self.ensemble.predictions)
-        average.flags.writeable = False
-        return average
+    def _interval(self, repeats: Doubles, spreads: Doubles) -> Table:
+        """The posterior's 95% range with the sampling error, and the replicas' step either side."""
+        replicas, mean = self.settings["replicas"], repeats.mean(axis=0)
+        arm = 1.96 * standard_error(repeats)
+        if replicas > 1:  # with one, populations are probabilities and have no steps
+            arm = np.hypot(np.hypot(arm, 1.96 * spreads), 1 / replicas)
+        return {"low": (mean - arm).clip(0, 1), "high": (mean + arm).clip(0, 1)}
+
+    def _misfits(self) -> str:
+        restraints = self.ensemble.bounded & is_distance(self.ensemble)
+        sentences, others = [], int((self.outliers & ~restraints).sum())
+        if restraints.any():
+            before, after = (
+                int((np.abs(each[restraints]) > VIOLATION).sum())
+                for each in (self.prior_residuals, self.residuals)
+            )
+            sentences.append(
+                f"Of {counted(int(restraints.sum()), 'distance restraint')}, {before:,} before "
+                f"and {after:,} after are violated by over {VIOLATION} Å."
+            )
+        if others:
+            sentences.append(
+                f"Reweighting misses {others:,} of {(~restraints).sum():,} "
+                f"{'other ' if sentences else ''}observables by far."
+            )
+        return " ".join(sentences)
+
+    def _caveat(self) -> str:
+        excess = self.score_excess
+        return f" (not converged: it may be too high by {rounded_up(excess)})" if excess else ""
 
     def _chi2(self, predictions: Doubles) -> float | None:
         if self.ensemble.errors is None:
             return None
-        return float(np.mean(((predictions - self.ensemble.measured) / self.ensemble.errors) ** 2))
+        return float(np.mean((self.ensemble.residuals(predictions) / self.ensemble.errors) ** 2))
 
 
 @record("biceps.score_result")
@@ -265,8 +398,9 @@ class BicepsScore(Result, Score):
         """The score and its two legs."""
         legs = f"{self.xi_leg:.2f} for the data and {self.lambda_leg:+.2f} for the prior"
         return (
-            f"The score is {with_error(self.total, self.error)} nats a replica: "
-            f"{legs.replace('-', '−')}. Lower is better, among models of the same data."
+            f"The score is {with_error(self.total, self.error)} nats a replica"
+            f"{self.posterior._caveat()}: {legs.replace('-', '−')}. Lower is better, among "
+            f"models of the same data. Model: {self.posterior.model}."
         )
 
     def table(self) -> Table:

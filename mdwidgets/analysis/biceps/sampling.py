@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.analysis.biceps import chains
+from mdwidgets.analysis.biceps import chains, layout
 from mdwidgets.analysis.biceps.ladder import MAX_RUNGS, landmarks, tuned_ladder
 from mdwidgets.analysis.biceps.mbar import mbar, neighbour_estimate
 from mdwidgets.analysis.biceps.settings import Job
@@ -34,6 +34,7 @@ class Repeat:
     """(rungs, samples)"""
     sigmas: Floats
     shapes: Floats
+    factors: Floats
     states: NDArray[np.int32]
     populations: Doubles
     """(2, states): from the prior, and from a uniform prior."""
@@ -62,7 +63,7 @@ def sample(jobs: Sequence[Job], progress: Progress, client: Any) -> list[tuple[R
     models = []
     for job in todo:
         progress(0.0, "Preparing")
-        models.append(chains.pack(job.ensemble, job.posterior))
+        models.append(layout.pack(job.ensemble, job.posterior))
     ladders = _ladders(todo, models, progress.span(0.0, 0.05, "Choosing the ladder"), client)
     tasks = [
         _Task(model, ladder, job.steps, np.random.SeedSequence(job.seed, spawn_key=(1, repeat)))
@@ -91,7 +92,7 @@ def _ladders(jobs: list[Job], models: list[Model], progress: Progress, client: A
     ladders = [_cached(key) for key in keys]
     missing = [index for index, ladder in enumerate(ladders) if ladder is None]
     tasks = [
-        (models[i], chains.levelled_prior(jobs[i].ensemble) is not None, jobs[i].seed)
+        (models[i], layout.levelled_prior(jobs[i].ensemble) is not None, jobs[i].seed)
         for i in missing
     ]
     for index, ladder in zip(missing, map_tasks(_tune, tasks, progress, client), strict=True):
@@ -112,11 +113,11 @@ def _cached(key: tuple[Any, ...]) -> Any:
 def _require_room(jobs: list[Job]) -> None:
     kept = working = 0
     for job in jobs:
-        ensemble, width = job.ensemble, chains.padded_width(job.ensemble)
+        ensemble, width = job.ensemble, layout.padded_width(job.ensemble)
         sigmas = width if job.posterior.likelihood == "gaussian" else 2 * len(ensemble.type_names)
         traces = 4 * chains.TRACE_LENGTH * (MAX_RUNGS + sigmas + job.posterior.replicas)
         kept += 4 * ensemble.n_states * width + 2 * job.repeats * (traces + 16 * ensemble.n_states)
-        working = max(working, MAX_RUNGS * (28 * width + 64 * chains.TRACE_LENGTH))
+        working = max(working, MAX_RUNGS * (44 * width + 64 * chains.TRACE_LENGTH))
     at_once = min(n_threads(), sum(job.repeats for job in jobs))
     remedy = "Use fewer repeats, models, states or observables."
     require_memory(kept + at_once * working, "Sampling the BICePs posterior", remedy)
@@ -157,6 +158,7 @@ def _repeat(task: _Task) -> Repeat:
         energies=energies.astype(np.float32),
         sigmas=np.sqrt(log.variances[burn_in:]),
         shapes=log.shapes[burn_in:],
+        factors=log.factors[burn_in:],
         states=log.states[burn_in:],
         populations=log.visits / log.visits.sum(axis=1, keepdims=True),
         free=free + norms - norms[0],

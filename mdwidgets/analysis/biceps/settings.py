@@ -14,10 +14,18 @@ from mdwidgets.text import listed
 LIKELIHOODS = ("single", "gaussian_sp", "good_bad", "student", "gaussian")
 """In the order of the kernels' codes."""
 
+LIKELIHOOD_NAMES = {
+    "student": "Student",
+    "good_bad": "Good-Bad",
+    "gaussian_sp": "Gaussian",
+    "gaussian": "Gaussian, σ each",
+    "single": "Single replica",
+}
+
 SHAPES = {"good_bad": "φ", "student": "β"}
 
 STEPS, MIN_STEPS = 200_000, 1_000
-REPEATS = 4
+REPEATS, REPLICAS = 4, 8
 MAX_REPLICAS = 1024
 SIGMA_RANGE = (0.001, 100.0)
 
@@ -35,6 +43,8 @@ class Options(TypedDict, total=False):
     sigma_range: tuple[float, float]
     normalised: bool
     sem: bool
+    calibrate: str | Iterable[str] | None
+    relative_errors: bool
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,8 @@ class Posterior:
     sigma_range: tuple[float, float]
     normalised: bool
     sem: bool
+    calibrate: tuple[str, ...]
+    relative_errors: bool
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,8 @@ class Job:
             "sigma_range": self.posterior.sigma_range,
             "normalised": self.posterior.normalised,
             "sem": self.posterior.sem,
+            "calibrate": list(self.posterior.calibrate) or None,
+            "relative_errors": self.posterior.relative_errors,
         }
 
 
@@ -94,13 +108,21 @@ def make_job(
     sigma_range: tuple[float, float] = SIGMA_RANGE,
     normalised: bool = False,
     sem: bool = False,
+    calibrate: str | Iterable[str] | None = None,
+    relative_errors: bool = False,
 ) -> Job:
     """Check the arguments of `biceps`."""
     given = check_settings(SETTINGS, locals())
     chosen, likelihood = _checked(ensemble).subset(given["types"]), given["likelihood"]
     if given["normalised"] and likelihood != "student":
         raise SettingError(f"normalised applies to likelihood='student', not to {likelihood!r}.")
-    fixed = fixed_sigmas(given["sigma"], ensemble.type_names)
+    if given["relative_errors"] and ensemble.errors is None:
+        raise SettingError(
+            "relative_errors needs an error for every measurement. Add a column called error, "
+            "or give Ensemble its errors."
+        )
+    fixed = fixed_sigmas(given["sigma"], ensemble)
+    scaled = types_named("calibrate", given["calibrate"] or (), ensemble)
     posterior = Posterior(
         likelihood,
         1 if likelihood == "single" else given["replicas"],
@@ -108,6 +130,8 @@ def make_job(
         given["sigma_range"],
         given["normalised"],
         given["sem"],
+        tuple(name for name in chosen.type_names if name in scaled),
+        given["relative_errors"],
     )
     used = None if types is None else chosen.type_names
     return Job(chosen, posterior, given["seed"], given["steps"], given["repeats"], used)
@@ -142,17 +166,24 @@ def _checked(ensemble: Any) -> Ensemble:
     return ensemble
 
 
-def fixed_sigmas(sigma: Any, names: tuple[str, ...]) -> dict[str, float]:
-    """The σ that a checked `sigma` fixes for each of the types `names`."""
+def types_named(setting: str, names: Iterable[Any], ensemble: Ensemble) -> tuple[str, ...]:
+    """The ensemble's types that some names address. ``"cs"`` is every type of shift."""
+    found: list[str] = []
+    for name in names:
+        if not (own := ensemble.types_called(name)):
+            choices = listed([repr(each) for each in ensemble.type_names], 12)
+            raise SettingError(f"{setting} names the type {name!r}, but the types are {choices}.")
+        found += own
+    return tuple(name for name in ensemble.type_names if name in found)
+
+
+def fixed_sigmas(sigma: Any, ensemble: Ensemble) -> dict[str, float]:
+    """The σ that a checked `sigma` fixes for each type. One nucleus overrides ``"cs"``."""
     if not isinstance(sigma, Mapping):
-        return {} if sigma is None else dict.fromkeys(names, sigma)
-    known, fixed = {name.casefold(): name for name in names}, {}
-    for name, value in sigma.items():
-        if name.casefold() not in known:
-            choices = listed([repr(each) for each in names], 12)
-            raise SettingError(f"sigma names the type {name!r}, but the types are {choices}.")
-        fixed[known[name.casefold()]] = value
-    return fixed
+        return {} if sigma is None else dict.fromkeys(ensemble.type_names, sigma)
+    groups = [(types_named("sigma", [name], ensemble), value) for name, value in sigma.items()]
+    groups.sort(key=lambda group: -len(group[0]))
+    return {name: value for names, value in groups for name in names}
 
 
 def sigma(text: str) -> float | dict[str, float]:
@@ -213,4 +244,12 @@ SETTINGS: dict[str, Setting] = {
     ),
     "normalised": Setting(check_flag, "Make Student a true t density"),
     "sem": Setting(check_flag, "Add the standard error of the replicas' mean to σ"),
+    "calibrate": Setting(
+        _check_types, "Infer a scale factor γ for these types", optional=True, option=_TYPES
+    ),
+    "relative_errors": Setting(check_flag, "Make each row's σ proportional to its stated error"),
+    "compare": Setting(check_flag, "Also run the other likelihoods, which takes longer"),
+    "folds": Setting(
+        whole(2, 1000), "Cross-validate: leave out this many groups in turn", optional=True
+    ),
 }

@@ -4,7 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mdwidgets.analysis.biceps import BicepsResult, BicepsScore, Ranking, ScoreConvergence
+from mdwidgets.analysis.biceps import (
+    BicepsResult,
+    BicepsScore,
+    CrossValidation,
+    Ranking,
+    ScoreConvergence,
+)
 from mdwidgets.plots.biceps.chains import mixing, nuisances, overlap, traces
 from mdwidgets.plots.biceps.fit import fit
 from mdwidgets.plots.biceps.macrostates import macrostates
@@ -17,7 +23,7 @@ def posterior_of(result: Any, model: str | None = None) -> BicepsResult:
     """The posterior in any result. Of a ranking, that of `model` or else of the best."""
     if isinstance(result, Ranking):
         return result.results[result.best if model is None else model]
-    return result.posterior if isinstance(result, BicepsScore) else result
+    return result.posterior if isinstance(result, BicepsScore | CrossValidation) else result
 
 
 def panels(

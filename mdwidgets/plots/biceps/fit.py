@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
-from mdwidgets.analysis.biceps.chains import rows_by_type
+from mdwidgets.analysis.biceps.layout import rows_by_type
 from mdwidgets.arrays import Doubles
 from mdwidgets.plots.biceps.parts import Chooser, ring, short
 from mdwidgets.plots.colors import BLUE, GREY, RED

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdwidgets.analysis.biceps import BicepsResult, Ranking, ScoreConvergence
-from mdwidgets.analysis.biceps.result import with_error
+from mdwidgets.analysis.biceps.wording import with_error
 from mdwidgets.plots.biceps.parts import Chooser, segments, short
 from mdwidgets.plots.colors import BLUE, GREY, INK, category
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points, TablePanel

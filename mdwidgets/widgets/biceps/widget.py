@@ -198,7 +198,15 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         self._require_models()
         lengths = [settings["steps"]]
-        if not all(map(is_sampled, comparable_jobs(self._models, **settings).values())):
+        if not all(
+            map(
+                is_sampled,
+                comparable_jobs(
+                    self._models,
+                    **{k: v for k, v in settings.items() if k not in ("compare", "folds")},
+                ).values(),
+            )
+        ):
             rising = (_FIRST_ESTIMATE * _REFINEMENT**power for power in range(12))
             lengths[:0] = [steps for steps in rising if 4 * steps <= settings["steps"]]
         ends = np.cumsum([0, *lengths]) / sum(lengths)
@@ -313,7 +321,7 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         if name == "types":
             return ensemble.subset(value).type_names
         if name == "sigma":
-            fixed = rules.fixed_sigmas(value, ensemble.type_names)
+            fixed = rules.fixed_sigmas(value, ensemble)
             return (fixed or None) if isinstance(value, Mapping) else float(value)
         if name == "model":
             if not (isinstance(value, str) and value in self._models):
