@@ -69,6 +69,8 @@ class Model(NamedTuple):
     """(types, 2): the least and the greatest γ."""
     magnitudes: Doubles
     """(types,): the mean square of the measurements, which sizes a step in γ."""
+    levels: Doubles
+    """(states, len(calibrated)): the mean size of a state's predictions."""
 
 
 class Walkers(NamedTuple):
@@ -97,15 +99,18 @@ class Walkers(NamedTuple):
     still be right when it leaves.
     """
     factors: Doubles
-    """(walkers, types): γ."""
+    """(walkers + 1, types): γ."""
 
 
 @inlined
 def compare(
     model: Model, walkers: Walkers, walker: int, row: int, kind: int, replica: int, new: int
 ) -> None:
-    """Put into `row` the residuals of one type, were `replica` of `walker` in state `new`."""
-    width, factor, any_r6 = model.weights.size, walkers.factors[walker, kind], model.any_r6[kind]
+    """Put into `row` the residuals of one type, were `replica` of `walker` in state `new`.
+
+    γ is that of `row`.
+    """
+    width, factor, any_r6 = model.weights.size, walkers.factors[row, kind], model.any_r6[kind]
     own, at, old = walker * width, row * width, walkers.states[walker, replica]
     for j in range(model.starts[kind], model.starts[kind + 1], LANES):
         rest = load(walkers.totals, own + j) - load(model.deviations, old * width + j)

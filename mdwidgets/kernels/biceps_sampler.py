@@ -164,6 +164,8 @@ def _move_replica(
     old, new = walkers.states[walker, replica], below(stream, model.surprise.shape[0])
     own, spare = walker * width, trial * width
     if model.nonlinear:
+        if model.calibrated.size and not _follow(model, walkers, walker, old, new, stream):
+            return
         for kind in range(model.counts.size):
             compare(model, walkers, walker, trial, kind, replica, new)
     else:
@@ -186,12 +188,37 @@ def _move_replica(
             walkers.misfits[walker, kind] = walkers.misfits[trial, kind]
         _keep_trial(model, walkers, walker, 0, width)
         if model.nonlinear:
+            for index in range(model.calibrated.size):
+                kind = model.calibrated[index]
+                walkers.factors[walker, kind] = walkers.factors[trial, kind]
             for j in range(0, width, LANES):
                 leaving = load(model.deviations, old * width + j)
                 rest, lost = two_sum(load(walkers.totals, own + j), -leaving)
                 whole, more = two_sum(rest, load(model.deviations, new * width + j))
                 store(walkers.totals, own + j, whole)
                 store(walkers.carries, own + j, load(walkers.carries, own + j) + (lost + more))
+
+
+@inlined
+def _follow(model: Model, walkers: Walkers, walker: int, old: int, new: int, stream: Any) -> bool:
+    """Set the trial's γ for a change of state, and say whether they are within their limits.
+
+    γ is tied to the states, so neither gets far alone. Some trials therefore change it so as to
+    keep the predictions' level, a shift in ln γ that the reverse move undoes.
+    """
+    trial, together = walkers.states.shape[0], below(stream, 2 + model.replicas // 16) == 0
+    for index in range(model.calibrated.size):
+        kind = model.calibrated[index]
+        factor = walkers.factors[walker, kind]
+        if together:
+            level = 0.0
+            for replica in range(model.replicas):
+                level += model.levels[walkers.states[walker, replica], index]
+            factor *= level / (level + (model.levels[new, index] - model.levels[old, index]))
+        if not model.factor_limits[kind, 0] < factor < model.factor_limits[kind, 1]:
+            return False
+        walkers.factors[trial, kind] = factor
+    return True
 
 
 @inlined
@@ -216,14 +243,12 @@ def _move_factor(model: Model, walkers: Walkers, walker: int, power: float, stre
     proposed = factor * math.exp(_step(stiffness, stream))
     if not model.factor_limits[kind, 0] < proposed < model.factor_limits[kind, 1]:
         return
-    walkers.factors[walker, kind] = proposed
+    walkers.factors[trial, kind] = proposed
     compare(model, walkers, walker, trial, kind, 0, walkers.states[walker, 0])
     energy = misfit(model, walkers, walker, trial, kind)
     if _accepts(power * (energy - walkers.misfits[walker, kind]), stream):
-        walkers.misfits[walker, kind] = energy
+        walkers.misfits[walker, kind], walkers.factors[walker, kind] = energy, proposed
         _keep_trial(model, walkers, walker, model.starts[kind], model.starts[kind + 1])
-    else:
-        walkers.factors[walker, kind] = factor
 
 
 @inlined

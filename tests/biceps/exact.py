@@ -71,12 +71,13 @@ def posterior(
     replicas,
     sigma=None,
     points=200,
+    sigma_range=(1e-3, 100),
     calibrate=None,
     relative_errors=False,
     **options,
 ):
     """The populations, those from a uniform prior, the ξ leg and the total score."""
-    sigmas = np.exp(midpoints(np.log(1e-3), np.log(100), points)) if sigma is None else [sigma]
+    sigmas = np.exp(midpoints(*np.log(sigma_range), points)) if sigma is None else [sigma]
     shapes, log_measure = np.ones(1), np.zeros(1)
     if likelihood in ("good_bad", "student"):
         edges = 1 + np.r_[0, np.geomspace(1e-4, 99, 24 if calibrate else 60)]

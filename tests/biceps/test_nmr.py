@@ -49,6 +49,8 @@ def two_states(seed=0, count=40):
     ids=["bounds", "errors", "calibrated"],
 )
 def test_enumeration(likelihood, options):
+    if "calibrate" in options:  # a smaller σ would make peaks in γ that the quadrature steps over
+        options = options | {"sigma_range": (0.2, 100)}
     result = mdw.biceps(restrained(), likelihood, 2, steps=30_000, repeats=2, **options)
     replicas = result.settings["replicas"]
     populations, uniform, xi_leg, total = exact.posterior(

@@ -118,7 +118,8 @@ def test_a_saved_result_opens_without_sampling(opened, models, tmp_path, monkeyp
         assert w.result.finding == result.finding
         assert w._host.viewer.frames
     w.likelihood = "student"
-    assert w.wait().settings == result.settings | {"likelihood": "student", "replicas": 8}
+    expected = result.settings | {"likelihood": "student", "replicas": 8}
+    assert w.wait().settings == expected | {"compare": False, "folds": None}
 
 
 def test_a_widgets_state_reopens_its_result_without_sampling(opened, models, monkeypatch):

@@ -39,7 +39,7 @@ def new_walkers(model: Model, count: int, rng: np.random.Generator) -> Walkers:
         np.zeros((count, types)),
         aligned(count, width),
         aligned(count, width),
-        np.tile(factors, (count, 1)),
+        np.tile(factors, (count + 1, 1)),
     )
 
 

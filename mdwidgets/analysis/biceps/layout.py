@@ -82,6 +82,7 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
     own = np.ones_like(ensemble.weights) if posterior.likelihood == "gaussian" else ensemble.weights
     shares = own if posterior.likelihood in ("single", "student") else np.ones_like(own)
     calibrated = np.array([name in posterior.calibrate for name in ensemble.type_names])
+    levels = np.empty((len(kept), len(groups)))
     ends, widths = _intervals(ensemble, posterior.sigma_range[1])
     for kind, (rows, start) in enumerate(zip(groups, starts, strict=False)):
         # A row whose σ is ρ times its type's is the same as that row divided by ρ. These ρ
@@ -94,6 +95,7 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
         origin = np.where(inverse | calibrated[kind], 0.0, ensemble.measured[rows])
         block = ensemble.predictions[np.ix_(kept, rows)]
         _require_near(ensemble, rows, block, own[rows] / rho**2, limits[kind, 0])
+        levels[:, kind] = np.abs(block).mean(axis=1)
         block -= origin
         block /= rho
         block[:, inverse] = block[:, inverse].clip(*_DISTANCES) ** -6.0
@@ -126,6 +128,7 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
         calibrated=np.flatnonzero(calibrated).astype(np.int64),
         factor_limits=factor_limits(ensemble, posterior.calibrate),
         magnitudes=np.array([np.mean(ensemble.measured[rows] ** 2) for rows in groups]),
+        levels=np.ascontiguousarray((levels + 1e-6 * levels.max(axis=0))[:, calibrated]),
     )
 
 

@@ -198,15 +198,8 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         self._require_models()
         lengths = [settings["steps"]]
-        if not all(
-            map(
-                is_sampled,
-                comparable_jobs(
-                    self._models,
-                    **{k: v for k, v in settings.items() if k not in ("compare", "folds")},
-                ).values(),
-            )
-        ):
+        plain = {name: settings[name] for name in settings.keys() - {"compare", "folds"}}
+        if not all(map(is_sampled, comparable_jobs(self._models, **plain).values())):
             rising = (_FIRST_ESTIMATE * _REFINEMENT**power for power in range(12))
             lengths[:0] = [steps for steps in rising if 4 * steps <= settings["steps"]]
         ends = np.cumsum([0, *lengths]) / sum(lengths)
