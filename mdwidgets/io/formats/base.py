@@ -58,6 +58,9 @@ class Reader:
     damaged = False
     """Whether those bytes are something other than one frame that was cut off."""
 
+    warnings: tuple[str, ...] = ()
+    """What is doubtful about the frames, by the file's own account."""
+
     slow = False
     """Whether decoded frames are worth keeping."""
 
@@ -102,6 +105,22 @@ def not_format(file: SourceFile, kind: str, reason: object = "") -> FileError:
     return FileError(
         f"{file.path} could not be read as {kind}{detail}. It is damaged, cut short, or in "
         "another format than its name says."
+    )
+
+
+def exchange_warnings(name: str, temperatures: ArrayLike, swaps: bool = False) -> tuple[str, ...]:
+    """A warning if the thermostat's target in K changes, or if the replica `swaps` otherwise."""
+    kelvin = np.asarray(temperatures, float)
+    kelvin = kelvin[np.isfinite(kelvin) & (kelvin > 0)]
+    if len(kelvin) and np.ptp(kelvin) > 0.05:
+        change = f"The temperature of {name} moves between {kelvin.min():g} and {kelvin.max():g} K"
+    elif swaps:
+        change = f"The replica in {name} moves between Hamiltonians"
+    else:
+        return ()
+    return (
+        f"{change}, as in replica exchange or annealing, so its populations belong to no one "
+        "state. Sort the frames first, as cpptraj's remdtraj does, and load those of one.",
     )
 
 

@@ -1,5 +1,7 @@
-"""DCD files from CHARMM, NAMD, OpenMM, X-PLOR and LAMMPS, in either byte order."""
+"""DCD files from CHARMM, NAMD, OpenMM, X-PLOR, LAMMPS and converters, in either byte order."""
 
+import math
+import re
 import struct
 
 import numpy as np
@@ -26,7 +28,7 @@ class DcdReader(RecordReader):
         self._order = "<" if head[0] == 84 else ">"
         self._start = 0
         try:
-            control, title = self._record(), self._record()
+            control, title = self._record(), self._title()
             numbers = struct.unpack_from(f"{self._order}20i", control, 4)
             (self.n_atoms,) = struct.unpack(f"{self._order}i", self._record())
             if not 0 <= numbers[8] < self.n_atoms < file.size:
@@ -36,6 +38,8 @@ class DcdReader(RecordReader):
         except (struct.error, ValueError) as error:
             raise not_format(file, "DCD", error) from None
         self._version = numbers[19]  # 0 for X-PLOR
+        # CHARMM's titles start with a star. Others claim version 24 whatever they store.
+        self._matrix = self._version > 24 or (self._version > 21 and title[4:5] == b"*")
         self._cell = 48 + 2 * self._marker if self._version and numbers[10] else 0
         self._axes = 4 if self._version and numbers[11] == 1 else 3
         self._stored = self.n_atoms - numbers[8]
@@ -45,9 +49,7 @@ class DcdReader(RecordReader):
             max(0, file.size - self._start - self._extra), self.frame_length
         )
         (delta,) = struct.unpack_from(self._order + ("f" if self._version else "d"), control, 40)
-        # VMD and MDTraj write 1 and 1 whatever the time step, and LAMMPS uses its own units.
-        placeholder = (delta, numbers[2]) == (1, 1) or b"LAMMPS" in title
-        if 0 < delta < 1e12 and numbers[2] > 0 and not placeholder:
+        if 0 < delta < 1e12 and numbers[2] > 0 and _meant(delta, numbers[2], self._version, title):
             step = float(simplest(delta * AKMA, 3e-7 * delta * AKMA))
             self.stamps = Stamps.even(numbers[1] * step, numbers[2] * step, self.n_frames)
 
@@ -92,10 +94,12 @@ class DcdReader(RecordReader):
     def _boxes(self, cells: Doubles) -> Floats:
         """Programs store cosines, angles, or a symmetric matrix in the same six numbers."""
         lengths, angles = cells[:, [0, 2, 5]], cells[:, [4, 3, 1]]
-        if (np.abs(angles) <= 1).all():
+        if not self._matrix and (np.abs(angles) <= 1).all():
             return box_vectors(lengths, np.degrees(np.arccos(angles)))
-        if self._version > 24 or (angles < 0).any() or (angles > 180).any():
+        if self._matrix or (angles < 0).any() or (self._version > 21 and (angles > 180).any()):
             return np.ascontiguousarray(as_float32(cells[:, [0, 1, 3, 1, 2, 4, 3, 4, 5]]))
+        if self._version <= 21:  # as cpptraj and early CHARMM have them
+            return box_vectors(cells[:, :3], cells[:, 3:])
         return box_vectors(lengths, angles)
 
     def _length(self, stored: int) -> int:
@@ -110,8 +114,34 @@ class DcdReader(RecordReader):
         self._start += size + 2 * self._marker
         return content
 
+    def _title(self) -> bytes:
+        """MDAnalysis 0.17 wrote more lines than its record's length says."""
+        start, title = self._start, self._record()
+        length = self.file.read(start, self._marker)
+        if self.file.read(self._start - self._marker, self._marker) != length:
+            (lines,) = struct.unpack_from(f"{self._order}i", title)
+            self._start = start + 4 + 80 * max(lines, 0) + 2 * self._marker
+        return title
+
     def _free_atoms(self, count: int) -> Ints:
         free = np.frombuffer(self._record(), f"{self._order}i4").astype(np.int64) - 1
         if len(free) != count or (np.diff(free) <= 0).any():
             raise ValueError("the list of free atoms is wrong")
         return free
+
+
+def _meant(delta: float, interval: int, version: int, title: bytes) -> bool:
+    """Whether a header's time step was set by its writer, rather than left at a default."""
+    if b"LAMMPS" in title:  # which uses its own units
+        return False
+    if re.search(rb"^....\*|NAMD|OpenMM|mdwidgets", title, re.DOTALL):
+        return (delta, interval) != (1, 1)
+    if (
+        version == 24
+        and len(title) == 244
+        and math.isclose(delta * AKMA * interval, 1, rel_tol=1e-5)
+    ):
+        return False  # MDAnalysis's 1 ps
+    # VMD and MDTraj write 1, cpptraj 0.001 in ps or in CHARMM's unit, and older MDAnalysis 1 ps.
+    defaults = (1, 0.001, 0.001 / AKMA, 1 / AKMA)
+    return interval > 1 or not any(math.isclose(delta, usual, rel_tol=1e-5) for usual in defaults)

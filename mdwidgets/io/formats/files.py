@@ -31,10 +31,9 @@ class SourceFile:
     """
 
     def __init__(self, path: Path, size: int | None = None) -> None:
-        self.path = path
+        self.path = path = path.parent if path.name == "clickme.dtr" else path
         self.name = path.name
-        # A Desmond trajectory is a folder, whose index stands for it.
-        self._content = path / "timekeys" if path.suffix.lower() == ".dtr" else path
+        self._content = path / "timekeys" if is_desmond(path) else path  # the folder's index
         try:
             found = self._content.stat()
         except (OSError, ValueError) as error:
@@ -134,6 +133,11 @@ class SourceFile:
                 sample = stream.read(min(_SAMPLE_BYTES, span - done))
                 digest.update(sample if n else _without_frame_count(sample))
         return digest.hexdigest()[:32]
+
+
+def is_desmond(path: Path) -> bool:
+    """Whether a path is a Desmond trajectory: a folder, most often called ``…_trj``."""
+    return path.suffix.lower() == ".dtr" or os.path.isfile(path / "timekeys")  # noqa: PTH113
 
 
 def _without_frame_count(head: bytes) -> bytes:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mdwidgets.arrays import Ints
-from mdwidgets.io.formats.base import Chunk, Reader, no_boxes
+from mdwidgets.arrays import Doubles, Ints, stride_for
+from mdwidgets.io.formats.base import Chunk, Reader, box_vectors, no_boxes
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.library import calling_library, readable_name
 from mdwidgets.io.formats.memory import MemoryReader, boxes_of
+from mdwidgets.io.formats.netcdf import EXCHANGED, by_converter, replica_warnings, unit_of
 from mdwidgets.io.formats.stamps import Stamps
 
 if TYPE_CHECKING:
@@ -32,16 +33,16 @@ class SeekingReader(Reader):
 
     def __init__(self, file: SourceFile, kind: str) -> None:
         self.file, self._kind = file, kind
+        self.converted = True
         with self._opened() as handle:
-            self.n_frames = len(handle)
+            self.n_frames = len(handle["coordinates"] if kind == "nc4" else handle)
             self.n_atoms = self._block(handle, 0, 1).xyz.shape[1] if self.n_frames else 0
             if kind in ("dtr", "stk"):
                 self.stamps = Stamps.of(handle.get_times())
             elif kind == "h5" and "time" in handle.root:
                 self.stamps = Stamps.of(handle.root.time[: self.n_frames])
-            elif kind == "nc4" and "time" in handle._handle.variables:
-                self.stamps = Stamps.of(np.ma.filled(handle._handle.variables["time"][:], np.nan))
-        self.converted = True
+            elif kind == "nc4" and self.n_frames:
+                self._describe_netcdf(handle)
 
     def read(self, frames: Ints, atoms: Ints) -> Chunk:
         out = Chunk.empty(len(frames), len(atoms))
@@ -70,6 +71,10 @@ class SeekingReader(Reader):
                 import gsd.hoomd
 
                 handle = gsd.hoomd.open(name, "r")
+            elif suffix == "nc":
+                import netCDF4
+
+                handle = netCDF4.Dataset(name)
             else:
                 handle = md.formats.registry.FormatRegistry.fileobjects[f".{suffix}"](name)
             with handle:
@@ -78,11 +83,32 @@ class SeekingReader(Reader):
     def _block(self, handle: Any, start: int, count: int) -> Chunk:
         if self._kind == "gsd":
             return _gsd_block([handle[frame] for frame in range(start, start + count)])
+        if self._kind == "nc4":
+            xyz, *cell = (
+                self._variable(handle, name, slice(start, start + count))
+                for name in ("coordinates", "cell_lengths", "cell_angles")
+                if name in handle.variables
+            )
+            boxes = box_vectors(*cell) if len(cell) == 2 else no_boxes(count)
+            return Chunk(xyz.astype(np.float32), boxes)
         handle.seek(start)
         topology = [] if self._kind in ("h5", "lh5") else [None]
         traj = handle.read_as_traj(*topology, n_frames=count)
-        boxes = boxes_of(traj)
-        return Chunk(10 * traj.xyz, no_boxes(count) if boxes is None else boxes)
+        found = boxes_of(traj)
+        return Chunk(10 * traj.xyz, no_boxes(count) if found is None else found)
+
+    def _describe_netcdf(self, handle: Any) -> None:
+        self.converted = by_converter(str(getattr(handle, "program", "mdtraj")))
+        if "time" in handle.variables:
+            self.stamps = Stamps.of(self._variable(handle, "time", slice(None)))
+        some = slice(None, None, stride_for(self.n_frames, 500))
+        found = {n: self._variable(handle, n, some) for n in EXCHANGED if n in handle.variables}
+        self.warnings = replica_warnings(self.file.name, found)
+
+    def _variable(self, handle: Any, name: str, frames: slice) -> Doubles:
+        """In Å, ps or degrees. The library applies scale factors, but not units."""
+        unit = unit_of(self.file, name, str(getattr(handle[name], "units", "")))
+        return np.ma.filled(handle[name][frames].astype(np.float64), np.nan) * unit
 
 
 def read_whole(file: SourceFile, kind: str, topology: mdtraj.Topology) -> MemoryReader:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from mdwidgets.errors import FileError
-from mdwidgets.io.formats.files import SourceFile
+from mdwidgets.io.formats.files import SourceFile, is_desmond
 from mdwidgets.io.formats.plain_text import read_text
 from mdwidgets.text import listed
 
@@ -35,7 +35,7 @@ _XDR_MAGIC = {1995: "xtc", 2023: "xtc", 1993: "trr"}
 
 def kind_by_name(path: Path) -> str | None:
     """The format that a file's suffix names, in any letter case."""
-    suffix = _unpacked(path).suffix.lower().lstrip(".")
+    suffix = "dtr" if is_desmond(path) else _unpacked(path).suffix.lower().lstrip(".")
     kind = _ALIASES.get(suffix, suffix)
     return kind if kind in (*WITH_BOTH, *TOPOLOGY_ONLY, *COORDINATES_ONLY) else None
 
@@ -93,10 +93,13 @@ def absolute(name: str | os.PathLike[str]) -> Path:
     return path.parent.resolve() / path.name if "\0" not in str(path) else path
 
 
-def natural_key(path: Path) -> list[str | int]:
-    """Sorts ``part2`` before ``part10``."""
-    pieces = re.split(r"([0-9]+)", str(path))
-    return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+def natural_key(path: Path) -> list[list[str | int]]:
+    """Sorts ``part`` before ``part2``, and that before ``part10``, in folders' names too."""
+    names = (*path.parent.parts, stem(path) if kind_by_name(path) else path.name, path.name)
+    return [
+        [int(piece) if place % 2 else piece for place, piece in enumerate(re.split("([0-9]+)", n))]
+        for n in names
+    ]
 
 
 def topology_hint(path: Path) -> str:

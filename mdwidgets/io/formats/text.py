@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.arrays import Doubles, Ints
-from mdwidgets.errors import InputError
+from mdwidgets.errors import FileError, InputError
 from mdwidgets.io import disk_cache
 from mdwidgets.io.formats.base import Chunk, Reader, not_format
 from mdwidgets.io.formats.files import SourceFile
@@ -24,6 +24,10 @@ INDEX_CACHE_BYTES = 2**22
 Frame = tuple[Doubles, ArrayLike]
 """Coordinates (atoms, 3) and nine box numbers (or 0), in Å."""
 
+_SIZE_REMEDY = (
+    "If they are parts of one structure, remove the END or count between them. "
+    "If not, save them apart, and load the files as a list."
+)
 _TIME = re.compile(rb"(?<![\w.])t= *([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)")
 
 
@@ -52,6 +56,9 @@ class TextReader(Reader):
             raise not_format(file, self.format, error) from None
         if self.n_frames > 1 and not self._last_is_whole(first):
             self.n_frames -= 1
+            if problem := self._other_size(self.n_frames):
+                self._edges = self._edges[:-1]
+                self.warnings += (f"{problem} It is left out. {_SIZE_REMEDY}",)
         self.unread = int(self._edges[-1] - self._edges[self.n_frames]) or int(self._text.cut_short)
         self.stamps = Stamps.of(times[: self.n_frames], quantum=5e-6)
         self.converted = any(b"MDTraj" in line for line in first[:2])
@@ -80,6 +87,8 @@ class TextReader(Reader):
                 with np.errstate(over="ignore"):
                     out.xyz[row], out.boxes[row] = self.parse(lines, atoms)
             except (ValueError, IndexError) as error:
+                if problem := self._other_size(frame):
+                    raise FileError(f"{problem} {_SIZE_REMEDY}") from None
                 raise self.damage(frame) from error
         return out
 
@@ -112,6 +121,22 @@ class TextReader(Reader):
         if large and self.file.state() == "same":
             disk_cache.put(key, index)
         return index
+
+    def is_closed(self, lines: list[bytes]) -> bool:
+        """Whether a frame whose atoms could be counted has all that it was meant to have."""
+        return True
+
+    def _other_size(self, frame: int) -> str:
+        """A sentence if the frame is complete, but is not of the first one's atoms."""
+        try:
+            count = self.count_atoms(lines := self.lines(frame))
+        except (ValueError, IndexError):
+            return ""
+        if count == self.n_atoms or not (count > self.n_atoms or self.is_closed(lines)):
+            return ""
+        return (
+            f"Frame {frame:,} of {self.name} has {count:,} atoms, and the first {self.n_atoms:,}."
+        )
 
     def _last_is_whole(self, first: list[bytes]) -> bool:
         data = self._bytes(self.n_frames - 1)

@@ -1,14 +1,15 @@
 """Coordinates from PDB, GRO, XYZ, Amber's mdcrd and LAMMPS dumps."""
 
+import re
 from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Doubles, Ints, even_sample
 from mdwidgets.errors import TopologyError
-from mdwidgets.io.formats.base import box_vectors
+from mdwidgets.io.formats.base import box_vectors, exchange_warnings
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.plain_text import PlainText, one_byte_each
 from mdwidgets.io.formats.text import (
@@ -21,6 +22,8 @@ from mdwidgets.io.formats.text import (
 )
 
 ATOM_RECORDS = (b"ATOM ", b"HETATM")
+_EXCHANGE_LINES = (b"REMD", b"HREMD", b"RXSGLD")
+_OPEN_SIDE = 1e4  # Å: a box so long that nothing crosses it
 
 
 class PdbReader(TextReader):
@@ -59,6 +62,9 @@ class PdbReader(TextReader):
 
     def ends_whole(self, line: bytes, model: bytes) -> bool:
         return True  # `parse` has seen every column that matters
+
+    def is_closed(self, lines: list[bytes]) -> bool:
+        return any(line.startswith((b"END", b"TER", b"CONECT")) for line in lines[-2:])
 
 
 class XyzReader(TextReader):
@@ -108,7 +114,9 @@ class GroReader(XyzReader):
             if len(points) >= 3 and b"n" not in row[20:].lower():  # not nan or inf
                 width = points[1] - points[0]
                 break
-        box = [float(word) for word in lines[2 + self.n_atoms].split()]
+        line = lines[2 + self.n_atoms].rstrip()
+        touching = any(word.count(b".") > 1 for word in line.split())
+        box = fixed_numbers(line, 10).tolist() if touching else list(map(float, line.split()))
         if len(box) not in (3, 9):
             raise ValueError("the line after the atoms is not a box")
         vectors = np.array(box + [0] * 6)[[0, 3, 4, 5, 1, 6, 7, 8, 2]]
@@ -126,7 +134,12 @@ class MdcrdReader(TextReader):
         text = PlainText(file)
         with text.opened() as stream:
             stream.readline()
-            widths = [len(stream.readline().rstrip()) for _ in range(self._rows + 1)]
+            start = stream.tell()
+            self._heads = int(stream.readline().startswith(_EXCHANGE_LINES))
+            if not self._heads:
+                stream.seek(start)
+            lines = [stream.readline() for _ in range(self._rows + 1)]
+            widths = [0 if x.startswith(_EXCHANGE_LINES) else len(x.rstrip()) for x in lines]
             self._has_box = n_atoms > 2 and 0 < widths[-1] < 80
             expected = [80] * (self._rows - 1) + [8 * (3 * n_atoms - 10 * (self._rows - 1))]
             if widths[:-1] != expected or (self._has_box and widths[-1] > 48):
@@ -135,17 +148,25 @@ class MdcrdReader(TextReader):
                 self._refuse(file, widths)
         text.close()
         super().__init__(file)
+        if self._heads:  # "REMD", the replica, exchange and step, and then its target in K
+            heads = [self.lines(int(n))[0].split() for n in even_sample(self.n_frames, 100)]
+            targets = [
+                float(words[-1]) for words in heads if words[-1].replace(b".", b"", 1).isdigit()
+            ]
+            if heads[0][0] == b"REMD":
+                self.warnings += exchange_warnings(file.name, targets)
 
     def split(self, stream: IO[bytes]) -> Iterator[tuple[int, float]]:
         stream.readline()
         while (start := stream.tell()) and stream.readline().strip():
             yield start, np.nan
-            skip_lines(stream, self._rows - 1 + self._has_box)
+            skip_lines(stream, self._heads + self._rows - 1 + self._has_box)
 
     def count_atoms(self, lines: list[bytes]) -> int:
         return self.n_atoms
 
     def parse(self, lines: list[bytes], atoms: Ints) -> Frame:
+        lines = lines[self._heads :]
         text = b"".join([line.rstrip() for line in lines[: self._rows]])
         wanted = np.frombuffer(text, "S24").reshape(self.n_atoms)[atoms]
         xyz = fixed_numbers(wanted.tobytes(), 8).reshape(-1, 3)
@@ -203,12 +224,12 @@ class LammpsReader(TextReader):
         columns = [names.index(axis + style) for axis in "xyz"]
         xyz = np.array([[rows[atom][c] for c in columns] for atom in atoms.tolist()], np.float64)
         at = _item(lines, b"BOX BOUNDS")
-        bounds = np.array([[*line.split(), b"0"][:3] for line in lines[at + 1 : at + 4]], float)
-        xy, xz, yz = bounds[:, 2]
-        low = bounds[:, 0] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
-        high = bounds[:, 1] - [max(0, xy, xz, xy + xz), max(0, yz), 0]
-        box = np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]])
-        return low + xyz @ box if "s" in style else xyz, box.ravel()
+        origin, box = _lammps_box(lines[at], lines[at + 1 : at + 4])
+        xyz = origin + xyz @ box if "s" in style else xyz
+        sides = [word for word in lines[at].split() if re.fullmatch(b"[pfsm]{2}", word)]
+        closed = np.array([word != b"pp" for word in sides] if len(sides) == 3 else [False] * 3)
+        box[closed] = _OPEN_SIDE * np.eye(3)[closed]
+        return xyz, 0 if closed.all() else box.ravel()
 
     def seconds_per_frame(self, atoms: Ints) -> float:
         return 1e-4 + 1e-6 * (self.n_atoms + len(atoms))
@@ -224,6 +245,18 @@ def pdb_box(lines: list[bytes]) -> ArrayLike | None:
             except ValueError:
                 return None
     return None
+
+
+def _lammps_box(title: bytes, rows: list[bytes]) -> tuple[Doubles, Doubles]:
+    """The origin (3,) and the vectors (3, 3), which are given outright or as bounds and tilts."""
+    if b"abc" in title:
+        table = np.array([line.split() for line in rows], float).reshape(3, 4)
+        return table[:, 3], table[:, :3]
+    bounds = np.array([[*line.split(), b"0"][:3] for line in rows], float)
+    xy, xz, yz = bounds[:, 2]
+    low = bounds[:, 0] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
+    high = bounds[:, 1] - [max(0, xy, xz, xy + xz), max(0, yz), 0]
+    return low, np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]])
 
 
 def _item(lines: list[bytes], name: bytes) -> int:

@@ -88,7 +88,7 @@ def gro_frames(atoms: list[tuple[str, str, int]], blocks: Blocks) -> Iterator[st
         f"{number % 100000:5d}{residue:<5.5}{name:>5.5}{serial % 100000:5d}"
         for serial, (name, residue, number) in enumerate(atoms, 1)
     ]
-    lines = _template(starts, "%10.5f")
+    lines = _template(starts, "%8.3f")
     for xyz, time in _frames(blocks):
         if not abs(xyz).max() < 9999:
             raise SettingError("These coordinates do not fit the GRO format. Write XTC or DCD.")

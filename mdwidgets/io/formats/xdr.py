@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Floats, Ints
 from mdwidgets.errors import FileError
 from mdwidgets.io import disk_cache
 from mdwidgets.io.formats.base import Chunk, Reader, no_boxes, not_format
@@ -47,7 +47,7 @@ class XtcReader(Reader):
         if self.n_frames > 1:
             packed = struct.unpack_from(">i", head, 88)[0]
             second = 56 + 12 * self.n_atoms if self.n_atoms <= 9 else 92 + (packed + 3) // 4 * 4
-            self.converted = _integer(file, max(second, 0) + 8) == first_step + 1
+            _weigh_steps(self, first_step, _integer(file, max(second, 0) + 8))
 
     def read(self, frames: Ints, atoms: Ints) -> Chunk:
         out = Chunk.empty(len(frames), len(atoms))
@@ -94,8 +94,8 @@ class TrrReader(RecordReader):
         self._real = np.dtype(f">f{width}")
         self._body = 76 + 2 * width
         self.frame_length = self._body + int(self._sizes.sum())
-        steps = [_integer(file, start + 68) for start in self._index[: min(2, self.n_frames)]]
-        self.converted = steps[-1] == steps[0] + 1
+        if self.n_frames > 1:
+            _weigh_steps(self, *(_integer(file, start + 68) for start in self._index[:2]))
 
     def fields(self, atoms: Ints) -> list[Field]:
         return [
@@ -105,13 +105,41 @@ class TrrReader(RecordReader):
         ]
 
     def read(self, frames: Ints, atoms: Ints) -> Chunk:
-        xyz, boxes, sizes = self.fetch(self._index[frames], atoms)
-        if (odd := (sizes != self._sizes).any(axis=1)).any():
-            raise self.damage(frames[odd][0])
-        return Chunk(
+        starts = self._index[frames]
+        short = starts + self.frame_length > self.file.size
+        xyz, boxes, sizes = self.fetch(np.where(short, self._index[0], starts), atoms)
+        out = Chunk(
             as_float32(xyz, 10).reshape(len(frames), -1, 3),
             as_float32(boxes, 10) if boxes.size else no_boxes(len(frames)),
         )
+        for row in np.flatnonzero(short | (sizes != self._sizes).any(axis=1)):
+            out.xyz[row], out.boxes[row] = self._read_unlike(frames[row], atoms)
+        return out
+
+    def _read_unlike(self, frame: int, atoms: Ints) -> tuple[Floats, Floats | float]:
+        """A frame with other blocks, or another precision, than the first."""
+        data = self.file.read(self._index[frame], self._index[frame + 1] - self._index[frame])
+        sizes = np.frombuffer(data, ">i4", 8, 24).tolist()
+        width = sizes[7] // (3 * self.n_atoms)
+        if width not in (4, 8) or sizes[2] not in (0, 9 * width):
+            raise self.damage(frame)
+
+        def block(number: int) -> Floats:
+            start = 76 + 2 * width + sum(sizes[:number])
+            return as_float32(np.frombuffer(data, f">f{width}", sizes[number] // width, start), 10)
+
+        try:
+            return block(7).reshape(self.n_atoms, 3)[atoms], block(2) if sizes[2] else 0
+        except ValueError:
+            raise self.damage(frame) from None
+
+
+def _weigh_steps(reader: Reader, first: int, second: int) -> None:
+    """Converters number the steps by frame. MDAnalysis gives an unknown time that number too."""
+    reader.converted = second == first + 1
+    numbered = reader.stamps and reader.stamps.at(np.arange(2)).tolist() == [first, second]
+    if numbered and (first, second) != (0, 1) and second > first:
+        reader.stamps = None
 
 
 def _integer(file: SourceFile, at: int) -> int:
