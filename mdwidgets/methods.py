@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # for editors, which cannot follow the records below
     from mdwidgets.analysis.reduction import reduce_trajectory as reduce_trajectory
     from mdwidgets.analysis.reduction import tm_scores as tm_scores
     from mdwidgets.analysis.relevance import compare_linkages as compare_linkages
+    from mdwidgets.analysis.relevance import metastable_states as metastable_states
     from mdwidgets.analysis.relevance import resolution_relevance as resolution_relevance
     from mdwidgets.widgets.biceps import BicepsWidget as BicepsWidget
     from mdwidgets.widgets.folding import FoldingDegreeWidget as FoldingDegreeWidget
@@ -111,9 +112,9 @@ _METHODS = (
     Method(
         package="relevance",
         title="Clusters",
-        question="How should I cluster it?",
-        functions=("resolution_relevance", "compare_linkages"),
-        commands={"resolution_relevance": "the medoids"},
+        question="Which states are there?",
+        functions=("resolution_relevance", "compare_linkages", "metastable_states"),
+        commands={"resolution_relevance": "the medoids", "metastable_states": "the medoids"},
         widget="RelevanceWidget",
         headline="linkage",
         portable=("linkage", "select", "compare", "compare_selections", "width_quantile", "panel"),
@@ -123,6 +124,7 @@ _METHODS = (
                 traj[::20], stride=2, compare=("single", "centroid")
             ),
             result.partition(5).assign(),
+            mdw.metastable_states(traj[::20]),
         ],
     ),
     Method(
