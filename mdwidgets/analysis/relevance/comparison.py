@@ -9,12 +9,12 @@ import numpy as np
 
 from mdwidgets.analysis.relevance import baselines
 from mdwidgets.analysis.relevance.baselines import Baseline
-from mdwidgets.analysis.relevance.curve import Curve, curve_of, warnings_about
+from mdwidgets.analysis.relevance.curve import Curve, curve_of, linkage_name, warnings_about
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.tree import LINKAGES
 from mdwidgets.analysis.result import Result
-from mdwidgets.analysis.rmsd import quick_stride
+from mdwidgets.analysis.rmsd import Atoms, quick_stride
 from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.checks import check_settings
 from mdwidgets.errors import SelectionError, SettingError
@@ -25,6 +25,7 @@ from mdwidgets.kernels.linkage_forest import MOST_POOLED
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, n_threads
+from mdwidgets.text import listed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -68,7 +69,29 @@ class CurvesResult(Result):
             "best_n_clusters": np.array([curve.best_n_clusters for curve in self.curves]),
             "monotone": np.array([curve.monotone for curve in self.curves]),
             "mean_rmsd": np.array([curve.mean_rmsd for curve in self.curves]),
+            "ties_with_best": msr[0] - msr < self.tie_margin,
         }
+
+    @property
+    def tie_margin(self) -> float:
+        """The difference in MSR that another sample of as many frames could reverse."""
+        # Twice its scatter between independent runs of a peptide, at 100 to 1,700 frames.
+        return max(0.004, 0.16 / len(self.curves[0].resolution) ** 0.5)
+
+    def _tied_with(self, curve: Curve) -> list[Curve]:
+        close = (each for each in self.curves if abs(each.msr - curve.msr) < self.tie_margin)
+        return [each for each in close if each is not curve]
+
+    def _called(self, curves: Sequence[Curve]) -> str:
+        alike = all(each.select == self.curves[0].select for each in self.curves)
+        return listed([linkage_name(each.linkage) if alike else each.name for each in curves], 4)
+
+    def _place(self, curve: Curve) -> str:
+        """Its rank in words. Only a curve that is clearly higher counts as ahead."""
+        ahead = sum(each.msr - curve.msr >= self.tie_margin for each in self.curves)
+        place = f"{ahead + 1} of {len(self.curves)}"
+        tied = self._tied_with(curve)
+        return f"ties with {self._called(tied)} for rank {place}" if tied else f"ranks {place}"
 
     def _against_random(self, curve: Curve) -> str:
         gain = curve.msr / self.random_msr - 1
@@ -95,6 +118,11 @@ class LinkageComparison(CurvesResult):
     def finding(self) -> str:
         best, worst = self.curves[0], self.curves[-1]
         text = f"The largest MSR is that of {best.name}: {self._against_random(best)}."
+        if tied := self._tied_with(best):
+            text = (
+                f"No linkage wins: {self._called([best, *tied])} tie, within the "
+                f"{self.tie_margin:.3f} by which another sample could differ. {text}"
+            )
         if worst is not best:
             text += f" The smallest is that of {worst.name}: {self._against_random(worst)}."
         return text
@@ -115,6 +143,7 @@ def compare_linkages(
     selections: Sequence[Any] | None = None,
     stride: int | None = 1,
     *,
+    fit: Any = None,
     progress: ProgressCallback | None = None,
     client: Any = None,
 ) -> LinkageComparison:
@@ -122,7 +151,7 @@ def compare_linkages(
 
     Parameters
     ----------
-    traj, stride, progress, client
+    traj, stride, fit, progress, client
         As for `resolution_relevance`. One RMSD matrix is in memory at a time.
     linkages
         Any of SciPy's seven.
@@ -147,8 +176,10 @@ def compare_linkages(
     wanted = usual_selections(traj) if selections is None else given["selections"]
     if not names or not wanted:
         raise SettingError("Give at least one linkage and one selection to compare.")
-    stride = given["stride"] or quick_stride(len(traj), max(len(traj.select(s)) for s in wanted))
-    samples = distinct(ClusteredFrames.of(traj, select, stride, client) for select in wanted)
+    fit = given["fit"]
+    atoms = max(len(Atoms.of(traj, select, fit)) for select in wanted)
+    stride = given["stride"] or quick_stride(len(traj), atoms)
+    samples = distinct(ClusteredFrames.of(traj, select, fit, stride, client) for select in wanted)
     for sample in samples:
         sample.require_memory(names)
     curves = trace_curves(samples, names, Progress(progress))
@@ -158,7 +189,12 @@ def compare_linkages(
     return LinkageComparison(
         curves=curves,
         **shared_fields(samples[0]),
-        settings={"linkages": names, "selections": [s.select for s in samples], "stride": stride},
+        settings={
+            "linkages": names,
+            "selections": [s.select for s in samples],
+            "stride": stride,
+            "fit": samples[0].fit,
+        },
         warnings=tuple(warnings),
     ).announced()
 
@@ -171,13 +207,15 @@ def trace_curves(
 ) -> tuple[Curve, ...]:
     """Every sample's curve under every linkage, the largest MSR first.
 
-    `known` is the first sample's under the first linkage, if that has been traced already.
+    `known` is the first sample's under the first linkage, if that has been traced already. Its
+    caller still needs the matrix, which is otherwise let go.
     """
     curves = [known] if known else []
     for number, sample in enumerate(samples):
         part = report.span(number / len(samples), (number + 1) / len(samples))
         curves += _trace(sample, linkages[1:] if known and not number else linkages, part)
-        sample.release()
+        if known is None:
+            sample.release()
     return tuple(sorted(curves, key=lambda curve: -curve.msr))
 
 
@@ -219,7 +257,7 @@ def usual_selections(traj: Trajectory) -> list[Any]:
 
 def distinct(samples: Iterable[ClusteredFrames]) -> list[ClusteredFrames]:
     """The first of the samples with each set of atoms."""
-    kept: dict[bytes, ClusteredFrames] = {}
+    kept: dict[tuple[bytes, bytes], ClusteredFrames] = {}
     for sample in samples:
-        kept.setdefault(sample.atoms.tobytes(), sample)
+        kept.setdefault(sample.atoms.key, sample)
     return list(kept.values())

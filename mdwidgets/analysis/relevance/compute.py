@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.relevance.comparison import distinct, shared_fields, trace_curves
-from mdwidgets.analysis.relevance.curve import Curve, check_cut, curve_of, warnings_about
+from mdwidgets.analysis.relevance.curve import (
+    Curve,
+    check_cut,
+    curve_of,
+    medoids_of,
+    warnings_about,
+)
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.settings import SETTINGS
-from mdwidgets.analysis.relevance.tree import node_medoids
-from mdwidgets.analysis.relevance.validation import Validation, validate_tree
+from mdwidgets.analysis.relevance.validation import Validation, check_others, validate_tree
 from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -24,6 +29,7 @@ def resolution_relevance(
     stride: int | None = 1,
     *,
     select: Any = "ca",
+    fit: Any = None,
     n_clusters: int | None = None,
     cutoff: float | None = None,
     compare: Sequence[str] = (),
@@ -47,6 +53,8 @@ def resolution_relevance(
         Cluster frames 0, stride, 2·stride, … None chooses one that takes a few seconds.
     select
         ``"ca"``, ``"cb"`` (Cα for glycine), ``"heavy"``, an MDTraj selection or atom indices.
+    fit
+        Atoms to superpose on, if not those of `select`: for a ligand's poses, the protein's.
     n_clusters, cutoff
         The partition that the result gives by default: a number of clusters, or a height in Å
         for the first four linkages. With neither, it is the most relevant one.
@@ -80,11 +88,11 @@ def resolution_relevance(
     given = check_settings(SETTINGS, locals())
     traj, linkage, quantile = as_trajectory(traj), given["linkage"], given["width_quantile"]
     checks = given.pop("checks") and given["validate"]
-    sample = ClusteredFrames.of(traj, given["select"], given["stride"], client)
+    sample = ClusteredFrames.of(traj, given["select"], given["fit"], given["stride"], client)
     n_clusters, cutoff = check_cut(given["n_clusters"], given["cutoff"], linkage, len(sample))
     linkages = list(dict.fromkeys([linkage, *given["compare"]]))
     others = [
-        ClusteredFrames.of(traj, each, sample.stride, client)
+        ClusteredFrames.of(traj, each, sample.fit, sample.stride, client)
         for each in given["compare_selections"]
     ]
     samples = distinct([sample, *others])
@@ -96,17 +104,22 @@ def resolution_relevance(
     own = report.span(0, 1 / (1 + 0.3 * (len(linkages) * len(samples) - 1)))
     curve = curve_of(sample, linkage, own.span(0, 0.45))
     chosen = curve.chosen(n_clusters, cutoff)
-    finding = own.span(0.45, 0.55, "Finding medoids")
-    medoids = sample.stage(
-        ("medoids", linkage),
-        lambda: node_medoids(sample.matrix(finding.span(0, 0)), curve.tree, weights, finding),
-    )
+    medoids = medoids_of(sample, curve, own.span(0.45, 0.55))
     validation = (
         validate_tree(sample, curve, chosen, quantile, own.span(0.55, 1)) if checks else None
     )
-    curves = trace_curves(samples, linkages, report.span(own.stop, 1), known=curve)
+    rest = report.span(own.stop, 1)
+    curves = trace_curves([sample], linkages, rest.span(0, 0.5 / len(samples)), known=curve)
+    if validation is not None:
+        rivals = [each for each in curves if each is not curve]
+        span = rest.span(0.5 / len(samples), 1 / len(samples), "Checking the other linkages")
+        validation = replace(
+            validation, others=check_others(sample, rivals, validation, quantile, span)
+        )
+    sample.release()
+    curves += trace_curves(samples[1:], linkages, rest.span(1 / len(samples), 1))
     return RelevanceResult(
-        curves=curves,
+        curves=tuple(sorted(curves, key=lambda each: -each.msr)),
         **shared_fields(sample),
         frames=np.arange(0, len(traj), sample.stride),
         frame_weights=weights,
@@ -116,6 +129,7 @@ def resolution_relevance(
         settings=given
         | {
             "select": sample.select,
+            "fit": sample.fit,
             "compare": list(given["compare"]),
             "compare_selections": [each.select for each in others],
             "validate": checks,

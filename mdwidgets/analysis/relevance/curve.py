@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdwidgets.analysis.relevance.sample import ClusteredFrames, selection_name
-from mdwidgets.analysis.relevance.tree import IN_ANGSTROM, build_tree
-from mdwidgets.arrays import Doubles
+from mdwidgets.analysis.relevance.tree import IN_ANGSTROM, build_tree, node_medoids
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.checks import check_float, check_int
 from mdwidgets.errors import SettingError
 from mdwidgets.io.archive import record
@@ -34,6 +34,8 @@ class Curve:
         H[s] and H[k] for K = 1 … M clusters, (M,), with logarithms to base M.
     mean_rmsd
         The mean over all pairs of frames, in Å.
+    fit
+        The atoms that were superposed, if they were given.
     """
 
     linkage: str
@@ -42,11 +44,18 @@ class Curve:
     resolution: Doubles
     relevance: Doubles
     mean_rmsd: float
+    fit: str | list[int] | None = None
 
     @property
     def name(self) -> str:
         """The linkage and the selection, for labels."""
-        return f"{linkage_name(self.linkage)} on {selection_name(self.select)}"
+        return f"{linkage_name(self.linkage)} on {self._atoms}"
+
+    @property
+    def _atoms(self) -> str:
+        """The selection in words, with the atoms that were superposed if they are others."""
+        fitted = "" if self.fit in (None, self.select) else f" (fit on {selection_name(self.fit)})"
+        return selection_name(self.select) + fitted
 
     @property
     def msr(self) -> float:
@@ -128,13 +137,25 @@ def curve_of(sample: ClusteredFrames, linkage: str, report: Progress) -> Curve:
         return Curve(
             linkage=linkage,
             select=sample.select,
+            fit=sample.fit,
             tree=tree,
             resolution=resolution,
             relevance=relevance,
             mean_rmsd=sample.mean_rmsd(building.span(1, 1)),
         )
 
-    return sample.stage(("curve", linkage, repr(sample.select)), compute)
+    return sample.stage(("curve", linkage, repr((sample.select, sample.fit))), compute)
+
+
+def medoids_of(sample: ClusteredFrames, curve: Curve, report: Progress) -> Ints:
+    """The medoid of each node of a curve's tree, as a place among the sample's frames."""
+    finding = report.span(0, 1, "Finding medoids")
+    return sample.stage(
+        ("medoids", curve.linkage),
+        lambda: node_medoids(
+            sample.matrix(finding.span(0, 0)), curve.tree, sample.weights, finding
+        ),
+    )
 
 
 def warnings_about(curve: Curve) -> list[str]:

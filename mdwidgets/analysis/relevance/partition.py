@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.relevance.curve import Curve
-from mdwidgets.analysis.rmsd import Centred, nearest, superpose
+from mdwidgets.analysis.rmsd import Atoms, Centred, nearest, superpose
 from mdwidgets.arrays import Doubles, Frozen, Ints
 from mdwidgets.checks import check_choice, check_int
 from mdwidgets.errors import DataError, FileError
@@ -17,10 +17,15 @@ from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike, atomic_path
 from mdwidgets.io.formats.pdb import PdbTemplate
 from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.io.trajectory.description import trajectory_code
 from mdwidgets.kernels.relevance import cut
+from mdwidgets.quoting import Code
 from mdwidgets.runtime.parallel import checkpoint, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import in_blocks
+
+TRAJECTORY = Code("\0")
+"""Stands for the trajectory in a partition's code. No quoted text can hold it."""
 
 
 def cut_tree(tree: Doubles, k: int, weights: Doubles | None = None) -> tuple[Ints, Ints]:
@@ -50,12 +55,17 @@ class Partition(Frozen):
         For each cluster, the frame with the least mean RMSD to its members, (K,).
     weights
         Each cluster's share of the frames, or of their weights if they have any, (K,).
+    macrostates, macrostate_names
+        Each cluster's metastable state (K,) and the states' names, if it was grouped into any.
     """
 
     frames: Ints
     labels: Ints
     medoids: Ints
     weights: Doubles
+    macrostates: Ints | None = None
+    macrostate_names: tuple[str, ...] = ()
+    _code: str
     _curve: Curve
     _description: Mapping[str, Any]
     _files: tuple[str, ...]
@@ -133,14 +143,9 @@ class Partition(Frozen):
         if len(self.frames) < len(traj):
             known = self.frames if by == "frame" else self.medoids
             names = self.labels if by == "frame" else np.arange(self.n_clusters)
-            atoms = traj.select(self._curve.select)
+            atoms = Atoms.of(traj, self._curve.select, self._curve.fit)
             targets = Centred.read(traj, atoms, known, report.span(0, 0.05))
-            # The floor leaves a small peptide enough blocks for every thread.
-            blocks = in_blocks(range(len(traj)), max(256, 12 * len(atoms)))
-            search = partial(_nearest_in_block, traj, atoms, targets)
-            found = stream_tasks(search, blocks, report.span(0.05, 1), client)
-            for closest, block in zip(found, blocks, strict=True):
-                labels[block.start : block.stop] = names[closest]
+            labels = assign_frames(traj, atoms, targets, names, report.span(0.05, 1), client)
         labels[self.frames] = self.labels
         return labels
 
@@ -156,7 +161,8 @@ class Partition(Frozen):
                 "For another format use traj.write(path, partition.medoids)."
             )
         traj = self._trajectory(traj)
-        fit, shown = traj.select(self._curve.select), traj.select(select, minimum=1)
+        fit = traj.select(self._curve.select if self._curve.fit is None else self._curve.fit)
+        shown = traj.select(select, minimum=1)
         atoms = np.union1d(fit, shown)
         fit, places = np.searchsorted(atoms, fit), np.searchsorted(atoms, shown)
         template = PdbTemplate(traj.topology, shown)
@@ -169,6 +175,12 @@ class Partition(Frozen):
                 file.write(f"REMARK   1 CLUSTER {cluster} FRAME {frame} WEIGHT {weight:.6g}\n")
                 file.write(template.model(cluster + 1, xyz))
             file.write("END\n")
+
+    def _python_code(self, traj: Trajectory) -> str:
+        """The expression that makes it again, from where `traj` now is."""
+        # The frames are those of `traj`, but the weights that ordered the clusters may be others.
+        clustered = trajectory_code(traj.describe() | {"weights": self._description["weights"]})
+        return self._code.replace(TRAJECTORY.text, clustered)
 
     def _trajectory(self, given: Any) -> Trajectory:
         if given is None:
@@ -188,6 +200,16 @@ class Partition(Frozen):
         )
 
 
-def _nearest_in_block(traj: Trajectory, atoms: Ints, targets: Centred, block: range) -> Ints:
+def assign_frames(
+    traj: Trajectory, atoms: Atoms, targets: Centred, names: Ints, report: Progress, client: Any
+) -> Ints:
+    """(frames,): for every frame, the one of `names` that goes with its nearest target."""
+    # The floor leaves a small peptide enough blocks for every thread.
+    blocks = in_blocks(range(len(traj)), max(256, 12 * len(atoms)))
+    found = stream_tasks(partial(_nearest_in_block, traj, atoms, targets), blocks, report, client)
+    return np.concatenate([names[closest] for closest in found])
+
+
+def _nearest_in_block(traj: Trajectory, atoms: Atoms, targets: Centred, block: range) -> Ints:
     frames = Centred.read(traj, atoms, block, lambda fraction, label: checkpoint())
     return nearest(frames, targets)[1]

@@ -1,20 +1,21 @@
 """The result of `resolution_relevance`."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mdwidgets.analysis.relevance.comparison import CurvesResult, upgrade
 from mdwidgets.analysis.relevance.curve import Curve, linkage_name
-from mdwidgets.analysis.relevance.partition import Partition, cut_tree
-from mdwidgets.analysis.relevance.sample import selection_name
+from mdwidgets.analysis.relevance.partition import TRAJECTORY, Partition, cut_tree
+from mdwidgets.analysis.relevance.states.result import StatesResult
 from mdwidgets.analysis.relevance.validation import Validation
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.checks import check_int
 from mdwidgets.io.archive import record
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables.csv_out import Table
+from mdwidgets.quoting import Code, call
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.text import counted
 
@@ -39,6 +40,8 @@ class RelevanceResult(CurvesResult):
         The medoid frame of each node of `tree`, (2M − 1,).
     validation
         The covariance split and the diffusion maps, or None if they were not asked for.
+    states
+        The metastable states, if a widget or `with_states` added them.
     """
 
     function: ClassVar[str] = "resolution_relevance"
@@ -48,6 +51,7 @@ class RelevanceResult(CurvesResult):
     chosen_n_clusters: int
     node_medoids: Ints
     validation: Validation | None
+    states: StatesResult | None = None
 
     @property
     def linkage(self) -> str:
@@ -122,34 +126,66 @@ class RelevanceResult(CurvesResult):
         """Labels, medoids and weights for `k` clusters, by default `chosen_n_clusters`."""
         labels, nodes = cut_tree(self.tree, self._checked(k), self.frame_weights)
         weights = np.bincount(labels, self.frame_weights)
+        options: dict[str, Any] = {
+            "linkage": self.linkage,
+            "stride": self.stride,
+            "select": self.curve.select,
+        }
+        options |= {} if self.curve.fit is None else {"fit": self.curve.fit}
+        whole = call("mdw.resolution_relevance", TRAJECTORY, **options, validate=False)
         return Partition(
             frames=self.frames,
             labels=labels,
             medoids=self.node_medoids[nodes],
             weights=weights / weights.sum(),
+            _code=call(f"{whole}.partition", len(nodes)),
             _curve=self.curve,
             _description=self.inputs["trajectory"],
             _files=tuple(self.input_files()),
             _source=self.source,
         )
 
+    def with_states(self, states: StatesResult | None) -> Self:
+        """This result with the states of the same trajectory, which then lead its finding."""
+        if states is not None:
+            states._require_frames_of(self.inputs["trajectory"])
+        return replace(self, states=states)
+
     @property
     def finding(self) -> str:
+        return f"{self.states.finding} {self._of_curve}" if self.states else self._of_curve
+
+    @property
+    def _of_curve(self) -> str:
         name, best = linkage_name(self.linkage), self.best_n_clusters
         stride = f" (stride {self.stride:,})" if self.stride > 1 else ""
         text = (
-            f"{name.capitalize()} linkage on {selection_name(self.curve.select)} is most relevant "
-            f"with {counted(best, 'cluster')} of {len(self.frames):,} frames"
-            f"{stride}. "
+            f"{name.capitalize()} linkage on {self.curve._atoms} is most relevant with "
+            f"{counted(best, 'cluster')} of {len(self.frames):,} frames{stride}: a compact "
+            f"stand-in for them, not a count of states. "
             f"Its MSR is {self._against_random(self.curve)}"
         )
         if len(self.curves) > 1:
-            text += f", and ranks {self.curves.index(self.curve) + 1} of {len(self.curves)}"
+            text += f", and {self._place(self.curve)}"
         if self.chosen_n_clusters != best:
             k = self.chosen_n_clusters
             share = self.relevance[k - 1] / max(self.relevance[best - 1], 1e-12)
             text += f". The chosen K = {k:,} has {share:.0%} of the peak relevance"
         return text + "."
+
+    def python_code(self) -> str:
+        code = super().python_code()
+        if self.states is None:
+            return code
+        own = {
+            name: self.states.settings[name] for name in ("n_states", "lag", "reference", "names")
+        }
+        given = {name: value for name, value in own.items() if value is not None}
+        found = call("mdw.metastable_states", Code("result"), **given)
+        return f"{code}\nstates = {found}\nresult = result.with_states(states)"
+
+    def input_files(self) -> list[str]:
+        return [*super().input_files(), *(self.states.input_files() if self.states else ())]
 
     def _write_frames(self, path: PathLike, progress: ProgressCallback) -> None:
         self.open_trajectory().write(path, self.partition().medoids, progress=progress)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from mdwidgets.analysis.rmsd import (
+    Atoms,
     Centred,
     condensed,
     quick_stride,
@@ -12,7 +13,7 @@ from mdwidgets.analysis.rmsd import (
     rmsd_matrix,
 )
 from mdwidgets.analysis.sampling import require_frames, strided_weights
-from mdwidgets.arrays import Doubles, Floats, Ints
+from mdwidgets.arrays import Doubles, Floats
 from mdwidgets.io import Trajectory
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import in_blocks
@@ -43,7 +44,8 @@ class ClusteredFrames:
 
     traj: Trajectory
     select: str | list[int]
-    atoms: Ints
+    fit: str | list[int] | None
+    atoms: Atoms
     stride: int
     client: Any = None
     _centred: Centred | None = None
@@ -51,14 +53,14 @@ class ClusteredFrames:
     _mean: float | None = None
 
     @classmethod
-    def of(cls, traj: Trajectory, select: Any, stride: int | None, client: Any) -> Self:
+    def of(cls, traj: Trajectory, select: Any, fit: Any, stride: int | None, client: Any) -> Self:
         """Refuse too few frames. A stride of None is chosen by `quick_stride`."""
-        atoms = traj.select(select)
+        atoms = Atoms.of(traj, select, fit)
         stride = stride or quick_stride(len(traj), len(atoms))
         require_frames(len(traj), stride, FEWEST_FRAMES, "clustering")
-        return cls(
-            traj, select if isinstance(select, str) else atoms.tolist(), atoms, stride, client
-        )
+        select = select if isinstance(select, str) else atoms.measured.tolist()
+        fit = fit if fit is None or isinstance(fit, str) else traj.select(fit).tolist()
+        return cls(traj, select, fit, atoms, stride, client)
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -75,7 +77,7 @@ class ClusteredFrames:
 
     def stage(self, name: Hashable, compute: Callable[[], T]) -> T:
         """A cached step that depends on these frames and atoms, and on what `name` holds."""
-        key = ("relevance", name, self.traj.identity, self.atoms.tobytes(), self.stride)
+        key = ("relevance", name, self.traj.identity, self.atoms.key, self.stride)
         return stage(key, compute)
 
     def require_memory(self, linkages: Collection[str]) -> None:
@@ -102,9 +104,8 @@ class ClusteredFrames:
 
         def compute() -> Floats:
             if self.client is not None:
-                return rmsd_matrix(
-                    self.traj, self.atoms, self.stride, progress=report, client=self.client
-                )
+                options: Any = {"fit": self.fit, "progress": report, "client": self.client}
+                return rmsd_matrix(self.traj, self.select, self.stride, **options)
             return condensed(self.centred(report.span(0, 0.2)), report.span(0.2, 1, "RMSD matrix"))
 
         if self._matrix is None:

@@ -22,7 +22,6 @@ from mdwidgets.analysis.rmsd import Centred, condensed
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
 from mdwidgets.kernels.relevance import variance_within
-from mdwidgets.kernels.superpose import rotations
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import in_blocks
@@ -45,6 +44,20 @@ class RandomLabels:
     correlation: Doubles
 
 
+@record("relevance.other_linkage")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OtherLinkage:
+    """The two measures for a compared linkage.
+
+    `within` is (M,) in Å², and `correlation` is (tested, 2) at each of `n_clusters`.
+    """
+
+    linkage: str
+    within: Doubles
+    n_clusters: Ints
+    correlation: Doubles
+
+
 @record("relevance.validation")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Validation:
@@ -63,8 +76,8 @@ class Validation:
         The map of the clusters at each of those.
     correlation
         |Pearson r| between the frames' coordinates and their clusters', (tested, 2).
-    random
-        The same measures for random labels.
+    random, others
+        The same measures for random labels, and for each linkage of ``compare``.
     """
 
     within: Doubles
@@ -74,6 +87,7 @@ class Validation:
     cluster_maps: tuple[DiffusionMap, ...]
     correlation: Doubles
     random: RandomLabels
+    others: tuple[OtherLinkage, ...] = ()
 
     @property
     def total(self) -> float:
@@ -85,47 +99,31 @@ def validate_tree(
     sample: ClusteredFrames, curve: Curve, chosen: int, quantile: float, report: Progress
 ) -> Validation:
     """Measure a tree. Everything but the chosen partition's map is reused for another K."""
-    n, weights = len(sample), sample.weights
+    n = len(sample)
     matrix, frames = sample.matrix(report.span(0, 0)), sample.centred(report.span(0, 0.05))
     report = report.span(0.05, 1, "Checking the partitions")
-    xyz = sample.stage("superposed", lambda: map_tasks(_superposed, [frames], report.span(0, 0))[0])
-    within = sample.stage(
-        ("within", curve.linkage),
-        lambda: map_tasks(
-            lambda tree: variance_within(tree, xyz.reshape(n, -1).copy()),
-            [np.array(curve.tree)],
-            report.span(0, 0.05),
-        )[0],
-    )
+    xyz, fitted = _superposed(sample, report.span(0, 0)), sample.atoms.fitted is not None
+    within = map_tasks(lambda each: _within(sample, each, xyz), [curve], report.span(0, 0.05))[0]
 
     def frame_map(progress: Progress) -> DiffusionMap:
         return sample.stage(
             ("frame map", quantile), lambda: map_frames(matrix, frames, quantile, progress)
         )
 
-    def cluster_map(k: int) -> tuple[DiffusionMap, Ints]:
-        def compute() -> tuple[DiffusionMap, Ints]:
-            labels = cut_tree(curve.tree, k, weights)[0]
-            if not 2 <= k <= min(n - 1, MOST_POINTS):
-                return no_map(k), labels
-            distances = cluster_distances(matrix, curve.tree, curve.linkage, labels)
-            return embed(distances, k, quantile), labels
-
-        return sample.stage(("cluster map", curve.linkage, k, quantile), compute)
-
     def random_draw(k: int) -> _Draw:
         return sample.stage(
-            ("random labels", k, quantile), lambda: _draw(xyz, k, quantile if k in series else None)
+            ("random labels", k, quantile),
+            lambda: _draw(xyz, fitted, k, quantile if k in series else None),
         )
 
-    series = np.unique(np.geomspace(3, min(n, _SERIES_END), _SERIES).round().astype(np.int64))
+    series = _series(n)
     tested = np.union1d(series, [curve.best_n_clusters, chosen, n])
     # The covariance split of random labels is cheap, so it goes on to K = M.
     drawn = np.union1d(series, np.geomspace(series[-1], n, 5).round().astype(np.int64))
     # A large map of the frames is spread over the threads. A small one runs beside the others.
     large = frame_map(report.span(0.05, 0.6)) if n > MOST_POINTS else None
     tasks: list[Callable[[], Any]] = [
-        *(partial(cluster_map, k) for k in tested.tolist()),
+        *(partial(_cluster_map, sample, matrix, curve, k, quantile) for k in tested.tolist()),
         *(partial(random_draw, k) for k in drawn.tolist()),
     ]
     # The others go in thirds, since only a few tasks may finish ahead of the first.
@@ -161,15 +159,66 @@ def validate_tree(
     )
 
 
-def _superposed(frames: Centred) -> Floats:
-    """The frames fitted to their mean structure, (frames, atoms, 3)."""
-    xyz, mean, size = np.empty_like(frames.xyz), frames.xyz[0], frames.xyz[0].nbytes
-    for _ in range(3):
-        for block, out in zip(in_blocks(frames.xyz, size), in_blocks(xyz, size), strict=True):
-            checkpoint()
-            np.matmul(block, rotations(block, mean).astype(np.float32), out)
-        mean = xyz.mean(axis=0, dtype=np.float64).astype(np.float32)
-    return xyz
+def check_others(
+    sample: ClusteredFrames, curves: list[Curve], own: Validation, quantile: float, report: Progress
+) -> tuple[OtherLinkage, ...]:
+    """The same two measures for further linkages, the second at fewer K."""
+    matrix, n_clusters = sample.matrix(report.span(0, 0)), _series(len(sample))[::2]
+
+    def check(curve: Curve) -> OtherLinkage:
+        maps = (_cluster_map(sample, matrix, curve, k, quantile) for k in n_clusters.tolist())
+        return OtherLinkage(
+            linkage=curve.linkage,
+            within=_within(sample, curve, xyz),
+            n_clusters=n_clusters,
+            correlation=np.array([_compared(*found, own.frame_map)[1] for found in maps]),
+        )
+
+    if not curves:
+        return ()
+    xyz = _superposed(sample, report.span(0, 0))
+    return tuple(map_tasks(check, curves, report))
+
+
+def _series(n: int) -> Ints:
+    return np.unique(np.geomspace(3, min(n, _SERIES_END), _SERIES).round().astype(np.int64))
+
+
+def _within(sample: ClusteredFrames, curve: Curve, xyz: Floats) -> Doubles:
+    return sample.stage(
+        ("within", curve.linkage),
+        lambda: variance_within(np.array(curve.tree), xyz.reshape(len(xyz), -1).copy()),
+    )
+
+
+def _cluster_map(
+    sample: ClusteredFrames, matrix: Floats, curve: Curve, k: int, quantile: float
+) -> tuple[DiffusionMap, Ints]:
+    def compute() -> tuple[DiffusionMap, Ints]:
+        labels = cut_tree(curve.tree, k, sample.weights)[0]
+        if not 2 <= k <= min(len(sample) - 1, MOST_POINTS):
+            return no_map(k), labels
+        distances = cluster_distances(matrix, curve.tree, curve.linkage, labels)
+        return embed(distances, k, quantile), labels
+
+    return sample.stage(("cluster map", curve.linkage, k, quantile), compute)
+
+
+def _superposed(sample: ClusteredFrames, report: Progress) -> Floats:
+    """The measured atoms (frames, atoms, 3), fitted to their mean or else by the atoms of `fit`."""
+
+    def compute(frames: Centred) -> Floats:
+        xyz, target = np.empty((len(frames), len(sample.atoms.measured), 3), np.float32), frames[:1]
+        for _ in range(3 if sample.atoms.fitted is None else 1):
+            for block in in_blocks(range(len(frames)), 12 * len(sample.atoms)):
+                checkpoint()
+                xyz[block.start : block.stop] = frames[block.start : block.stop].onto(target)
+            target = Centred.of(xyz.mean(axis=0, dtype=np.float64))
+        return xyz
+
+    return sample.stage(
+        "superposed", lambda: map_tasks(compute, [sample.centred(report)], report)[0]
+    )
 
 
 class _Draw(NamedTuple):
@@ -178,9 +227,10 @@ class _Draw(NamedTuple):
     map: DiffusionMap
 
 
-def _draw(xyz: Floats, k: int, quantile: float | None) -> _Draw:
+def _draw(xyz: Floats, fitted: bool, k: int, quantile: float | None) -> _Draw:
     """Give each frame one of `k` labels at random. With a `quantile`, embed the centroids."""
     from scipy.sparse import csr_array
+    from scipy.spatial.distance import pdist
 
     n = len(xyz)
     labels = np.unique(np.random.default_rng(k).integers(k, size=n), return_inverse=True)[1]
@@ -189,7 +239,11 @@ def _draw(xyz: Floats, k: int, quantile: float | None) -> _Draw:
     means = averaging @ xyz.reshape(n, -1)
     found = no_map(len(sizes))
     if quantile is not None:
-        found = embed(condensed(Centred.of(means.reshape(len(sizes), -1, 3))), len(sizes), quantile)
+        if fitted:  # the measured atoms stay where the fit left them
+            apart = (pdist(means) / np.sqrt(xyz.shape[1])).astype(np.float32)
+        else:
+            apart = condensed(Centred.of(means.reshape(len(sizes), -1, 3)))
+        found = embed(apart, len(sizes), quantile)
     means -= (np.einsum("i,ij->j", sizes, means) / n).astype(np.float32)
     return _Draw(labels, float((np.einsum("ij,ij->i", means, means) * sizes).sum() / n), found)
 
