@@ -52,7 +52,7 @@ def test_it_opens_on_the_most_relevant_partition(widget):
         == round(widget._inputs._clusters.value)
     )
     assert sorted(c.linkage for c in result.curves) == sorted(LINKAGES)
-    assert widget.selected_frames[0] == widget.partition.medoids[0]
+    assert widget.selected_frames[0] == widget.states.medoids[0] and widget.panel == "States"
     assert result.validation is not None
 
 

@@ -145,11 +145,12 @@ class RelevanceResult(CurvesResult):
             _source=self.source,
         )
 
-    def with_states(self, states: StatesResult | None) -> Self:
+    def with_states(self, states: StatesResult) -> Self:
         """This result with the states of the same trajectory, which then lead its finding."""
-        if states is not None:
-            states._require_frames_of(self.inputs["trajectory"])
-        return replace(self, states=states)
+        states._require_frames_of(self.inputs["trajectory"])
+        outdated = self.states.warnings if self.states else ()
+        own = (message for message in self.warnings if message not in outdated)
+        return replace(self, states=states, warnings=tuple(dict.fromkeys([*states.warnings, *own])))
 
     @property
     def finding(self) -> str:

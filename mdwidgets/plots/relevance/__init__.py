@@ -1,8 +1,10 @@
-"""The figures of `resolution_relevance` and `compare_linkages`."""
+"""The figures of `resolution_relevance`, `compare_linkages` and `metastable_states`."""
 
 from mdwidgets.plots.relevance.checks import checks, coordinates
 from mdwidgets.plots.relevance.clusters import dendrogram, diffusion_map, sizes, time_course
 from mdwidgets.plots.relevance.curves import curves, ranking
+from mdwidgets.plots.relevance.states import differences, overview
+from mdwidgets.plots.relevance.transitions import transitions
 from mdwidgets.plots.spec import Panels
 
 PANELS: Panels = {
@@ -17,4 +19,5 @@ PANELS: Panels = {
 }
 
 COMPARISON_PANELS: Panels = {"Ranking": ranking, "Curves": curves}
-OTHER_PANELS = {"compare_linkages": COMPARISON_PANELS}
+STATE_PANELS: Panels = {"States": overview, "Transitions": transitions, "Differences": differences}
+OTHER_PANELS = {"compare_linkages": COMPARISON_PANELS, "metastable_states": STATE_PANELS}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mdwidgets.analysis.relevance import RelevanceResult
+from mdwidgets.analysis.relevance.curve import linkage_name
 from mdwidgets.plots import colors
 from mdwidgets.plots.relevance.clusters import (
     FLAT,
@@ -11,32 +12,40 @@ from mdwidgets.plots.relevance.clusters import (
     cluster_points,
     nearest_embedded,
 )
+from mdwidgets.plots.relevance.curves import LINKAGE_COLORS
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Rule
 
 
 def checks(result: RelevanceResult) -> Content:
-    """Both measures against K, beside those of random labels."""
+    """Both measures against K, beside those of the compared linkages and of random labels."""
     if (found := result.validation) is None:
         return UNCHECKED
     n, random, percent = len(result.frames), found.random, 100 / (found.total or np.nan)
     across = Axis("Number of clusters K", (1, n), log=True)
     chosen = Rule(x=result.chosen_n_clusters, color=colors.INK, dashed=False)
-    k = np.unique(np.geomspace(1, n, 300).round().astype(int))
-    split: list[Mark] = [
-        Line(random.n_clusters, percent * random.between, colors.GREY, "random"),
-        Line(random.n_clusters, percent * random.within, colors.GREY, dashed=True),
-        Line(k, percent * found.between[k - 1], colors.BLUE, "between"),
-        Line(k, percent * found.within[k - 1], colors.ORANGE, "within", dashed=True),
+    k, own = np.unique(np.geomspace(1, n, 300).round().astype(int)), result.linkage
+    split: list[Mark] = [Line(random.n_clusters, percent * random.between, colors.GREY, "random")]
+    agreement: list[Mark] = [Line(random.n_clusters, random.correlation[:, 0], colors.GREY)]
+    peaks = {c.linkage: c.best_n_clusters for c in result.curves if c.select == result.curve.select}
+    for other in found.others:
+        color, between = LINKAGE_COLORS[other.linkage], 100 - percent * other.within
+        name, peak = linkage_name(other.linkage), peaks[other.linkage]
+        split.append(Line(k, between[k - 1], color, name, width=1.0, opacity=0.7))
+        split.append(Points([peak], [between[peak - 1]], color, marker="diamond", size=6))
+        first = other.correlation[:, 0]
+        agreement.append(Line(other.n_clusters, first, color, width=1.0, opacity=0.7))
+    color, between, peak = LINKAGE_COLORS[own], percent * found.between, peaks[own]
+    split += [
+        Line(k, between[k - 1], color, linkage_name(own), width=2.6),
+        Line(k, percent * found.within[k - 1], color, "within", dashed=True),
+        Points([peak], [between[peak - 1]], colors.INK, "peak", marker="diamond", size=8),
         chosen,
     ]
-    agreement: list[Mark] = [
-        Line(random.n_clusters, random.correlation[:, 0], colors.GREY, "random"),
-        Line(random.n_clusters, random.correlation[:, 1], colors.GREY, dashed=True),
+    first, second = found.correlation.T
+    agreement += [
+        Line(found.n_clusters, first, color, "first coordinate", width=2.6),
+        Line(found.n_clusters, second, color, "second", dashed=True),
     ]
-    for axis, (color, name) in enumerate(((colors.GREEN, "first"), (colors.PINK, "second"))):
-        r = found.correlation[:, axis]
-        agreement.append(Line(found.n_clusters, r, color, name, dashed=axis == 1))
-        agreement.append(Points(found.n_clusters, r, color, size=4))
     disconnected = np.array([each.disconnected for each in found.cluster_maps])
     if disconnected.any():
         where = found.n_clusters[disconnected], found.correlation[disconnected, 0]
@@ -44,7 +53,7 @@ def checks(result: RelevanceResult) -> Content:
     return [
         Plot(
             across,
-            Axis("Positional variance (%)", (-3, 103)),
+            Axis("Variance between clusters (%)", (-3, 103)),
             split,
             name="against K",
             caption="Good clusters have most of the variance between them, and a high |r|. "

@@ -22,7 +22,7 @@ from mdwidgets.plots.spec import (
     TablePanel,
 )
 
-_COLORS = dict(
+LINKAGE_COLORS = dict(
     zip(
         ("average", "ward", "complete", "weighted", "centroid", "single", "median"),
         colors.CYCLE,
@@ -47,11 +47,13 @@ def curves(result: CurvesResult) -> Plot:
         Line(*_sparse(result.random), colors.INK, "random", width=1.2, dashed=True),
     ]
     marks += [
-        Line(*_sparse(c), _COLORS[c.linkage], linkage_name(c.linkage), width=1.0, opacity=0.7)
+        Line(
+            *_sparse(c), LINKAGE_COLORS[c.linkage], linkage_name(c.linkage), width=1.0, opacity=0.7
+        )
         for c in result.curves
         if c is not own and c.select == own.select
     ]
-    color = _COLORS[own.linkage]
+    color = LINKAGE_COLORS[own.linkage]
     marks.append(Line(own.resolution, own.relevance, color, linkage_name(own.linkage), width=2.6))
 
     def at(k: int) -> tuple[list[float], list[float]]:
@@ -66,7 +68,7 @@ def curves(result: CurvesResult) -> Plot:
     if isinstance(result, RelevanceResult):
         k = result.chosen_n_clusters
         marks.append(Points(*at(k), colors.INK, f"chosen, K = {k:,}", size=17, hollow=True))
-        caption = "From one cluster on the left to one for each frame on the right. Click to set K."
+        caption = "The peak is the cut that tells most about the frames. Click to set K."
     return Plot(
         Axis("Resolution H[s]", (0, 1)),
         Axis("Relevance H[k]", (0, None)),
@@ -91,7 +93,7 @@ def ranking(result: CurvesResult) -> Content:
         for bound in (result.lower_bound, result.upper_bound)
     )
     rows = np.array([-names.index(c.linkage) for c in result.curves])
-    paint = np.array([_COLORS[c.linkage] for c in result.curves])
+    paint = np.array([LINKAGE_COLORS[c.linkage] for c in result.curves])
     ends = (0.4 - len(names), 0.6)
     marks: list[Mark] = [
         Band([low, high], [ends[0]] * 2, [ends[1]] * 2, colors.GREY, "best possible"),
@@ -108,6 +110,9 @@ def ranking(result: CurvesResult) -> Content:
         marks.append(Points([], [], colors.INK, name, **style))
         marks.append(Points(gain[own], rows[own] + shift, paint[own].tolist(), **style))
         by_mobility.append(Points(mobility[own], gain[own], paint[own].tolist(), **style))
+    if len(result.curves) > 1:
+        edge = gain[0] - 100 * result.tie_margin / result.random_msr
+        marks.append(Rule(x=edge, color=colors.RED, label="past it, a tie for first"))
     hint = " Click a row to use that linkage." if isinstance(result, RelevanceResult) else ""
     bars = Plot(
         Axis(_GAIN, (min(gain.min(), 0) - 4, max(gain.max(), high) + 4)),

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from mdwidgets.analysis.ensemble.from_trajectory import from_clusters
+from mdwidgets.analysis.relevance import Partition, metastable_states
 from mdwidgets.errors import DataError
 from mdwidgets.methods import METHODS
 from mdwidgets.runtime.progress import ProgressCallback
@@ -37,11 +38,11 @@ def original(name: str, explorer: Tabbed, progress: ProgressCallback) -> str:
 
 
 def clusters(explorer: Tabbed, progress: ProgressCallback) -> str:
-    """The chosen partition's clusters become BICePs states, and their weights the prior."""
+    """Clusters become BICePs states, their weights the prior, and their states the macrostates."""
     explorer._required_trajectory()
     if (table := explorer._measurement_table()) is None:
         raise DataError("BICePs needs measurements. Give a table, as measurements=.")
-    partition = explorer._await("relevance", progress).partition
+    partition = _partition(explorer._await("relevance", progress), progress)
     source = explorer._source("relevance")
     assert source.trajectory is not None
     ensemble = from_clusters(source.trajectory, partition, table, progress)
@@ -61,6 +62,18 @@ def weights(explorer: Tabbed, progress: ProgressCallback) -> str:
         explorer, "folding", source, weights=source.weights_from_whole(shared), panel="Free energy"
     )
     return "folding"
+
+
+def _partition(widget: Any, progress: ProgressCallback) -> Partition:
+    """The clusters that the user chose, or else a few dozen, which BICePs can sample well."""
+    states = widget.states or metastable_states(
+        widget.trajectory,
+        progress=progress,
+        **{name: getattr(widget, name) for name in ("select", "fit", "stride")},
+    )
+    if widget.n_clusters is None and widget.cutoff is None:
+        return states.partition()
+    return states.grouped(widget.partition)
 
 
 def _feed(explorer: Tabbed, name: str, source: Source, **settings: Any) -> None:
@@ -90,7 +103,10 @@ class Button:
 BUTTONS = (
     Button("good_turing", "Cluster at this stride →", "Cluster independent frames only", stride),
     Button(
-        "relevance", "Use clusters as BICePs states →", "Their weights become the prior", clusters
+        "relevance",
+        "Use clusters as BICePs states →",
+        "A few dozen, grouped into these states, unless you set their number",
+        clusters,
     ),
     Button(
         "reduction",

@@ -32,11 +32,6 @@ class Difference(Frozen):
     displacement: Doubles
     turn: Doubles
 
-    @property
-    def rmsd(self) -> float:
-        """The root mean square of `displacement`, in Å."""
-        return float(np.sqrt(np.square(self.displacement).mean()))
-
     def text(self) -> str:
         """The residues that move and turn most."""
         far = int(self.displacement.argmax())

@@ -14,6 +14,7 @@ from mdwidgets.io.archive import record
 from mdwidgets.runtime.progress import Progress
 
 _FEWEST, _MOST = 12, 200
+_FRAMES_EACH = 15  # smaller ones are single stretches of time, which look like slow processes
 _ATOM_PAIRS = 1e10  # spent on placing the frames that the stride skipped
 
 
@@ -66,7 +67,9 @@ def find_microstates(sample: ClusteredFrames, report: Progress) -> Microstates:
     """Cut Ward's tree where it is most relevant, within bounds, and place every frame."""
     traj, weights = sample.traj, sample.weights
     curve = curve_of(sample, "ward", report.span(0, 0.35))
-    k = min(max(curve.best_n_clusters, _FEWEST), _MOST, curve.n_distinct)
+    k = min(
+        max(min(curve.best_n_clusters, len(traj) // _FRAMES_EACH), _FEWEST), _MOST, curve.n_distinct
+    )
     own, nodes = cut_tree(curve.tree, k, weights)
     medoids = medoids_of(sample, curve, report.span(0.35, 0.4))[nodes]
     frames = sample.centred(report.span(0.4, 0.45))

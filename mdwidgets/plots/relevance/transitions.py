@@ -1,0 +1,90 @@
+"""How the runs move between the states: a diagram, and a table of visits and lifetimes."""
+
+import numpy as np
+
+from mdwidgets.analysis.relevance import StatesResult
+from mdwidgets.analysis.relevance.states.finding import percent
+from mdwidgets.arrays import Ints
+from mdwidgets.plots import colors
+from mdwidgets.plots.links import Link
+from mdwidgets.plots.relevance.states import short, showcase
+from mdwidgets.plots.series import join
+from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, TablePanel, Text
+from mdwidgets.text import counted, format_time
+
+_COUNTED = 14  # arrows; more leave no room for their numbers
+
+
+def transitions(states: StatesResult) -> Content:
+    """The diagram beside the table."""
+    if states.transitions is None:
+        return [Note("These frames were cut by geometry, and have no transitions."), table(states)]
+    return [diagram(states, states.transitions), table(states)]
+
+
+def diagram(states: StatesResult, moves: Ints) -> Plot:
+    """The states on a circle, with an arrow for the moves from each to each other."""
+    n, radii = states.n_states, 0.07 + 0.2 * np.sqrt(states.shares)
+    # Points of the plane are complex numbers here. The first state is at the top left.
+    nodes = np.exp(1j * np.pi * (0.5 + (1 - 2 * np.arange(n)) / n)) * (n > 1)
+    arrows: dict[float, list[list[complex]]] = {}
+    places = []
+    for a, b in zip(*(pairs := np.nonzero(moves)), strict=True):
+        ahead = (nodes[b] - nodes[a]) / abs(nodes[b] - nodes[a])
+        left = 1j * ahead
+        tail = nodes[a] + (radii[a] + 0.05) * ahead + 0.05 * left
+        tip = nodes[b] - (radii[b] + 0.05) * ahead + 0.05 * left
+        barbs = [tip - 0.12 * ahead + side * 0.045 * left for side in (1, -1)]
+        width = 1.0 + 0.7 * round(3 * np.log(moves[a, b]) / np.log(max(moves.max(), 8)))
+        arrows.setdefault(width, []).append([tail, tip, barbs[0], tip, barbs[1]])
+        places.append(0.3 * tail + 0.7 * tip + 0.13 * left)
+    marks: list[Mark] = [
+        Line(join(np.real(own)), join(np.imag(own)), colors.GREY, width=width)
+        for width, own in arrows.items()
+    ]
+    if 0 < len(places) <= _COUNTED:
+        counts = [f"{count:,}" for count in moves[pairs]]
+        marks.append(Text(np.real(places), np.imag(places), counts, align="middle"))
+    marks += [
+        Points([node.real], [node.imag], colors.category(state), size=150 * radii[state])
+        for state, node in enumerate(nodes)
+    ]
+    names = nodes + 1j * (radii + 0.13) * np.where(nodes.imag < -0.01, -1, 1)
+    marks.append(Text(names.real, names.imag, list(map(short, states.names)), align="middle"))
+    return Plot(
+        Axis("", (-1.35, 1.35)),
+        Axis("", (-1.5, 1.5)),
+        marks,
+        name="diagram",
+        title="Moves counted",
+        caption=f"From core to core, at a lag of {counted(states.lag or 1, 'frame')}. Lifetimes "
+        "are rough: this is no validated Markov model.",
+        link=Link(pick=lambda click: showcase(states, click.nearest(nodes.real, nodes.imag) or 0)),
+        hide_axes=True,
+    )
+
+
+def table(states: StatesResult) -> TablePanel:
+    """Each state's population, by run too, and its visits and lifetime."""
+    shares = [s.text("%") if s.determined else percent(s.value) for s in states.estimates]
+    columns = {
+        states.kind[:-1].capitalize(): list(map(short, states.names)),
+        "Of the frames" if states.kind == "stages" else "Population": shares,
+    }
+    if len(by_run := states.run_populations.T) and by_run.shape[1] > 1 and not states.why_no_series:
+        columns["By run (%)"] = [
+            ", ".join(f"{x:.0f}" for x in own)
+            if len(own) <= 4
+            else f"{own.min():.0f}–{own.max():.0f}"
+            for own in 100 * by_run
+        ]
+    if states.visits is not None:
+        columns["Visits"] = [f"{count:,}" for count in states.visits]
+        columns["Lifetime"] = [_duration(time, states.timestep) for time in states.lifetimes]
+    return TablePanel(columns, share=1.5)
+
+
+def _duration(time: float, timestep: float | None) -> str:
+    if np.isnan(time):
+        return "never left"
+    return format_time(time, 2) if timestep else counted(round(float(f"{time:.2g}")), "frame")
