@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
-from mdwidgets.analysis.biceps.chains import rows_by_type
+from mdwidgets.analysis.biceps.layout import rows_by_type
 from mdwidgets.arrays import Doubles
 from mdwidgets.plots.biceps.parts import Chooser, ring, short
 from mdwidgets.plots.colors import BLUE, GREY, RED
@@ -42,7 +42,7 @@ def observable_text(result: BicepsResult, row: int) -> str:
     return (
         f"{ensemble.types[row]} {ensemble.labels[row]}: measured {ensemble.measured[row]:.4g}"
         f"{unit and ' '}{unit}, prior {result.prior_predictions[row]:.4g}, reweighted "
-        f"{result.predictions[row]:.4g}{' (an outlier)' * bool(result.outliers[row])}."
+        f"{result.predictions[row]:.4g}{' (an outlier)' if result.outliers[row] else ''}."
     )
 
 
