@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # for editors, which cannot follow the records below
     from mdwidgets.analysis.biceps import biceps as biceps
     from mdwidgets.analysis.biceps import biceps_score as biceps_score
+    from mdwidgets.analysis.biceps import cross_validate as cross_validate
     from mdwidgets.analysis.biceps import rank_models as rank_models
     from mdwidgets.analysis.biceps import score_convergence as score_convergence
     from mdwidgets.analysis.folding import folding_degree as folding_degree
@@ -20,6 +21,7 @@ if TYPE_CHECKING:  # for editors, which cannot follow the records below
     from mdwidgets.analysis.reduction import reduce_trajectory as reduce_trajectory
     from mdwidgets.analysis.reduction import tm_scores as tm_scores
     from mdwidgets.analysis.relevance import compare_linkages as compare_linkages
+    from mdwidgets.analysis.relevance import metastable_states as metastable_states
     from mdwidgets.analysis.relevance import resolution_relevance as resolution_relevance
     from mdwidgets.widgets.biceps import BicepsWidget as BicepsWidget
     from mdwidgets.widgets.folding import FoldingDegreeWidget as FoldingDegreeWidget
@@ -111,9 +113,9 @@ _METHODS = (
     Method(
         package="relevance",
         title="Clusters",
-        question="How should I cluster it?",
-        functions=("resolution_relevance", "compare_linkages"),
-        commands={"resolution_relevance": "the medoids"},
+        question="Which states are there?",
+        functions=("resolution_relevance", "compare_linkages", "metastable_states"),
+        commands={"resolution_relevance": "the medoids", "metastable_states": "the medoids"},
         widget="RelevanceWidget",
         headline="linkage",
         portable=("linkage", "select", "compare", "compare_selections", "width_quantile", "panel"),
@@ -123,6 +125,7 @@ _METHODS = (
                 traj[::20], stride=2, compare=("single", "centroid")
             ),
             result.partition(5).assign(),
+            mdw.metastable_states(traj[::20]),
         ],
     ),
     Method(
@@ -141,7 +144,7 @@ _METHODS = (
         package="biceps",
         title="Experiment",
         question="Does it agree with experiment?",
-        functions=("biceps", "biceps_score", "rank_models", "score_convergence"),
+        functions=("biceps", "biceps_score", "rank_models", "score_convergence", "cross_validate"),
         commands={"biceps": ""},
         widget="BicepsWidget",
         headline="likelihood",
