@@ -1,11 +1,14 @@
-"""TM-score against tmtools, and a reduction at the paper's size from a synthetic XTC file."""
+"""TM-score against tmtools, reductions of long and of large runs, and coverage against a stride."""
 
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+import mdtraj as md
 import numpy as np
 
 import mdwidgets as mdw
@@ -13,12 +16,15 @@ from benchmarks.harness import Row, best_time, ca_trajectory, in_new_process, ma
 
 PAPER_FRAMES = 1_044_001
 PEER_FRAMES = 2_000
+COMPLEX_FRAMES = 5_000
 
 
 def run() -> Iterator[Row]:
     yield from tm_score_rows()
     with tempfile.TemporaryDirectory() as folder:
         yield from reduction_rows(Path(folder))
+        yield complex_row(Path(folder))
+    yield from coverage_rows()
     yield nmds_row()
     yield widget_row()
 
@@ -57,9 +63,12 @@ def reduction_rows(folder: Path) -> Iterator[Row]:
     ca_trajectory(xyz[:1]).save(str(folder / "top.pdb"))
     for name, frames in (("warm", 1000), ("tenth", PAPER_FRAMES // 10), ("whole", PAPER_FRAMES)):
         ca_trajectory(xyz[:frames]).save(str(folder / f"{name}.xtc"))
-    (whole, kept, settings), peak = in_new_process(reduce_file, folder, "whole", 2)
+    (whole, kept, _), peak = in_new_process(reduce_file, folder, "whole", 2)
     tenth = in_new_process(reduce_file, folder, "tenth", 2)[0][0]
-    alone = in_new_process(reduce_file, folder, "whole", 1)[0][0]
+    alone = in_new_process(reduce_file, folder, "tenth", 1)[0][0]
+    # tmtools has only the standard d0, so its threshold must be found with that.
+    own = mdw.reduce_trajectory(ca_trajectory(xyz[:PEER_FRAMES]), d0=0.5, checks=False)
+    settings = own.segment_length, own.threshold, own.per_segment
     peer_seconds = best_time(lambda: reduce_with_peers(xyz[:PEER_FRAMES], *settings), 1)
     yield Row(
         f"Reduce {PAPER_FRAMES:,} frames of 20 residues to 2% from XTC, with checks, and write "
@@ -72,24 +81,117 @@ def reduction_rows(folder: Path) -> Iterator[Row]:
         whole / tenth,
         f"Synthetic; {kept:,} frames kept. Peer on one core, scaled from {PEER_FRAMES:,} frames",
     )
-    yield Row("The same reduction, two threads", whole, "One thread", alone, "1.8×")
+    yield Row("A tenth of that reduction, two threads", tenth, "One thread", alone, "1.8×")
+    (seconds, kept, note), peak = in_new_process(reduce_file, folder, "whole", 2, "cover")
+    atoms = ca_trajectory(xyz[: PAPER_FRAMES // 10])
+    atoms.center_coordinates()
+    row_seconds = 10 * best_time(lambda: md.rmsd(atoms, atoms, 0, precentered=True))
+    yield Row(
+        f"Cover the same {PAPER_FRAMES:,} frames with 2%, with checks, and write them",
+        seconds,
+        "MDTraj, one row of RMSDs for each kept frame",
+        kept * row_seconds,
+        "2 min, under 1 GB",
+        peak,
+        note=f"{note}. Peer scaled from a tenth of one row",
+    )
 
 
-def reduce_file(folder: Path, name: str, threads: int) -> tuple[float, int, tuple[float, ...]]:
+def reduce_file(
+    folder: Path, name: str, threads: int, method: str | None = None
+) -> tuple[float, int, str]:
     """Seconds from an unread file to the written one, with the kernels loaded beforehand."""
     with tempfile.TemporaryDirectory() as cache, mdw.use_threads(threads):
         os.environ["MDWIDGETS_CACHE"] = cache
         for stem in ("warm", name):
             start = time.perf_counter()
             traj = mdw.load(folder / f"{stem}.xtc", top=folder / "top.pdb")
-            result = mdw.reduce_trajectory(traj, keep=0.02)
+            result = mdw.reduce_trajectory(traj, keep=0.02, method=method)
             result.write(folder / "reduced.xtc")
             seconds = time.perf_counter() - start
-    return (
+    own, stride = (result.fidelity.coverage[name] for name in ("reduced", "stride"))
+    note = f"Mean and worst {own.mean:.2f}, {own.worst:.2f} Å; stride {stride.mean:.2f}, "
+    return seconds, len(result.frames), f"{note}{stride.worst:.2f} Å"
+
+
+def complex_row(folder: Path) -> Row:
+    write_complex(folder, COMPLEX_FRAMES)
+    reading, _ = in_new_process(time_complex, folder, False)
+    seconds, peak = in_new_process(time_complex, folder, True)
+    return Row(
+        f"Reduce {COMPLEX_FRAMES:,} frames of a 1,070-residue complex from XTC, with checks",
         seconds,
-        len(result.frames),
-        (result.segment_length, result.threshold, result.per_segment),
+        "Reading its Cα",
+        reading,
+        "10 s",
+        peak,
+        note=f"Synthetic; {seconds / reading:.1f} times as long as reading",
     )
+
+
+def write_complex(folder: Path, frames: int) -> None:
+    """Five adenylate kinases 45 Å apart, each drifting among mixtures of ten real frames."""
+    from MDAnalysisTests.datafiles import GRO, XTC
+    from scipy.signal import lfilter
+
+    real = mdw.load(XTC, top=GRO).to_mdtraj(select="protein")
+    real.superpose(real, atom_indices=real.topology.select("name CA"))
+    mean, rng = real.xyz.mean(axis=0), np.random.default_rng(0)
+    deviations = (real.xyz - mean) / np.sqrt(len(real), dtype=np.float32)
+    mixtures = lfilter([0.2], [1, -0.98], rng.normal(size=(frames, 5, len(real))), axis=0)
+    places = mean + np.outer(np.arange(5), [4.5, 0, 0])[:, None].astype(np.float32)
+    topology = real.topology
+    for _ in range(4):
+        topology = topology.join(real.topology)
+    md.Trajectory(places.reshape(1, -1, 3), topology).save(str(folder / "complex.pdb"))
+    with md.formats.XTCTrajectoryFile(str(folder / "complex.xtc"), "w") as file:
+        for start in range(0, frames, 100):
+            xyz = places + np.tensordot(np.float32(mixtures[start : start + 100]), deviations, 1)
+            xyz += 0.01 * rng.standard_normal(xyz.shape, np.float32)
+            file.write(xyz.reshape(len(xyz), -1, 3), time=start + np.arange(len(xyz)))
+
+
+def time_complex(folder: Path, reduce: bool) -> float:
+    """Seconds from the unread file to the Cα in memory, or to the default reduction."""
+    with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
+        os.environ["MDWIDGETS_CACHE"] = cache
+        warnings.simplefilter("ignore", mdw.AnalysisWarning)  # that there are five chains
+        mdw.reduce_trajectory(ca_trajectory(synthetic_frames(100, 100)))
+        mdw.examples.chignolin().coordinates()
+        start = time.perf_counter()
+        traj = mdw.load(folder / "complex.xtc", top=folder / "complex.pdb")
+        if reduce:
+            mdw.reduce_trajectory(traj)
+        else:
+            traj.coordinates()
+        return time.perf_counter() - start
+
+
+def coverage_rows() -> Iterator[Row]:
+    """Each frame's Cα RMSD to the nearest of 2%, as MDTraj measures it."""
+    runs = {"chignolin": mdw.examples.chignolin()}
+    if data := os.environ.get("MDWIDGETS_TEST_DATA"):
+        for name in ("glu7", "pentapeptide", "beta-peptide"):
+            folder = Path(data) / "trajectories" / name
+            runs[name] = mdw.load(sorted(folder.glob("*.xtc")), top=next(folder.glob("*.pdb")))
+    for name, traj in runs.items():
+        atoms = traj.to_mdtraj(select="ca")
+        atoms.center_coordinates()
+        reduce = partial(mdw.reduce_trajectory, traj, keep=0.02, checks=False)
+        cover = reduce(method="cover")
+        sets = {"stride": cover.stride_frames, "segments by TM-score": reduce().frames}
+        sets |= {"by RMSD": reduce(metric="rmsd").frames, "cover": cover.frames}
+        far = {
+            label: 10 * np.min([md.rmsd(atoms, atoms, f, precentered=True) for f in kept], axis=0)
+            for label, kept in sets.items()
+        }
+        figures = "; ".join(f"{k} {d.mean():.2f}, {d.max():.2f}" for k, d in far.items())
+        yield Row(
+            f"Cover {name} with 2%",
+            best_time(partial(reduce, method="cover"), 1),
+            target="worst 0.8 of a stride's",
+            note=f"{far['cover'].max() / far['stride'].max():.2f}. Mean, worst in Å: {figures}",
+        )
 
 
 def tmtools_score(a: np.ndarray, b: np.ndarray) -> float:
@@ -139,9 +241,10 @@ def widget_row() -> Row:
     drawn: list[float] = []
     main_plot, everything = [], []
     try:
+        widget.d0 = widget.wait().d0  # as dragging the threshold would
         widget.wait()
         widget.observe(lambda _: drawn.append(time.perf_counter()), "result")
-        for threshold in (0.42, 0.43, 0.44, 0.45, 0.46):
+        for threshold in (0.925, 0.93, 0.935, 0.94, 0.945):
             drawn.clear()
             start = time.perf_counter()
             widget.threshold = threshold

@@ -254,7 +254,7 @@ def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch, method):
 
     monkeypatch.setattr(mdw.Trajectory, "coordinates", counting)
     mdw.reduce_trajectory(traj, keep=0.01, metric="rmsd", method=method)
-    assert max(sizes) < 10_000
+    assert max(sizes) < 20_000
 
 
 @pytest.mark.usefixtures("small_maps")

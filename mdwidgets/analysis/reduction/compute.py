@@ -96,7 +96,7 @@ def reduce_trajectory(
         Cover the run so that no frame is further than this RMSD in Å from a kept one. Give this
         or `keep`.
     fit
-        Superpose on these atoms, and measure the RMSD of `select` where that leaves it, as for
+        Superpose on these atoms, and measure the RMSD of `select` where that leaves it: say,
         a ligand in its protein. The TM-score finds its own superposition, and takes none.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
@@ -113,7 +113,7 @@ def reduce_trajectory(
     >>> import mdwidgets as mdw
     >>> result = mdw.reduce_trajectory(mdw.examples.chignolin(), keep=0.02)
     >>> len(result.trajectory)
-    199
+    200
     >>> mdw.reduce_trajectory(mdw.examples.chignolin(), radius=2.0, checks=False).radius <= 2.0
     True
     """

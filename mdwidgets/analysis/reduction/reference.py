@@ -12,11 +12,9 @@ from mdwidgets.analysis.rmsd import Atoms, Centred
 from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.checks import check_int
 from mdwidgets.errors import DataError, SettingError
-from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.system.matching import match_atoms
+from mdwidgets.io.trajectory.reference import matched_structure
 from mdwidgets.kernels.reduction import dissimilarities
 from mdwidgets.kernels.tm import standard_d0
-from mdwidgets.quoting import call
 from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.stages import stage
 
@@ -55,28 +53,14 @@ def read_reference(reference: Any, measure: Measure) -> Reference:
     if isinstance(reference, np.ndarray | list | tuple):
         return _from_rows(measure, *_coordinates(reference, len(wanted)))
 
-    structure = as_trajectory(reference)
-    match = match_atoms(
-        traj.topology, wanted, structure.topology, f"The reference {structure.name}"
-    )
-    found = _from_rows(measure, match.kept, structure.coordinates(match.other, [0])[0])
-    warnings = [*structure.warnings, *match.warnings]
-    if len(structure) > 1:
-        warnings.append(
-            f"The reference has {len(structure):,} frames, and the first was used. To choose "
-            "another, pass a slice such as reference[5:6]."
-        )
-    # A structure file names itself. For anything else, only the coordinates reproduce the call.
-    first = structure.take([0], None if structure.weights is None else [1])
-    place, code = first.locate(0), first.root.python_code()
-    alone = code == call("mdw.load", place.file) or code.startswith("mdw.examples.")
-    named = alone and str(place.file).lower().endswith(".pdb") and place.index == 0
+    matched = matched_structure(reference, traj, wanted)
+    found = _from_rows(measure, matched.match.kept, matched.xyz)
     return replace(
         found,
-        label=structure.name if len(structure.root) == 1 else _frame_label(first),
-        setting=place.file if named else found.setting,
-        inputs={"reference": first.describe()},
-        warnings=tuple(warnings),
+        label=matched.label,
+        setting=matched.path or found.setting,
+        inputs={"reference": matched.structure.describe()},
+        warnings=matched.warnings,
     )
 
 
@@ -113,10 +97,6 @@ def _typical_frame(measure: Measure) -> int:
         return dissimilarities(measure.read(sample).xyz, *measure.kernel_arguments()).sum(axis=1)
 
     return int(frames[map_tasks(total_distances, [frames])[0].argmin()])
-
-
-def _frame_label(frame: Trajectory) -> str:
-    return f"{frame.name}, frame {frame.source_frames[0]:,}"
 
 
 def _coordinates(reference: Any, atoms: int) -> tuple[Ints, Floats]:
