@@ -12,6 +12,7 @@ from mdwidgets.kernels.simd import LANES
 from mdwidgets.runtime.resources import n_threads
 
 NAMES = (
+    "systems",
     "rmsd",
     "good_turing",
     "input",

@@ -1,4 +1,4 @@
-"""The RMSD kernel against MDTraj, and against the machine's float32 matrix product."""
+"""The RMSD matrix against MDTraj's, and against the machine's float32 matrix product."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,21 +7,31 @@ import mdtraj as md
 import numpy as np
 
 import mdwidgets as mdw
-from benchmarks.harness import Row, best_time, ca_trajectory, in_new_process, main, synthetic_frames
+from benchmarks import systems
+from benchmarks.harness import Row, best_time, ca_trajectory, main
 
-CASES = ((20, 10_000, "20×"), (214, 6_000, "10×"))
+
+def cases() -> Iterator[tuple[str, np.ndarray]]:
+    """A name and coordinates (frames, atoms, 3) in Å."""
+    adk, yiip = systems.real("adk"), systems.real("yiip")
+    yield "chignolin's Cα", mdw.examples.chignolin().coordinates("ca")
+    for name, traj, select, frames in (
+        ("100 Cα of adenylate kinase", adk, adk.select("ca")[:100], 5000),
+        ("adenylate kinase's Cα", adk, "ca", 5000),
+        ("YiiP's Cα", yiip, "ca", 3000),
+        ("YiiP's backbone", yiip, "backbone", 2000),
+        ("YiiP's heavy atoms", yiip, "heavy", 1500),
+    ):
+        yield name, np.vstack(list(systems.moving_like(traj.coordinates(select), frames)))
+    xyz = np.vstack(list(systems.copies(adk.coordinates("ca"), 3000)))
+    yield "the complex's Cα", xyz
+    yield "the same, moving a hundredth as far", xyz[0] + (xyz - xyz[0]) / 100
+    yield "the same, moving ten times as far", xyz[0] + (xyz - xyz[0]) * 10
 
 
-def row_by_row(traj: md.Trajectory, upper: bool = False) -> np.ndarray:
-    """MDTraj's documented way to a matrix. `upper` skips most of the lower triangle."""
-    out = np.empty((len(traj), len(traj)), np.float32)
-    for first in range(0, len(traj), 500):
-        columns = traj[first:] if upper else traj
-        columns.center_coordinates()
-        skip = len(traj) - len(columns)
-        for i in range(first, min(first + 500, len(traj))):
-            out[i, skip:] = md.rmsd(columns, columns, i - skip, precentered=True)
-    return out
+def row_by_row(traj: md.Trajectory, rows: int) -> np.ndarray:
+    """The first rows of a matrix in MDTraj's documented way. Every row takes as long."""
+    return np.array([md.rmsd(traj, traj, i, precentered=True) for i in range(rows)])
 
 
 def matrix_product_rate() -> float:
@@ -30,31 +40,33 @@ def matrix_product_rate() -> float:
     return 2 * 3000**3 / best_time(lambda: a @ a, 4)
 
 
-def _matrix(frames: int, atoms: int) -> None:
-    mdw.rmsd_matrix(ca_trajectory(synthetic_frames(frames, atoms)))
-
-
 def run() -> Iterator[Row]:
     peak_rate = matrix_product_rate()
-    for atoms, frames, target in CASES:
-        traj = ca_trajectory(synthetic_frames(frames, atoms))
-        mdw.rmsd_matrix(traj[:300])
-        seconds = best_time(partial(mdw.rmsd_matrix, traj), 5)
-        small = best_time(partial(mdw.rmsd_matrix, traj[: frames // 10]), 5)
-        pairs = frames * (frames - 1) / 2 / seconds
-        half = best_time(partial(row_by_row, traj, upper=True), 1)
+    for name, xyz in cases():
+        traj, (frames, atoms, _) = ca_trajectory(xyz), xyz.shape
+        loaded = mdw.load(traj, make_whole=False)
+        typical = np.median(mdw.rmsd_matrix(loaded[::10]))
+        seconds = best_time(partial(mdw.rmsd_matrix, loaded))
+        traj.center_coordinates()
+        rows = frames // 10
+        share = 9 * atoms * frames * (frames - 1) / seconds / peak_rate
         yield Row(
-            f"`rmsd_matrix`, {frames:,} frames of {atoms} atoms",
+            f"{frames:,} frames of {name}, {atoms:,} atoms",
             seconds,
-            "`mdtraj.rmsd` by rows",
-            best_time(partial(row_by_row, traj), 2),
-            target,
-            in_new_process(_matrix, frames, atoms)[1],
-            seconds / small,
-            f"{pairs / 1e6:.0f} million pairs/s; the covariances alone are "
-            f"{18 * atoms * pairs / peak_rate:.0%} of the {peak_rate / 1e9:.0f} GFLOP/s of a "
-            f"float32 matrix product; {half / seconds:.1f}× if MDTraj skips the lower triangle",
+            "MDTraj",
+            best_time(partial(row_by_row, traj, rows), 2) * frames / rows,
+            "10×",
+            note=f"Median RMSD {typical:.2g} Å; {share:.0%} of a matrix product's rate",
         )
+        if atoms in (10, 214):
+            fit, others = np.split(np.arange(atoms), [atoms - max(4, atoms // 7)])
+            yield Row(
+                f"The same, fitting on {len(fit)} atoms and measuring {len(others)}",
+                best_time(partial(mdw.rmsd_matrix, loaded, others, fit=fit)),
+                "without `fit`",
+                seconds,
+                "0.5×",
+            )
 
 
 if __name__ == "__main__":

@@ -15,10 +15,12 @@ from pathlib import Path
 import numpy as np
 
 import mdwidgets as mdw
-from benchmarks.harness import Row, duration, main
+from benchmarks import systems
+from benchmarks.harness import Row, best_time, duration, main
 
 EXAMPLE = "mdw.examples.chignolin()"
 WIDGETS = {
+    "OverviewWidget": EXAMPLE,
     "GoodTuringWidget": EXAMPLE,
     "FoldingDegreeWidget": EXAMPLE,
     "RelevanceWidget": EXAMPLE,
@@ -79,6 +81,25 @@ def sliders(traj: object, size: str, cases: dict) -> Iterator[Row]:
         )
 
 
+def selecting() -> Iterator[Row]:
+    """From a new selection until its scene is on its way to the browser."""
+    run, top = systems.large_complex(500)
+    widget = mdw.GoodTuringWidget(mdw.load(run, top=top))
+    widget.wait()
+    starts = iter(range(1, 400, 10))
+    for name, count, target in (("a click", 1, "100 ms"), ("eight frames", 8, "300 ms")):
+
+        def select(count: int = count) -> None:
+            widget.selected_frames = list(next(starts) + np.arange(count))
+
+        slowest = max(best_time(select, 1) for _ in range(5))
+        note = "Slowest of 5" + (
+            "; four are drawn, as a scene holds 40,000 atoms" if count > 1 else ""
+        )
+        yield Row(f"The complex, {name}", slowest, target=target, note=note)
+    widget.close()
+
+
 def run() -> Iterator[Row]:
     for code in (
         "import mdwidgets",
@@ -102,6 +123,7 @@ def run() -> Iterator[Row]:
         "ReductionWidget": ("threshold", (0.2, 0.3, 0.4, 0.5, 0.6), ""),
     }
     yield from sliders(example, "the example", cases)
+    yield from selecting()
 
     with tempfile.TemporaryDirectory() as folder:
         path, top = Path(folder) / "long.xtc", Path(folder) / "top.pdb"

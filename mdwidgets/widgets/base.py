@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -316,11 +317,11 @@ class AnalysisWidget(Exporting):
 
     def _decoration(self) -> Decoration:
         frames, look = self._look
-        if look is not None and frames == self.selected_frames:
-            return look
-        if self.result is None or not self.selected_frames:
-            return Decoration()
-        return self._decorate(self.result, self.selected_frames)
+        if look is None or frames != self.selected_frames:
+            shown = self.result is not None and self.selected_frames
+            look = self._decorate(self.result, self.selected_frames) if shown else Decoration()
+        settings = {} if self.result is None else self.result.settings
+        return replace(look, select=settings.get("select"), fit=settings.get("fit"))
 
     def _run(self, settings: dict[str, Any], progress: ProgressCallback) -> None:
         outcome = self._compute(settings, progress)

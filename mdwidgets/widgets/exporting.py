@@ -12,7 +12,7 @@ from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.plots.spec import Content
 from mdwidgets.widgets import exports
 from mdwidgets.widgets.lifecycle import LiveWidget
-from mdwidgets.widgets.scene import SceneMaker
+from mdwidgets.widgets.scene import Decoration, SceneMaker
 from mdwidgets.widgets.shell import Shell
 
 MOST_EXPORTED_FRAMES = 2_000
@@ -30,6 +30,10 @@ class Exporting(LiveWidget):
 
     def _content(self) -> Content:
         """What the open tab shows."""
+        raise NotImplementedError
+
+    def _decoration(self) -> Decoration:
+        """How the selected frames are shown."""
         raise NotImplementedError
 
     def python_code(self) -> str:
@@ -61,7 +65,7 @@ class Exporting(LiveWidget):
                 "write any number with widget.trajectory.write(path, widget.selected_frames)."
             )
         protect = self.result.input_files() if self.result else traj.files
-        write_text(path, SceneMaker(traj).solute_pdb(frames), protect)
+        write_text(path, SceneMaker(traj).solute_pdb(frames, self._decoration()), protect)
 
     def _table(self, result: Any) -> Table:
         return result.table()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 from mdwidgets.analysis.rmsd import superpose
 from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.io import Trajectory
-from mdwidgets.io.formats.pdb import pdb_text
+from mdwidgets.io.formats.pdb import PdbTemplate, pdb_text
+from mdwidgets.io.system.selection import NAMED
 from mdwidgets.plots import colors, html
 from mdwidgets.plots.colors import ColorScale
 from mdwidgets.text import format_time
@@ -20,7 +22,7 @@ from mdwidgets.text import format_time
 MOST_MODELS = 8
 _MOST_ATOMS = 40_000  # in a scene; past this, fewer frames are shown
 _STICK_RESIDUES = 40  # side chains would clutter anything larger
-_SECONDARY = {"H": "h", "E": "e"}
+_MOST_IN_FOCUS = 400  # atoms, past which nothing would stand out
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,9 @@ class Decoration:
         Pairs of atom indices, drawn and measured on the first frame.
     note
         A line of plain text above the frames' labels.
+    select, fit
+        The atoms of the result's RMSD. Frames are superposed as they are there, and with a `fit`
+        the measured atoms stand out.
     """
 
     names: Sequence[str] = ()
@@ -51,6 +56,17 @@ class Decoration:
     ghosts: bool = False
     distances: Sequence[tuple[int, int]] = ()
     note: str = ""
+    select: Any = None
+    fit: Any = None
+
+
+class _Shown:
+    """What all scenes of some atoms share."""
+
+    def __init__(self, traj: Trajectory, atoms: Ints) -> None:
+        self.atoms = atoms
+        self.template = PdbTemplate(traj.topology, atoms)
+        self.owners = np.array([traj.topology.atom(atom).residue.index for atom in atoms.tolist()])
 
 
 class SceneMaker:
@@ -60,9 +76,11 @@ class SceneMaker:
         self.traj = traj
         residues = traj.residues
         self._atoms = _solute(traj)
-        self._fit = residues.ca[residues.ca >= 0] if len(residues) >= 3 else self._atoms
+        self._core = residues.ca[residues.ca >= 0] if len(residues) >= 3 else self._atoms
         self._style = "cartoon" if residues.has_backbone else "trace" if len(residues) else "atoms"
-        self._anchor: Floats | None = None
+        self._anchor: int | None = None
+        self._targets: dict[bytes, Floats] = {}
+        self._shown: _Shown | None = None
 
     def make(self, frames: Sequence[int], look: Decoration) -> tuple[dict[str, Any], str]:
         """The scene, and its legend in HTML. Of many frames, an even sample is shown."""
@@ -70,16 +88,20 @@ class SceneMaker:
         sample = even_sample(len(frames), room)
         shown = [frames[k] for k in sample]
         pairs = np.array(look.distances, np.int64).reshape(-1, 2)
-        atoms = np.union1d(self._atoms, pairs)
-        xyz = self.superposed(shown, atoms)
-        owners = np.array([self.traj.topology.atom(atom).residue.index for atom in atoms])
+        focus = [] if look.fit is None else self.traj.select(look.select, minimum=1)
+        focus = focus if len(focus) <= _MOST_IN_FOCUS else []
+        atoms = np.union1d(self._atoms, np.r_[pairs.ravel(), focus]).astype(np.int64)
+        if self._shown is None or not np.array_equal(atoms, self._shown.atoms):
+            self._shown = _Shown(self.traj, atoms)
+        template, owners = self._shown.template, self._shown.owners
+        xyz = self.superposed(shown, atoms, look)
         secondary = self._secondary(xyz, atoms, owners)
         models, keys = [], []
         for order, k in enumerate(sample):
             ghost = look.ghosts and order > 0
             color = look.colors[k] if k < len(look.colors) else colors.category(order)
             model = {
-                "pdb": pdb_text(self.traj.topology, xyz[order], atoms),
+                "pdb": template.atom_lines(xyz[order]) + "END\n",
                 "color": color,
                 "colors": self._atom_colors(look, k, owners),
                 "opacity": 0.45 if ghost else 1.0,
@@ -94,6 +116,7 @@ class SceneMaker:
             glyph = "" if model["colors"] else "●"
             keys.append(html.key(color, name + self.label(frames[k]), glyph, 0.6 if ghost else 1))
         scene = {"style": self._style, "models": models, "frames": ",".join(map(str, shown))}
+        scene["focus"] = np.searchsorted(atoms, focus).tolist()
         counted = f"{len(shown)} of {len(frames):,} frames. " if len(shown) < len(frames) else ""
         ends = xyz[0, np.searchsorted(atoms, pairs)]
         lengths = "".join(
@@ -114,31 +137,48 @@ class SceneMaker:
             words.append(Path(file).name)
         return " · ".join(words)
 
-    def superposed(self, frames: Sequence[int], atoms: Ints) -> Floats:
-        """Coordinates of `atoms` (sorted), with every frame fitted to the first on Cα."""
-        xyz = self.traj.coordinates(atoms, list(frames))
-        fit = np.searchsorted(atoms, self._fit)
-        if self._anchor is None:  # turned so that its broadest side faces the viewer
-            centred = xyz[0, fit] - xyz[0, fit].mean(axis=0)
-            axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-            self._anchor = centred @ (axes * np.sign(np.linalg.det(axes)))
+    def superposed(self, frames: Sequence[int], atoms: Ints, look: Decoration) -> Floats:
+        """Coordinates (frames, atoms, 3) of sorted `atoms`, with every frame fitted to the first."""
+        chosen = look.select if look.fit is None else look.fit
+        whole = chosen is None or (isinstance(chosen, str) and chosen.strip().lower() in NAMED)
+        fitted = self._core if whole else self.traj.select(chosen)
+        read = np.union1d(atoms, fitted)
+        xyz, fit = self.traj.coordinates(read, list(frames)), np.searchsorted(read, fitted)
         target = np.zeros_like(xyz[0])
-        target[fit] = self._anchor
-        return superpose(xyz, superpose(xyz[:1], target, fit)[0], fit)
+        target[fit] = self._target(frames[0], fitted)
+        moved = superpose(xyz, superpose(xyz[:1], target, fit)[0], fit)
+        return moved[:, np.searchsorted(read, atoms)]
 
-    def solute_pdb(self, frames: Sequence[int]) -> str:
+    def solute_pdb(self, frames: Sequence[int], look: Decoration) -> str:
         """The frames as superposed PDB models, with hydrogens and without solvent."""
         atoms = _solute(self.traj, hydrogens=True)
-        return pdb_text(self.traj.topology, self.superposed(frames, atoms), atoms)
+        return pdb_text(self.traj.topology, self.superposed(frames, atoms, look), atoms)
+
+    def _target(self, frame: int, fitted: Ints) -> Floats:
+        """Where these atoms are in the first frame shown, turned with its broadest side to us."""
+        self._anchor = frame if self._anchor is None else self._anchor
+        if (key := fitted.tobytes()) not in self._targets:
+            core, own = (self.traj.coordinates(a, [self._anchor])[0] for a in (self._core, fitted))
+            axes = np.linalg.eigh(np.cov(core.T, bias=True))[1][:, ::-1]
+            self._targets[key] = (own - core.mean(axis=0)) @ (axes * np.sign(np.linalg.det(axes)))
+        return self._targets[key]
 
     def _secondary(self, xyz: Any, atoms: Any, owners: Any) -> list[str | None]:
         """Each model's DSSP code by atom, which NGL would otherwise guess from Cα alone."""
         if self._style != "cartoon":
             return [None] * len(xyz)
-        topology = self.traj.topology.subset(atoms)
-        codes = mdtraj.compute_dssp(mdtraj.Trajectory(xyz / 10, topology))
-        places = np.unique(owners, return_inverse=True)[1]
-        return ["".join(_SECONDARY.get(code, "l") for code in model[places]) for model in codes]
+        backbone, topology = self._backbone
+        trace = mdtraj.Trajectory(xyz[:, np.searchsorted(atoms, backbone)] / 10, topology)
+        codes = mdtraj.compute_dssp(trace)
+        letters = np.full((len(xyz), self.traj.topology.n_residues), b"l")
+        own = np.unique(owners[np.searchsorted(atoms, backbone)])
+        letters[:, own] = np.where(codes == "H", b"h", np.where(codes == "E", b"e", b"l"))
+        return [model[owners].tobytes().decode() for model in letters]
+
+    @cached_property
+    def _backbone(self) -> tuple[Ints, mdtraj.Topology]:
+        atoms = np.intersect1d(self.traj.select("backbone", minimum=1), self._atoms)
+        return atoms, self.traj.topology.subset(atoms)
 
     def _atom_colors(self, look: Decoration, k: int, owners: Any) -> list[int] | None:
         if look.residue_values is None or look.scale is None:

@@ -56,10 +56,20 @@ if (!this.mdwShow) {
     }
     const paint = { color: model.colors ? byAtom : model.color, opacity: model.opacity };
     const size = model.opacity < 1 ? 0.55 : 1;
+    if (scene.focus.length) {  // what is measured keeps its colour, and what it is fitted on fades
+      component.addRepresentation("licorice", { ...paint, sele: "@" + scene.focus.join(","), radiusSize: 0.45 * size });
+      if (!model.colors) paint.color = "#a8adb3";
+      paint.opacity *= 0.5;
+    }
     if (scene.style === "cartoon") {
       component.addRepresentation("cartoon", { ...paint, radiusScale: 0.9 * size, aspectRatio: 4 });
-      const sele = model.sticks ? "not hydrogen and (sidechainAttached or not polymer)" : "not polymer";
-      component.addRepresentation("licorice", { ...paint, sele, radiusSize: 0.13 });
+      component.addRepresentation("base", { ...paint, radiusSize: 0.25 * size });
+      if (model.sticks) {
+        const sele = "not hydrogen and polymer and sidechainAttached";
+        component.addRepresentation("licorice", { ...paint, sele, radiusSize: 0.13 });
+      }
+      const radiusSize = (structure.residueStore.count > 40 ? 0.35 : 0.13) * size;
+      component.addRepresentation("licorice", { ...paint, sele: "not polymer", radiusSize });
     } else {
       if (scene.style === "trace") component.addRepresentation("backbone", { ...paint, radiusSize: 0.4 * size });
       component.addRepresentation("ball+stick", { ...paint, sele: scene.style === "trace" ? "not polymer" : "all" });
