@@ -55,10 +55,13 @@ def read_reference(reference: Any, measure: Measure) -> Reference:
 
     matched = matched_structure(reference, traj, wanted)
     found = _from_rows(measure, matched.match.kept, matched.xyz)
+    path = matched.path
+    if matched.structure.root.python_code() == "mdw.examples.chignolin_native()":
+        path = matched.structure.files[0]  # unlike coordinates, it serves any later selection
     return replace(
         found,
         label=matched.label,
-        setting=matched.path or found.setting,
+        setting=path or found.setting,
         inputs={"reference": matched.structure.describe()},
         warnings=matched.warnings,
     )
