@@ -43,6 +43,7 @@ def open_dataset(spec: LoadSpec) -> Dataset:
         if isinstance(source, SourceFile):
             source = open_reader(source, kind_of(source), topology, top.angles)
         _check_frames(source, options.drop_partial, warnings)
+        warnings += source.warnings
         sources.append(Source(source, _atom_map(source, spec, top)))
 
     # 3. Their order, runs and times.
