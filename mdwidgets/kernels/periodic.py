@@ -1,7 +1,6 @@
-"""Make molecules whole in a periodic box of any shape.
+"""Make molecules whole in a periodic box of any shape, and choose their images by contact.
 
-A box is nine numbers, its three vectors in a row. Atoms only ever move by whole box vectors,
-and only when that brings them nearer to the atom they are linked to.
+A box is nine numbers, its three vectors in a row. Atoms only ever move by whole box vectors.
 """
 
 import numpy as np
@@ -13,42 +12,49 @@ from mdwidgets.kernels.raw_bytes import lean_helper, lean_kernel
 SMALLEST_BOX = 12.0
 """A box with a shorter edge, in Å, is a placeholder."""
 
-CONTACT = 12.0
-"""Two chains still touch while their linked atoms are within this many Å."""
+MOVED, STRETCHED, TORN, APART = 1, 2, 4, 8
+"""Bits of a frame's outcome: atoms were moved; a link is too long; one is far too long, in every
+image; a piece touches nothing."""
 
-MOVED, STRETCHED = 1, 2
-"""Bits of a frame's outcome: atoms were moved; a bond is still too long."""
-
-CELL = 20
-"""The length of a prepared box: its vectors, their inverse, `_NEAR` and `_SKEW`."""
+CELL = 20 + 4 * 13
+"""The length of a prepared box: its vectors, their inverse, `_NEAR`, `_SKEW` and `_STEPS`."""
 
 _NEAR = 18  # the squared distance within which an image is surely the nearest
 _SKEW = 19  # 0 for a rectangular box
-_FEW_POINTS = 64  # among which a search for contacts costs next to nothing
-_TOUCHING = 4.0  # Å between the Cα atoms of chains in contact
+_STEPS = 20  # in a skewed one, the ways to half of its neighbours, and half of each one's square
+
+_TEAR = 10.0  # Å, which no strain explains
+_CLASH, _TOUCHING, _REACH = 3.5, 8.0, 10.0  # Å between Cα atoms
+_AS_STORED = 3.0  # how many times better an image must be than a contact in the file
 
 
 @lean_helper
 def _prepare(box: Floats, cell: Doubles) -> bool:
     """Fill `cell`, and return whether the box is a real one."""
+    if box[0] == 0 and box[1] == 0 and box[2] == 0:
+        return False
     cell[_SKEW] = 0.0
     for k in range(9):
         cell[k] = box[k]
         cell[_SKEW] += abs(box[k]) if k % 4 else 0.0
-    shortest = np.inf
     for i in range(3):
         u, v = 3 * ((i + 1) % 3), 3 * ((i + 2) % 3)
-        own, other, product = 0.0, 0.0, 0.0
         for k in range(3):
             p, q = (k + 1) % 3, (k + 2) % 3
             cell[9 + 3 * i + k] = cell[u + p] * cell[v + q] - cell[u + q] * cell[v + p]
-            own += cell[u + k] * cell[u + k]
-            other += cell[v + k] * cell[v + k]
-            product += cell[u + k] * cell[v + k]
-        shortest = min(shortest, own, own + other - 2 * abs(product))
     volume = cell[0] * cell[9] + cell[1] * cell[10] + cell[2] * cell[11]
     for k in range(9, 18):
         cell[k] /= volume
+    shortest = min(cell[0] * cell[0], cell[4] * cell[4], cell[8] * cell[8])
+    if cell[_SKEW]:
+        shortest = np.inf
+        for n in range(13):
+            at, square = _STEPS + 4 * n, 0.0
+            for k in range(3):
+                step = (n % 3 - 1) * cell[k] + (n // 3 % 3 - 1) * cell[3 + k]
+                cell[at + k] = step + (n // 9 - 1) * cell[6 + k]
+                square += cell[at + k] * cell[at + k]
+            cell[at + 3], shortest = square / 2, min(shortest, square)
     cell[_NEAR] = shortest / 4
     return shortest >= SMALLEST_BOX * SMALLEST_BOX and 100.0 < abs(volume) < np.inf
 
@@ -66,25 +72,27 @@ def _shortest(x: float, y: float, z: float, cell: Doubles) -> tuple[float, float
     a = -np.rint(x * cell[9] + y * cell[10] + z * cell[11])
     b = -np.rint(x * cell[12] + y * cell[13] + z * cell[14])
     c = -np.rint(x * cell[15] + y * cell[16] + z * cell[17])
-    best, i, j, k, trial = (0.0, 0.0, 0.0, np.inf), a, b, c, 0
-    while True:  # rounding first, then in a skewed box the 27 cells around it
-        sx = i * cell[0] + j * cell[3] + k * cell[6]
-        sy = i * cell[1] + j * cell[4] + k * cell[7]
-        sz = i * cell[2] + j * cell[5] + k * cell[8]
-        length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
-        if length < best[3]:
-            best = (sx, sy, sz, length)
-        if length <= cell[_NEAR] or cell[_SKEW] == 0 or trial == 27:
-            return best
-        i, j, k = a + trial % 3 - 1, b + trial // 3 % 3 - 1, c + trial // 9 - 1
-        trial += 1
+    sx = a * cell[0] + b * cell[3] + c * cell[6]
+    sy = a * cell[1] + b * cell[4] + c * cell[7]
+    sz = a * cell[2] + b * cell[5] + c * cell[8]
+    while True:  # in a skewed box, rounding may end in a neighbour of the right cell
+        u, v, w = x + sx, y + sy, z + sz
+        length, gain, best, sign = u * u + v * v + w * w, 1e-6, 0, 0.0
+        if cell[_SKEW] and cell[_NEAR] < length < 1e14:
+            for at in range(_STEPS, CELL, 4):
+                along = u * cell[at] + v * cell[at + 1] + w * cell[at + 2]
+                if abs(along) - cell[at + 3] > gain:
+                    gain, best, sign = abs(along) - cell[at + 3], at, 1.0 if along < 0 else -1.0
+        if not best:
+            return sx, sy, sz, length
+        sx, sy, sz = sx + sign * cell[best], sy + sign * cell[best + 1], sz + sign * cell[best + 2]
 
 
 @lean_helper
 def _image(xyz: Floats, atom: int, other: int, cell: Doubles) -> tuple[float, float, float, float]:
     """`_shortest` for the vector from `other` to `atom`."""
-    x, y = xyz[atom, 0] - xyz[other, 0], xyz[atom, 1] - xyz[other, 1]
-    return _shortest(x, y, xyz[atom, 2] - xyz[other, 2], cell)
+    i, j = np.uint64(atom), np.uint64(other)
+    return _shortest(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], cell)
 
 
 @lean_kernel
@@ -107,130 +115,201 @@ def follow_links(
     cell: Doubles,
     outcomes: Bytes,
 ) -> None:
-    """In each frame, move each link's first atom to its image nearest the second.
+    """In each frame, move each link's first atom to its image nearest the second, if that mends it.
 
     `flat` is (frames, 3 × atoms). `links` holds, parents first, the places in a frame of each
-    atom's x and its parent's in turn. `limits` is how long each link may be, in Å.
+    atom's x and its parent's in turn. `limits` is the square of how long each may be, in Å².
+    Without a box the links are only checked.
     """
     one, two = np.uint64(1), np.uint64(2)  # unsigned indices skip the test for negative ones
     for frame in range(len(flat)):
-        if not _prepare(boxes[frame], cell):
-            continue
-        atoms, near, outcome = flat[frame], np.float32(cell[_NEAR]), 0
+        near = np.float32(cell[_NEAR] if _prepare(boxes[frame], cell) else np.inf)
+        atoms, outcome = flat[frame], 0
         sx = sy = sz = np.float32(0)
         for n in range(np.uint64(len(limits))):
             i, j = np.uint64(links[two * n]), np.uint64(links[two * n + one])
             x, y = atoms[i] - atoms[j], atoms[i + one] - atoms[j + one]
             z = atoms[i + two] - atoms[j + two]
-            if x * x + y * y + z * z <= near:
+            length = stored = x * x + y * y + z * z
+            if not stored > min(near, limits[n]):
                 continue
-            # Neighbours mostly need the same shift.
-            length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
-            if length > near and cell[_SKEW] == 0:
-                sx = np.float32(-cell[0] * np.rint(x * cell[9]))
-                sy = np.float32(-cell[4] * np.rint(y * cell[13]))
-                sz = np.float32(-cell[8] * np.rint(z * cell[17]))
+            if stored > near:  # neighbours mostly need the same shift
                 length = (x + sx) * (x + sx) + (y + sy) * (y + sy) + (z + sz) * (z + sz)
-            elif length > near:
+            if length > near:
                 image = _shortest(x, y, z, cell)
                 sx, sy, sz = np.float32(image[0]), np.float32(image[1]), np.float32(image[2])
                 length = np.float32(image[3])
-            outcome |= MOVED if abs(sx) + abs(sy) + abs(sz) > 0 else 0
-            atoms[i] += sx
-            atoms[i + one] += sy
-            atoms[i + two] += sz
-            outcome |= STRETCHED if length > limits[n] * limits[n] else 0
+            if length > max(limits[n], np.float32(_TEAR * _TEAR)):
+                outcome |= TORN
+                continue
+            outcome |= STRETCHED if length > limits[n] else 0
+            if stored > near and abs(sx) + abs(sy) + abs(sz) > 1:
+                outcome |= MOVED
+                atoms[i] += sx
+                atoms[i + one] += sy
+                atoms[i + two] += sz
         outcomes[frame] |= outcome
 
 
-@lean_helper
-def _closest_contacts(
-    xyz: Floats, points: Ints, pieces: Ints, cell: Doubles, best: Doubles, out: Ints
+@lean_kernel
+def follow_neighbours(
+    flat: Floats,
+    boxes: Floats,
+    follows: Bytes,
+    flags: Bytes,
+    words: NDArray[np.uint64],
+    cell: Doubles,
+    outcomes: Bytes,
 ) -> None:
-    """Join the pieces by their closest contacts, from piece 0 on (Prim's algorithm).
+    """`follow_links` for water, whose atoms each follow the one before, and seldom need moving.
 
-    A contact as stored beats a slightly closer one through the box, because a frame that was
-    fitted after the run may overlap its own images.
+    `follows` is 1 for each coordinate of such an atom. `flags` is as many zeros, rounded up to
+    whole words, and `words` is the same memory.
     """
-    for i in range(len(points)):
-        best[i, 0], best[i, 1], best[i, 2] = np.inf, points[0], 0
-    newest = 0
-    for row in range(len(out)):
-        for j in range(len(points)):
-            if pieces[points[j]] == newest:
-                best[j, 0] = -1.0
-        for j in range(len(points)):
-            if pieces[points[j]] != newest:
+    three, size = np.uint64(3), np.uint64(len(follows))
+    for frame in range(len(flat)):
+        if not _prepare(boxes[frame], cell):
+            continue
+        atoms = flat[frame]
+        for k in range(three, size):  # which vectorises
+            flags[k] = follows[k] & (abs(atoms[k] - atoms[k - three]) > np.float32(4))
+        for word in range(np.uint64(len(words))):
+            if not words[word]:
                 continue
-            for i in range(len(points)):
-                if best[i, 0] < 0:
+            for place in range(8 * np.int64(word), 8 * np.int64(word) + 8):
+                i = place // 3 * 3 if flags[place] else len(follows)
+                while i < len(follows) and follows[i]:
+                    x, y = atoms[i] - atoms[i - 3], atoms[i + 1] - atoms[i - 2]
+                    shift = _shortest(x, y, atoms[i + 2] - atoms[i - 1], cell)
+                    if shift[3] < 16 and abs(shift[0]) + abs(shift[1]) + abs(shift[2]) > 1:
+                        outcomes[frame] |= MOVED
+                        for axis in range(3):
+                            atoms[i + axis] += np.float32(shift[axis])
+                    flags[i] = flags[i + 1] = flags[i + 2] = 0
+                    i += 3
+
+
+@lean_helper
+def _count(shift: tuple[float, float, float, float], tally: Doubles, used: int) -> int:
+    """Add a contact to its image's row: the shift, the least squared distance and the score."""
+    for row in range(min(used + 1, len(tally))):
+        if row == used:
+            tally[row, 0], tally[row, 1], tally[row, 2] = shift[0], shift[1], shift[2]
+            tally[row, 3], tally[row, 4], used = np.inf, 0.0, used + 1
+        x, y, z = tally[row, 0] - shift[0], tally[row, 1] - shift[1], tally[row, 2] - shift[2]
+        if abs(x) + abs(y) + abs(z) < 1:
+            tally[row, 3] = min(tally[row, 3], shift[3])
+            tally[row, 4] += (1 - shift[3] / (_REACH * _REACH)) ** 2
+            break
+    return used
+
+
+@lean_helper
+def _best_image(
+    atoms: Floats,
+    points: Ints,
+    blocks: Ints,
+    radii: Doubles,
+    spans: tuple[int, int, int, int],
+    reach: float,
+    cell: Doubles,
+    tally: Doubles,
+) -> tuple[float, float, float, float]:
+    """The shift that brings one span of blocks into its best contact with another, and its score.
+
+    Without any contact it is the nearest image within `reach`, and minus its distance.
+    """
+    best, used = (0.0, 0.0, 0.0, -np.inf), 0
+    for a in range(spans[0], spans[1]):
+        for b in range(spans[2], spans[3]):
+            centre = points[(blocks[b] + blocks[b + 1]) // 2]
+            own = points[(blocks[a] + blocks[a + 1]) // 2]
+            if _image(atoms, own, centre, cell)[3] > (reach + radii[a] + radii[b]) ** 2:
+                continue
+            for i in range(blocks[a], blocks[a + 1]):
+                if _image(atoms, points[i], centre, cell)[3] > (reach + radii[b]) ** 2:
                     continue
-                length = np.float64(_squared(xyz, points[i], points[j]))
-                cost, across = np.sqrt(length), 0
-                if length > cell[_NEAR]:
-                    image = np.sqrt(_image(xyz, points[i], points[j], cell)[3])
-                    if max(image, _TOUCHING) + _TOUCHING < cost:
-                        cost, across = max(image, _TOUCHING) + _TOUCHING, 1
-                if cost < best[i, 0]:
-                    best[i, 0], best[i, 1], best[i, 2] = cost, points[j], across
-        chosen = -1
-        for i in range(len(points)):
-            if best[i, 0] >= 0 and (chosen < 0 or best[i, 0] < best[chosen, 0]):
-                chosen = i
-        out[row, 0], out[row, 1], out[row, 2] = points[chosen], best[chosen, 1], best[chosen, 2]
-        newest = pieces[points[chosen]]
+                for j in range(blocks[b], blocks[b + 1]):
+                    shift = _image(atoms, points[i], points[j], cell)
+                    if shift[3] < _REACH * _REACH:
+                        reach, used = _REACH, _count(shift, tally, used)
+                    elif shift[3] < reach * reach:
+                        reach = np.sqrt(shift[3])
+                        best = (shift[0], shift[1], shift[2], -reach)
+    for row in range(used):
+        score, closest = tally[row, 4], np.sqrt(tally[row, 3])
+        if abs(tally[row, 0]) + abs(tally[row, 1]) + abs(tally[row, 2]) < 1:
+            score = _AS_STORED * max(score, 1.0) if closest <= _TOUCHING else score
+        elif closest < _CLASH:  # a frame that was fitted after the run may overlap its images
+            score = min(score, _AS_STORED * score / (1 + score))
+        if score > best[3]:
+            best = (tally[row, 0], tally[row, 1], tally[row, 2], score)
+    return best
 
 
 @lean_kernel
 def join_pieces(
     xyz: Floats,
     boxes: Floats,
-    pieces: Ints,
     points: Ints,
-    usual: Ints,
-    contacts: Ints,
+    blocks: Ints,
+    pieces: Ints,
+    members: Ints,
+    starts: Ints,
+    mutual: bool,
     cell: Doubles,
-    scratch: Doubles,
+    radii: Doubles,
+    best: Doubles,
+    tally: Doubles,
     outcomes: Bytes,
 ) -> None:
-    """In each frame, move whole pieces of chain to the images in which they touch.
+    """In each frame, move whole pieces to their images of most contact. Piece 0 stays.
 
     Parameters
     ----------
-    pieces, points
-        Each atom's piece (-1 for none), and some atoms of every piece.
-    usual, contacts
-        A row for each piece but the first: (atom, partner in an earlier row's piece, whether to
-        take the nearest image). While the `usual` ones hold, no others are sought; it may have
-        no rows. `contacts` is left with the last frame's.
-    scratch
-        Three numbers for each point.
+    points, blocks, pieces
+        The atoms by which contact is judged, the edges of small blocks of them, and the edges of
+        each piece's blocks.
+    members, starts
+        The atoms to move, and the edges of each piece's.
+    mutual
+        Whether pieces go by each other too, strongest contact first (Prim's algorithm), and not
+        by piece 0 alone.
+    radii, best, tally
+        Room for a number a block, five a piece, and five for each image that may touch.
     """
     for frame in range(len(xyz)):
         if not _prepare(boxes[frame], cell):
             continue
-        atoms, holding = xyz[frame], len(usual) == len(contacts)
-        for row in range(len(usual)):
-            length = np.float64(_squared(atoms, usual[row, 0], usual[row, 1]))
-            # Small chains rearrange until the old contact lies through the box by chance.
-            if len(points) > _FEW_POINTS:
-                length = _image(atoms, usual[row, 0], usual[row, 1], cell)[3]
-            holding = holding and bool(length <= CONTACT * CONTACT)
-            contacts[row, 0], contacts[row, 1], contacts[row, 2] = usual[row, 0], usual[row, 1], 1
-        if not holding:
-            _closest_contacts(atoms, points, pieces, cell, scratch, contacts)
-        shifts, apart = scratch, False
-        shifts[0, 0] = shifts[0, 1] = shifts[0, 2] = 0.0
-        for row in range(len(contacts)):
-            atom, other = contacts[row, 0], contacts[row, 1]
-            shift = _image(atoms, atom, other, cell)
-            for k in range(3):
-                own = shift[k] * contacts[row, 2]
-                shifts[pieces[atom], k] = shifts[pieces[other], k] + own
-                apart |= own != 0
-        if apart:
-            outcomes[frame] |= MOVED
-            for atom in range(len(pieces)):
-                if pieces[atom] > 0:
+        atoms = xyz[frame]
+        for b in range(len(radii)):
+            centre, farthest = points[(blocks[b] + blocks[b + 1]) // 2], np.float32(0)
+            for i in range(blocks[b], blocks[b + 1]):
+                farthest = max(farthest, _squared(atoms, points[i], centre))
+            radii[b] = np.sqrt(farthest)
+        for q in range(len(best)):  # the shift, its score, and whether it is final
+            best[q, 0] = best[q, 1] = best[q, 2] = best[q, 4] = 0.0
+            best[q, 3] = -np.inf
+        newest = 0
+        while newest >= 0:
+            best[newest, 4], chosen = 1.0, -1
+            for q in range(1, len(best)):
+                if best[q, 4]:
+                    continue
+                spans = (pieces[q], pieces[q + 1], pieces[newest], pieces[newest + 1])
+                reach = max(-best[q, 3], _REACH)
+                found = _best_image(atoms, points, blocks, radii, spans, reach, cell, tally)
+                if found[3] > best[q, 3]:
+                    best[q, 3] = found[3]
                     for k in range(3):
-                        atoms[atom, k] += shifts[pieces[atom], k]
+                        best[q, k] = best[newest, k] + found[k]
+                if chosen < 0 or best[q, 3] > best[chosen, 3]:
+                    chosen = q
+            newest = chosen if mutual else -1
+        for q in range(1, len(best)):
+            outcomes[frame] |= APART if best[q, 3] < 0 else 0
+            if abs(best[q, 0]) + abs(best[q, 1]) + abs(best[q, 2]) > 1:
+                outcomes[frame] |= MOVED
+                for n in range(starts[q], starts[q + 1]):
+                    for k in range(3):
+                        atoms[members[n], k] += np.float32(best[q, k])

@@ -199,13 +199,13 @@ def test_code_for_the_examples():
 
 
 def test_pickles_are_small_and_open_their_files_once_a_process(chignolin, monkeypatch):
-    from mdwidgets.io.trajectory import dataset
+    from mdwidgets.io.trajectory import opening
 
     pickled, opened = pickle.dumps(chignolin[100::7]), []
     assert len(pickled) < 2000
-    monkeypatch.setattr(dataset, "_revived", type(dataset._revived)())
-    original = dataset.open_spec
-    monkeypatch.setattr(dataset, "open_spec", lambda r: opened.append(r) or original(r))
+    monkeypatch.setattr(opening, "_revived", type(opening._revived)())
+    original = opening.open_dataset
+    monkeypatch.setattr(opening, "open_dataset", lambda r: opened.append(r) or original(r))
     for _ in range(3):
         assert_array_equal(pickle.loads(pickled).coordinates("ca", 1), chignolin[107].coordinates())
     assert len(opened) == 1

@@ -11,8 +11,7 @@ import numpy as np
 from mdwidgets.arrays import Ints
 from mdwidgets.errors import TopologyError
 from mdwidgets.io.system.alignment import Link, Strand, pair_strands
-from mdwidgets.io.system.residue_names import BY_LETTER, base_name, standard_name
-from mdwidgets.io.system.residues import CALCIUM, CAPS
+from mdwidgets.io.system.residue_names import BY_LETTER, CALCIUM, CAPS, base_name, standard_name
 from mdwidgets.text import counted, listed
 
 if TYPE_CHECKING:

@@ -1,190 +1,203 @@
-"""Which atom follows which when molecules are made whole.
+"""Make molecules whole, and bring each to the image in which it has most contact.
 
-The spine is one atom of each amino acid and nucleotide. It is repaired first and in full,
-whatever is selected, so an atom ends up in the same place in every selection.
+Chains are placed first, then ligands, and then ions, lipids and whatever else has many copies.
+None goes by anything that comes later, so an atom ends up in the same place in every selection.
 """
 
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mdwidgets.arrays import Bytes, Doubles, Floats, Ints, Unsigned
-from mdwidgets.io.formats.base import Chunk
-from mdwidgets.io.system.selection import System
+from mdwidgets.arrays import Bytes, Floats, Ints, Unsigned, even_sample
+from mdwidgets.io.formats.base import Chunk, no_boxes
+from mdwidgets.io.system.chains import NUCLEOTIDE
+from mdwidgets.io.system.geometry import some_atoms
+from mdwidgets.io.system.links import Forest
+from mdwidgets.io.system.model import FEW_COPIES, System
 from mdwidgets.kernels import periodic
 
-CA_REACH, BEAD_REACH, NUCLEOTIDE_REACH, SIDE_CHAIN_REACH = 5.0, 7.0, 10.0, 14.0
-"""In Å: the most between neighbours on the spine, and from a Cα to its residue's atoms."""
-
-_ION_REACH, _LIGAND_REACH = 8.0, 20.0
-_LARGEST_RESIDUE = 1000  # atoms; a larger one is a whole system that was given no residues
-_SOLVENT = frozenset({"W", "WF", "WN", "PW", "SOL", "WAT", "HOH", "TIP3", "SPC"})
-_NO_CONTACTS = np.empty((0, 3), np.int64)
+_BLOCK = 8  # points that are passed over together when they are far from a piece
+_LARGE = 200  # atoms, from which a molecule is no solvent
 
 
-def separations(frames: Chunk, first: Any, second: Any) -> Doubles:
-    """The distances (frames, pairs) between the nearest images of pairs of atoms."""
-    pairs = np.stack(np.broadcast_arrays(first, second), axis=-1).reshape(-1, 2).astype(np.int64)
-    out = np.empty((len(frames.xyz), len(pairs)))
-    for xyz, box, row in zip(frames.xyz, frames.boxes, out, strict=True):
-        if box.any():
-            periodic.distances(xyz, box, pairs, np.empty(periodic.CELL), row)
-        else:  # spares those without a box the wait for the compiler
-            row[:] = np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1)
-    return out
+@dataclass(frozen=True, eq=False)
+class _Joining:
+    """The arguments of `periodic.join_pieces`."""
+
+    points: Ints
+    blocks: Ints
+    pieces: Ints
+    members: Ints
+    starts: Ints
+    mutual: bool
+
+    def apply(self, frames: Chunk, outcomes: Bytes) -> None:
+        room = (periodic.CELL, len(self.blocks) - 1, (len(self.pieces) - 1, 5), (27, 5))
+        periodic.join_pieces(*frames, *vars(self).values(), *map(np.empty, room), outcomes)
 
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """Makes one selection whole. `atoms` are those to read: the selection and what it follows."""
+    """Repairs or only checks one selection. `atoms` are those to read: it and what it goes by."""
 
     atoms: Ints
     links: Unsigned
     limits: Floats
-    n_spine_links: int
-    pieces: Ints
-    n_pieces: int
-    points: Ints
-    usual_contacts: Ints
+    periodic: bool
+    water: Bytes | None = None
+    joinings: tuple[_Joining, ...] = ()
 
-    def apply(self, frames: Chunk, contacts: Ints | None = None) -> Bytes:
+    def apply(self, frames: Chunk) -> Bytes:
         """Repair frames of `atoms` in place, and return each one's outcome."""
         outcomes, cell = np.zeros(len(frames.xyz), np.uint8), np.empty(periodic.CELL)
         flat = frames.xyz.reshape(len(outcomes), -1)
-
-        def follow(span: slice) -> None:
-            links, limits = self.links[span].ravel(), self.limits[span]
-            periodic.follow_links(flat, frames.boxes, links, limits, cell, outcomes)
-
-        follow(slice(self.n_spine_links))
-        if self.n_pieces > 1:
-            contacts = np.empty((self.n_pieces - 1, 3), np.int64) if contacts is None else contacts
-            between = (self.pieces, self.points, self.usual_contacts, contacts)
-            periodic.join_pieces(*frames, *between, cell, np.empty((len(self.points), 3)), outcomes)
-        if self.n_spine_links < len(self.links):
-            follow(slice(self.n_spine_links, None))
+        boxes = frames.boxes if self.periodic else no_boxes(len(flat))
+        if len(self.limits):
+            periodic.follow_links(flat, boxes, self.links.ravel(), self.limits, cell, outcomes)
+        if self.water is not None:
+            words = np.zeros(len(self.water) // 8 + 1, np.uint64)
+            room = (words.view(np.uint8), words, cell)
+            periodic.follow_neighbours(flat, boxes, self.water, *room, outcomes)
+        for joining in self.joinings:
+            joining.apply(frames, outcomes)
         return outcomes
+
+    def trial(self, samples: Chunk) -> tuple[Floats, Bytes]:
+        """A copy of frames of all atoms with `atoms` repaired, and the outcomes."""
+        own, xyz = some_atoms(samples, self.atoms), samples.xyz.copy()
+        outcomes = self.apply(own) if len(self.atoms) else np.zeros(len(xyz), np.uint8)
+        xyz[:, self.atoms] = own.xyz
+        return xyz, outcomes
+
+    def only_whole(self) -> Repair:
+        """The same without the choice of images."""
+        return replace(self, joinings=())
+
+    def longest(self, xyz: Floats) -> tuple[int, int, float]:
+        """The link most over its limit in a frame of `atoms`: its two atoms and its length."""
+        ends = self.links // 3
+        lengths = np.linalg.norm(xyz[ends[:, 0]] - xyz[ends[:, 1]], axis=1)
+        worst = np.nanargmax(lengths**2 / self.limits)
+        return int(self.atoms[ends[worst, 1]]), int(self.atoms[ends[worst, 0]]), lengths[worst]
 
 
 class Molecules:
-    """A forest over the atoms, from the topology and one frame of all atoms."""
+    """Makes a `Repair` for each selection, from the model and a few frames of all atoms."""
 
-    def __init__(self, system: System, frame: Chunk) -> None:
-        self._system, self._frame = system, frame
-        n_atoms = system.topology.n_atoms
-        self._parent = np.full(n_atoms, -1)
-        self._limit = np.full(n_atoms, np.inf, np.float32)
-        self._piece = np.full(n_atoms, -1)
-        self._polymer = np.zeros(n_atoms, bool)
-        self._others_linked = False
-        self._lock = threading.Lock()
-        self._link_polymers()
-        self._spine = np.flatnonzero(self._piece >= 0)
-        self.n_pieces = int(self._piece.max()) + 1
-        self._contacts = _NO_CONTACTS
-        if self.n_pieces > 1:
-            search = self._repair(self._spine, 2000)
-            contacts = np.zeros((self.n_pieces - 1, 3), int)
-            search.apply(Chunk(frame.xyz[:, self._spine].copy(), frame.boxes), contacts)
-            if (contacts[:, 0] != contacts[:, 1]).all():  # not if this frame has no box
-                self._contacts = self._spine[contacts]
+    def __init__(self, system: System, evidence: Chunk) -> None:
+        self._system, self._evidence = system, evidence
+        self.forest = Forest(system, evidence)
+        self._lock = threading.RLock()
 
-    @property
-    def polymer_atoms(self) -> Ints:
-        """The atoms of the amino acids and nucleotides."""
-        return np.flatnonzero(self._polymer)
+    def check(self, atoms: Ints, side_chains: bool = False) -> Repair:
+        """How to check the chains' links among these atoms, without moving or reading others."""
+        forest, chosen = self.forest, np.zeros(len(self.forest.parent) + 1, bool)
+        chosen[atoms] = True
+        children = np.flatnonzero(forest.in_chains) if side_chains else self._system.spine
+        children = children[chosen[children] & chosen[forest.parent[children]]]
+        return self._linked(np.sort(atoms), children, False)
 
     def repair(self, atoms: Ints) -> Repair:
-        """How to make these atoms whole."""
+        """How to make these atoms whole and place them."""
+        forest = self.forest
         with self._lock:
-            if not (self._others_linked or self._polymer[atoms].all()):
-                self._link_other_residues()
-                self._others_linked = True
-        needed = np.zeros(len(self._parent), bool)
+            if not (forest.complete or forest.in_chains[atoms].all()):
+                forest.add_others()
+            wanted, groups = set(forest.piece[atoms].tolist()) - {-1}, []
+            if wanted - {0}:
+                core = self._core
+                anchored = np.concatenate([np.empty(0, np.int64), *core.values()])
+                groups = [(core, True)]
+                if core and wanted - core.keys():
+                    ligands, others = (
+                        {n: points for n, points in kind.items() if n not in core}
+                        for kind in self._small_molecules
+                    )
+                    if not wanted.isdisjoint(ligands):
+                        groups.append(({-1: anchored} | ligands, True))
+                    groups.append(({-1: anchored} | {n: others[n] for n in wanted & {*others}}, False))
+            return self._assembled(atoms, [group for group in groups if len(group[0]) > 1])
+
+    @cached_property
+    def _core(self) -> dict[int, Ints]:
+        """The points of the pieces that are placed first: the chains, and what holds them together."""
+        system, forest = self._system, self.forest
+        if not system.chains:
+            return self._small_molecules[0]
+        # Paired strands touch by their bases, far from the anchors.
+        nucleic = np.flatnonzero(system.polymer(NUCLEOTIDE) & forest.in_chains).tolist()
+        bases = [atom for atom in nucleic if system.columns.atoms[atom][0] in ("N1", "SC2")]
+        points = np.union1d(system.spine, np.array(bases, np.int64))
+        chains = _grouped(points, forest.piece[points])
+        if len(chains) > 1 and (apart := self._apart(chains)):
+            if not forest.complete:
+                forest.add_others()
+            ligands = self._small_molecules[0]
+            if ligands and self._apart(chains | ligands) < apart:
+                return chains | ligands
+        return chains
+
+    @cached_property
+    def _small_molecules(self) -> tuple[dict[int, Ints], dict[int, Ints]]:
+        """The points of the ligands, and those of the ions and the molecules with many copies."""
+        atoms = np.flatnonzero(self.forest.piece >= self.forest.n_stretches)
+        molecules, heavy = _grouped(atoms, self.forest.piece[atoms]), self._system.heavy
+        copies = np.bincount([0, *map(len, molecules.values())])
+        ligands, others = {}, {}
+        for piece, own in molecules.items():
+            few = len(own) > 1 and copies[len(own)] <= (FEW_COPIES if len(own) < _LARGE else 200)
+            points = own[heavy[own]] if heavy[own].any() else own
+            chosen = even_sample(len(points), max(32, len(points) // 4) if few else 4)
+            (ligands if few else others)[piece] = points[chosen]
+        return ligands, others
+
+    def _apart(self, pieces: dict[int, Ints]) -> int:
+        """In how many sample frames one of the pieces touches no other."""
+        outcomes = self._assembled(np.empty(0, np.int64), [(pieces, True)]).trial(self._evidence)[1]
+        return np.count_nonzero(outcomes & periodic.APART)
+
+    def _assembled(self, atoms: Ints, groups: list[tuple[dict[int, Ints], bool]]) -> Repair:
+        parent, needed = self.forest.parent, np.zeros(len(self.forest.parent), bool)
+        atoms = np.concatenate([atoms, *(own for pieces, _ in groups for own in pieces.values())])
         while len(atoms):
             needed[atoms] = True
-            if self._polymer[atoms].any():
-                needed[self._spine] = True
-            atoms = self._parent[atoms]
+            atoms = parent[atoms]
             atoms = atoms[(atoms >= 0) & ~needed[atoms]]
-        return self._repair(np.flatnonzero(needed), 256)
+        atoms = np.flatnonzero(needed)
+        in_turn = self._system.water[atoms] & (parent[atoms] == np.append(-2, atoms[:-1]))
+        return replace(
+            self._linked(atoms, atoms[(parent[atoms] >= 0) & ~in_turn], True),
+            water=in_turn.repeat(3).view(np.uint8) if in_turn.any() else None,
+            joinings=tuple(self._joining(atoms, *group) for group in groups),
+        )
 
-    def _repair(self, atoms: Ints, n_points: int) -> Repair:
-        pieces = self._piece[atoms]
-        on_spine = np.flatnonzero(pieces >= 0)
-        # The spine first, then the rest of its residues, then all else. Within each group a
-        # parent comes before its children.
-        children = np.flatnonzero(self._parent[atoms] >= 0)
-        group = 2 - self._polymer[atoms[children]].astype(int) - (pieces[children] >= 0)
-        children = children[np.argsort(group, kind="stable")]
-        links = np.stack([children, np.searchsorted(atoms, self._parent[atoms[children]])], axis=1)
-        firsts = on_spine[np.unique(pieces[on_spine], return_index=True)[1]]
-        points = np.union1d(firsts, on_spine[:: 1 + len(on_spine) // n_points])
-        usual = np.searchsorted(atoms, self._contacts) if len(on_spine) else _NO_CONTACTS
-        limits, n_spine = self._limit[atoms[children]], int((group == 0).sum())
-        places = (3 * links).astype(np.uint32)
-        return Repair(atoms, places, limits, n_spine, pieces, len(firsts), points, usual)
+    def _linked(self, atoms: Ints, children: Ints, periodic: bool) -> Repair:
+        forest = self.forest
+        children = children[np.argsort(forest.rank[children], kind="stable")]
+        links = np.searchsorted(atoms, np.stack([children, forest.parent[children]], axis=1))
+        limits = np.square(forest.limit[children], dtype=np.float32)
+        return Repair(atoms, (3 * links).astype(np.uint32), limits, periodic)
 
-    def _link_polymers(self) -> None:
-        table, topology = self._system.residues, self._system.topology
-        anchors = {
-            residue: (ca, before)
-            for residue, ca, before in zip(
-                table.index.tolist(), table.ca.tolist(), table.previous_ca.tolist(), strict=True
-            )
-        }
-        previous, piece = -1, -1
-        for residue in topology.residues:
-            if residue.index in anchors:
-                anchor, before = anchors[residue.index]
-                reach = CA_REACH if topology.atom(anchor).name.upper() == "CA" else BEAD_REACH
-                bonded = before == previous
-            elif residue.n_atoms > 5 and (anchor := _sugar_carbon(residue)) is not None:
-                reach = NUCLEOTIDE_REACH
-                bonded = (
-                    previous >= 0
-                    and topology.atom(previous).residue.index not in anchors
-                    and separations(self._frame, anchor, previous)[0, 0] <= reach
-                )
-            else:
-                continue
-            members = [atom.index for atom in residue.atoms]
-            self._polymer[members] = True
-            self._parent[members] = anchor
-            # A large modification or a tag can reach much further than any side chain.
-            self._limit[members] = SIDE_CHAIN_REACH if len(members) <= 36 else np.inf
-            bonded = bonded and 0 <= previous < anchor
-            piece += not bonded
-            self._parent[anchor] = previous if bonded else -1
-            self._limit[anchor], self._piece[anchor], previous = reach, piece, anchor
-
-    def _link_other_residues(self) -> None:
-        """Each follows its first atom, and that what it is bonded to or the chain it touches."""
-        bonded_to: dict[int, int] = {}
-        for a, b in self._system.topology.bonds:
-            if a.residue is not b.residue:
-                early, late = sorted((a, b), key=lambda atom: atom.index)
-                bonded_to.setdefault(late.residue.index, early.index)
-        for residue in self._system.topology.residues:
-            members = [atom.index for atom in residue.atoms]
-            first = members[0]
-            if self._polymer[first] or len(members) > _LARGEST_RESIDUE:
-                continue
-            self._parent[members[1:]] = members[:-1]
-            if residue.is_water or residue.name.upper() in _SOLVENT:
-                continue
-            if bonded_to.get(residue.index, first) < first:
-                self._parent[first] = bonded_to[residue.index]
-            elif len(self._spine):
-                apart = separations(self._frame, first, self._spine)[0]
-                if apart.min() <= (_ION_REACH if len(members) == 1 else _LIGAND_REACH):
-                    self._parent[first] = self._spine[apart.argmin()]
+    def _joining(self, atoms: Ints, pieces: dict[int, Ints], mutual: bool) -> _Joining:
+        edges = np.cumsum([0, *map(len, pieces.values())])
+        blocks = np.concatenate([*map(np.arange, edges[:-1], edges[1:], [_BLOCK] * len(pieces)), edges[-1:]])
+        everywhere = _grouped(np.arange(len(atoms)), self.forest.piece[atoms])
+        members = [np.empty(0, np.int64), *(everywhere[piece] for piece in list(pieces)[1:])]
+        return _Joining(
+            np.searchsorted(atoms, np.concatenate(list(pieces.values()))),
+            blocks,
+            np.searchsorted(blocks, edges),
+            np.concatenate(members),
+            np.cumsum([0, *map(len, members)]),
+            mutual,
+        )
 
 
-def _sugar_carbon(residue: Any) -> int | None:
-    names = {atom.name.replace("*", "'"): atom.index for atom in residue.atoms}
-    return names.get("C4'") if "O3'" in names and "O5'" in names else None
+def _grouped(values: Ints, keys: Ints) -> dict[int, Ints]:
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=False))

@@ -1,7 +1,13 @@
-"""The names of amino acids and nucleotides, and what force fields call their variants."""
+"""The names of amino acids, nucleotides and solvent, and what force fields call their variants."""
 
 import re
 
+CALCIUM = frozenset({"CA", "CAL", "CA2", "CA2+", "CA+2", "CA++", "CA+", "CAION", "ION", "C0"})
+CAPS = frozenset({"ACE", "FOR", "NME", "NMA", "NAC", "NH2", "NHE", "NHH", "CT3"})
+WATER = re.compile(r"HOH|H2O|OH2|HHO|OHH|DOD|SOL|WAT|TIP.?|T[345][PE].?|SPC.?|OPC3?|SWM.|WT4|[PST]?W[FN]?")
+"""Matches the whole name of a water model, with Martini's and SIRAH's beads."""
+
+ION = re.compile(r"(LI|NA|K|RB|CS|MG|CA|ZN|F|CL|BR|I|SOD|POT|CLA|CAL|CES|ION|NAW|CLW|KW)[-+0-9]*")
 _NUCLEOTIDE = re.compile(r"[DR]?([ACGTU])[35N]?|(ADE|CYT|GUA|THY|URA)")
 
 _THREE_LETTERS = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR"

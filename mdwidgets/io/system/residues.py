@@ -6,14 +6,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from string import ascii_uppercase
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mdwidgets.arrays import Frozen, Ints, Strings
-
-if TYPE_CHECKING:
-    import mdtraj
+from mdwidgets.io.system.residue_names import BY_LETTER, CALCIUM, CAPS, standard_name
+from mdwidgets.io.system.topology import Residue
 
 Distance = Callable[[int, int], float]
 """The distance in Å between two atoms, by index."""
@@ -24,8 +22,7 @@ PEPTIDE_BOND = 2.2
 BEAD_BOND = 5.0
 """The same for neighbouring Cα atoms or backbone beads, which lie about 3.8 Å apart."""
 
-CALCIUM = frozenset({"CA", "CAL", "CA2", "CA2+", "CA+2", "CA++", "CA+", "CAION", "ION", "C0"})
-CAPS = frozenset({"ACE", "FOR", "NME", "NMA", "NAC", "NH2", "NHE", "NHH", "CT3"})
+_APART = 8.0  # Å between beads that no strain or coarse mapping explains
 _OXYGENS = ("O", "OC1", "OT1", "O1", "OCT1", "OC2", "OXT")
 _TERMINAL_OXYGENS = ("OXT", "OC2", "OT2", "O2", "OCT2")
 _METHYLS = ("CH3", "CA", "CAY", "CAT")
@@ -81,41 +78,55 @@ class ResidueTable(Frozen):
 class _Unit:
     """An amino acid or a cap, while the table is being made."""
 
-    def __init__(self, residue: Any) -> None:
-        self.residue = residue
-        self.atoms = {atom.name.upper(): atom.index for atom in reversed(list(residue.atoms))}
+    def __init__(self, residue: Residue, chain_name: str) -> None:
+        self.residue, self.chain_name, self.find = residue, chain_name, residue.find
         self.is_cap = residue.name.upper() in CAPS
-        self.n, self.c, self.ca = self.find("N"), self.find("C"), self.find("CA", "BB", "BAS")
+        self.n, self.c = self.find("N"), self.find("C")
+        self.ca = self.find("CA", "BB", "BAS") if self.n >= 0 else self.find("BB", "CA", "BAS")
         if self.is_cap:
             self.ca = self.find(*_METHYLS)
             if self.n >= 0:  # MDTraj calls the methyl carbon of NME "C"
                 self.ca, self.c = self.find(*_METHYLS, "C"), -1
+        elif self.ca < 0:
+            self.ca = residue.atoms[0]
         self.previous: _Unit | None = None
         self.next: _Unit | None = None
-
-    def find(self, *names: str) -> int:
-        return next((self.atoms[name] for name in names if name in self.atoms), -1)
 
     @property
     def complete(self) -> bool:
         return min(self.n, self.ca, self.c) >= 0
 
+    @property
+    def alone(self) -> bool:
+        """Whether it is bonded to no amino acid."""
+        return all(other is None or other.is_cap for other in (self.previous, self.next))
 
-def find_residues(topology: mdtraj.Topology, distance: Distance) -> ResidueTable:
-    """The table for a topology. `distance` decides which neighbours are bonded."""
-    units = _amino_acids_and_caps(topology)
+
+def find_residues(
+    residues: list[Residue], chain_names: list[str], distance: Distance, other_polymer: bool
+) -> tuple[ResidueTable, list[Residue]]:
+    """The table of the protein, and the free amino acids, which are no part of it.
+
+    `distance` decides which neighbours are bonded. If nothing is bonded and there is no
+    `other_polymer`, single amino acids are what was simulated.
+    """
+    units = _amino_acids_and_caps(residues, chain_names)
     _link(units, distance)
     acids = [unit for unit in units if not unit.is_cap]
     if any(unit.next for unit in acids):
         acids = [unit for unit in acids if not _is_cofactor(unit)]
-    chains, chain_ids = _chains(acids)
+    free: dict[_Unit, None] = {}
+    if other_polymer or not all(unit.alone for unit in acids):
+        free = _free(acids, distance)
+        acids = [unit for unit in acids if unit not in free]
+    chains, chain_ids = _chains(acids, distance, set(chain_names))
 
     def column(value: Callable[[_Unit], int]) -> Ints:
         return np.array([value(unit) for unit in acids], np.int64)
 
-    return ResidueTable(
-        index=column(lambda u: u.residue.index),
-        number=column(lambda u: u.residue.resSeq),
+    table = ResidueTable(
+        index=column(lambda u: u.residue.place),
+        number=column(lambda u: u.residue.number),
         name=np.array([unit.residue.name for unit in acids], str),
         label=np.array(_labels(acids, chain_ids), str),
         chain=np.array(chains, np.int64),
@@ -131,14 +142,31 @@ def find_residues(topology: mdtraj.Topology, distance: Distance) -> ResidueTable
         previous_ca=column(lambda u: u.previous.ca if u.previous else u.find("CAY")),
         next_ca=column(lambda u: u.next.ca if u.next else u.find("CAT")),
     )
+    return table, [unit.residue for unit in free]
 
 
-def _amino_acids_and_caps(topology: mdtraj.Topology) -> list[_Unit]:
+def name_chains(given: list[str], reserved: set[str], taken: list[str]) -> list[str]:
+    """Unique names for more chains. Those without one get a letter that is not `reserved`."""
+    spare = (letter for letter in ascii_uppercase if letter not in reserved and letter not in taken)
+    names = [name or next(spare, str(n)) for n, name in enumerate(given, len(taken) + 1)]
+    return _unique([*taken, *names], "")[len(taken) :]
+
+
+def _amino_acids_and_caps(residues: list[Residue], chain_names: list[str]) -> list[_Unit]:
+    # Models of disordered proteins name each bead by a letter, as potassium and RNA also do.
+    letters = {r.name for r in residues if len(r.atoms) == 1 and r.name in BY_LETTER}
+    if len(letters - set("ACGTKWFI")) < 2:
+        letters = set()
+
+    def is_named(residue: Residue) -> bool:
+        return residue.name in letters or standard_name(residue.name) in BY_LETTER.values()
+
     candidates = [
-        _Unit(residue)
-        for residue in topology.residues
+        _Unit(residue, chain_names[residue.chain])
+        for residue in residues
         if residue.name.upper() in CAPS
-        or any(atom.name.upper() in ("CA", "BB", "BAS") for atom in residue.atoms)
+        or not {"CA", "BB", "BAS"}.isdisjoint(residue.names)
+        or (len(residue.atoms) == 1 and is_named(residue))
     ]
     atomistic = any(unit.complete for unit in candidates)
 
@@ -147,9 +175,14 @@ def _amino_acids_and_caps(topology: mdtraj.Topology) -> list[_Unit]:
             return True
         if unit.residue.name.upper() in CALCIUM:
             return False
-        if unit.residue.is_protein:
-            return True
-        return not atomistic or len(unit.atoms) == 1 or max(unit.n, unit.c) >= 0
+        if unit.find("CA", "BB", "BAS") < 0:  # a bead, whatever its name
+            return not atomistic
+        return (
+            is_named(unit.residue)
+            or not atomistic
+            or len(unit.residue.atoms) == 1
+            or max(unit.n, unit.c) >= 0
+        )
 
     return [unit for unit in candidates if belongs(unit)]
 
@@ -160,8 +193,8 @@ def _link(units: list[_Unit], distance: Distance) -> None:
             return distance(a.c, b.n) <= PEPTIDE_BOND
         # Beads of different chains can touch as closely as neighbours do.
         return (
-            a.residue.chain is b.residue.chain
-            and 0 <= b.residue.resSeq - a.residue.resSeq <= 1
+            a.residue.chain == b.residue.chain
+            and 0 <= b.residue.number - a.residue.number <= 1
             and not (a.is_cap and a.n >= 0)
             and min(a.ca, b.ca) >= 0
             and distance(a.ca, b.ca) <= BEAD_BOND
@@ -180,49 +213,88 @@ def _link(units: list[_Unit], distance: Distance) -> None:
 
 def _is_cofactor(unit: _Unit) -> bool:
     """Ligands such as S-adenosylmethionine have N, CA and C, but are large and stand alone."""
-    heavy = sum(not name.lstrip("0123456789").startswith("H") for name in unit.atoms)
-    return not (unit.previous or unit.next) and heavy > 16
+    names = unit.residue.names
+    heavy = sum(not name.lstrip("0123456789").startswith("H") for name in names)
+    is_ion = names == ["K"] == [unit.residue.name]
+    return not (unit.previous or unit.next) and (heavy > 16 or is_ion)
 
 
-def _chains(acids: list[_Unit]) -> tuple[list[int], list[str]]:
+def _free(acids: list[_Unit], distance: Distance) -> dict[_Unit, None]:
+    """Ligands and osmolytes. A residue that stands between two gaps of a chain is not one."""
+    free: dict[_Unit, None] = {}
+    following, after = {}, None
+    for unit in reversed(acids):
+        following[unit], after = after, after if unit.alone else unit
+    before = None
+    for unit in acids:
+        # With its atoms out of place, nothing is known of a residue's bonds.
+        if unit.alone and unit.complete and distance(unit.ca, unit.c) <= PEPTIDE_BOND:
+            ahead = following[unit]
+            ended = unit.find(*_TERMINAL_OXYGENS) >= 0 or unit.next is not None
+            if not (
+                (before and _continues(before, unit, 20 if ended else 200))
+                or (ahead and not ended and _continues(unit, ahead, 200))
+            ):
+                free[unit] = None
+                continue
+        before = unit
+    return free
+
+
+def _continues(before: _Unit, unit: _Unit, longest_gap: int) -> bool:
+    """Whether a residue follows another after a gap."""
+    return (
+        before.residue.chain == unit.residue.chain
+        and unit.residue.number - before.residue.number <= longest_gap
+        and not _starts_chain(before, unit)
+    )
+
+
+def _chains(
+    acids: list[_Unit], distance: Distance, reserved: set[str]
+) -> tuple[list[int], list[str]]:
     """Each residue's chain number and chain name."""
     chains: list[int] = []
     given: list[str] = []
-    for place, unit in enumerate(acids):
-        if place == 0 or _starts_chain(acids[place - 1], unit):
-            given.append(_chain_name(unit))
+    # Beads are loosely bonded, so their distance tells only in a model that is otherwise sound.
+    sound = sum(unit.next is not None for unit in acids) >= 0.85 * len(acids)
+    for before, unit in zip([None, *acids], acids, strict=False):
+        if (
+            before is None
+            or _starts_chain(before, unit)
+            or (
+                sound
+                and not (unit.chain_name or unit.previous)
+                and unit.residue.number - before.residue.number <= 1
+                and distance(before.ca, unit.ca) > _APART
+            )
+        ):
+            given.append(unit.chain_name)
         chains.append(len(given) - 1)
-    spare = (letter for letter in ascii_uppercase if letter not in given)
-    names = _unique([name or next(spare, str(n + 1)) for n, name in enumerate(given)], "")
+    names = name_chains(given, reserved, [])
     return chains, [names[chain] for chain in chains]
 
 
-def _chain_name(unit: _Unit) -> str:
-    return (unit.residue.chain.chain_id or "").strip()
-
-
 def _starts_chain(before: _Unit, unit: _Unit) -> bool:
-    if _chain_name(before) != _chain_name(unit):
+    if before.chain_name != unit.chain_name:
         return True
     if before.next is unit:
         return False
     if before.next or unit.previous or before.find(*_TERMINAL_OXYGENS) >= 0:
         return True
-    step = unit.residue.resSeq - before.residue.resSeq
-    if _chain_name(unit):
-        return bool(step < 0)
+    step = unit.residue.number - before.residue.number
+    if unit.chain_name:
+        return step < 0
     # With no names to go by, a jump in the numbers marks a gap, and anything else a new chain.
-    # Beads are too loosely bonded for their distance alone to start one.
-    apart = before.residue.chain is not unit.residue.chain
-    return bool(apart or step < 0 or (step <= 1 and unit.complete))
+    return before.residue.chain != unit.residue.chain or step < 0 or (step <= 1 and unit.complete)
 
 
 def _labels(acids: list[_Unit], chain_ids: list[str]) -> list[str]:
     several = len(set(chain_ids)) > 1
     labels = [
         f"{chain + ':' if several else ''}{unit.residue.name}"
-        f"{'-' if unit.residue.name[-1:].isdigit() else ''}{unit.residue.resSeq}"
-        f"{getattr(unit.residue, 'insertion_code', '')}"
+        f"{'-' if unit.residue.name[-1:].isdigit() else ''}{unit.residue.number}"
+        f"{unit.residue.code}"
         for unit, chain in zip(acids, chain_ids, strict=True)
     ]
     return _unique(labels, "#")

@@ -1,112 +1,205 @@
-"""What a few frames tell of a system: its chains, its molecules, and what looks wrong."""
+"""Decide from a few frames whether to repair, and put into words what a repair comes across."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from itertools import product
 
 import numpy as np
 
-from mdwidgets.arrays import Bools, Bytes, Floats, Ints
+from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.io.formats.base import Chunk
-from mdwidgets.io.system.molecules import SIDE_CHAIN_REACH, Molecules, separations
-from mdwidgets.io.system.residues import PEPTIDE_BOND, ResidueTable, find_residues
-from mdwidgets.io.system.selection import System
-from mdwidgets.kernels.periodic import MOVED, STRETCHED
-from mdwidgets.text import counted, listed
+from mdwidgets.io.system import bond_checks
+from mdwidgets.io.system.geometry import as_stored, close_pairs, real_boxes, separations
+from mdwidgets.io.system.model import System
+from mdwidgets.io.system.molecules import Molecules, Repair
+from mdwidgets.io.system.topology_files import TopologyFile
+from mdwidgets.kernels.periodic import MOVED, STRETCHED, TORN
 
-if TYPE_CHECKING:
-    import mdtraj
+_REMEDY = (
+    "Use the original trajectory, or make it whole before fitting (gmx trjconv -pbc mol, or "
+    "cpptraj's autoimage)."
+)
+_FITTED = "its box does not repair it, as happens when frames are fitted before they are made whole"
 
-_TORN = 10.0  # Å between bonded Cα atoms, far beyond any strain
 
+class Survey:
+    """What the sample frames showed, and how each selection is therefore to be read.
 
-def find_system(topology: mdtraj.Topology, samples: Chunk, structure: Chunk | None) -> System:
-    """Residues are bonded if they are so in any sample, or in the topology's own structure.
+    Parameters
+    ----------
+    frames, samples
+        Some frames' numbers, and all their atoms.
+    names
+        Who named the atoms: the name of a separate topology file, ``""`` for a topology in memory,
+        or None if the coordinates name their own.
+    make_whole
+        None if the frames were checked and repaired when they were first loaded.
 
-    One frame would not do: a molecule that is torn apart would pass for several chains.
+    Attributes
+    ----------
+    found
+        Messages by kind, to which reading adds. All but ``"moved"`` are warnings.
     """
-    evidence = samples if structure is None else Chunk.joined([samples, structure])
 
-    def distance(a: int, b: int) -> float:
-        apart = float(separations(Chunk(evidence.xyz[:1], evidence.boxes[:1]), a, b)[0, 0])
-        return apart if apart <= PEPTIDE_BOND else np.fmin.reduce(separations(evidence, a, b)[:, 0])
+    def __init__(
+        self,
+        system: System,
+        frames: Ints,
+        samples: Chunk,
+        top: TopologyFile,
+        names: str | None,
+        make_whole: bool | None,
+    ) -> None:
+        self._system, self._samples = system, samples
+        self.notes, self.warnings, self.found = list[str](), list[str](), dict[str, str]()
+        self._molecules, self._periodic = None, False
+        if make_whole is None:
+            return
+        problem, hopeless = bond_checks.wrong_unit(system, samples, top.structure), True
+        if problem is None and names is not None:
+            problem, hopeless = bond_checks.wrong_order(system, samples, top.structure, names)
+        if problem:
+            self.warnings.append(problem)
+            if hopeless:
+                return
+        evidence = samples if top.structure is None else Chunk.joined([samples, top.structure])
+        self._molecules = molecules = Molecules(system, evidence)
+        chains = np.flatnonzero(molecules.forest.in_chains)
+        self._cause = "make_whole is off"
+        if not real_boxes(samples.boxes).any():
+            self._cause = "the file has no box to repair it with"
+        elif make_whole:
+            doubt = self._not_periodic(molecules, chains, top.crystal)
+            self._periodic, self._cause = not doubt, doubt or _FITTED
+        if not (self._periodic or self._has_regular_steps(molecules)):
+            self._molecules = None
+            return
+        repair = molecules.repair(chains) if self._periodic else molecules.check(chains, True)
+        xyz, outcomes = repair.trial(samples)
+        self.note(repair, outcomes, frames, xyz[:, repair.atoms])
+        if "torn" not in self.found and (jump := self._jump(molecules, chains, frames, xyz, evidence)):
+            self.warnings.append(jump)
 
-    return System(topology, find_residues(topology, distance))
+    def repair(self, atoms: Ints) -> Repair | None:
+        """How to repair or check these atoms, if at all."""
+        if self._molecules is None:
+            return None
+        return self._molecules.repair(atoms) if self._periodic else self._molecules.check(atoms)
+
+    def note(self, repair: Repair, outcomes: Bytes, frames: Ints, xyz: Floats) -> list[str]:
+        """Record what happened to some frames of ``repair.atoms``, and return the new warnings."""
+        seen, new = np.bitwise_or.reduce(outcomes), {}
+        if seen & MOVED:
+            self.found["moved"] = (
+                "Made molecules whole across the periodic box, and kept chains and ligands "
+                "together (make_whole=False turns this off)."
+            )
+        if seen & TORN and "torn" not in self.found:
+            new["torn"] = (
+                f"A molecule is split in frame {frames[outcomes & TORN != 0][0]:,}, and perhaps in "
+                f"others, and {self._cause}. Results for such frames are wrong. {_REMEDY}"
+            )
+        elif seen & STRETCHED and not self.found.keys() & {"torn", "broken"}:
+            row = np.flatnonzero(outcomes & STRETCHED)[0]
+            first, second, length = repair.longest(xyz[row])
+            new["broken"] = (
+                f"The chain is broken in frame {frames[row]:,}, and perhaps in others: "
+                f"{self._system.label(first)} and {self._system.label(second)} lie {length:.1f} Å "
+                "apart there, though they are bonded elsewhere. Look at such frames, and leave "
+                "them out if they are faulty."
+            )
+        return [text for kind, text in new.items() if self.found.setdefault(kind, text) is text]
+
+    def _has_regular_steps(self, molecules: Molecules) -> bool:
+        """Whether a good part of the chains' links have one length, so that others stand out."""
+        ends = molecules.check(self._system.spine)
+        steps = separations(as_stored(self._samples), *ends.atoms[ends.links // 3].T).ravel()
+        bonded = steps[steps < 8]
+        return len(bonded) > 0 and 3 * (abs(bonded / np.median(bonded) - 1) < 0.1).sum() > len(steps)
+
+    def _not_periodic(self, molecules: Molecules, chains: Ints, crystal: Floats | None) -> str:
+        """Why the cell cannot be used, if so. A cell that mends a bond is always believed."""
+        system, samples = self._system, self._samples
+        repair = molecules.repair(chains)
+        if (repair.only_whole().trial(samples)[1] & (MOVED | TORN) == MOVED).any():
+            return ""
+        if np.allclose(samples.boxes, 20 * np.eye(3).ravel(), atol=1e-3) and not system.water.any():
+            doubt = "its cell is the 2 nm cube that OpenMM stores for a run without a box"
+        elif self._is_crystal(crystal):
+            doubt = "its cell is a crystal's"
+        elif self._overlaps(repair.trial(samples)[0]):
+            doubt = "it overlaps its periodic images, so it was fitted or its cell is not periodic"
+        else:
+            return ""
+        everything = molecules.repair(np.arange(len(system.owner)))
+        outcomes = repair.trial(samples)[1] & TORN | everything.only_whole().trial(samples)[1]
+        if np.bitwise_or.reduce(outcomes) & (MOVED | TORN) == MOVED:
+            return ""
+        if (everything.trial(samples)[1] & MOVED).any():
+            self.notes.append(f"Moved nothing in this system, since {doubt}.")
+        return doubt
+
+    def _is_crystal(self, crystal: Floats | None) -> bool:
+        system, boxes = self._system, self._samples.boxes
+        if crystal is not None and np.allclose(boxes, crystal, atol=0.01):
+            return True
+        # X-rays do not see hydrogens, and no simulation has waters without them.
+        waters = np.bincount(system.owner[system.water])
+        bare = waters.max() == 1 if len(waters) else system.heavy.all()
+        return len(boxes) == 1 and system.residues.has_backbone and bool(bare)
+
+    def _overlaps(self, xyz: Floats) -> bool:
+        """Whether atoms collide through the box more than they do within it."""
+        system, boxes = self._system, self._samples.boxes
+        waters = np.flatnonzero(system.water)
+        waters = waters[np.unique(system.owner[waters], return_index=True)[1]]
+        # The first frame is usually the one that the others were fitted to.
+        trials = [*((row, system.spine, 3.0, 2) for row in range(len(xyz))), (-1, waters, 2.0, 10)]
+        for row, atoms, cutoff, allowed in trials:
+            a, b = atoms[close_pairs(xyz[row, atoms], boxes[row], cutoff)].T
+            across = np.linalg.norm(xyz[row, a] - xyz[row, b], axis=1) > 2 * cutoff
+            if across.sum() > allowed + (~across).sum():
+                return True
+        return False
+
+    def _jump(
+        self, molecules: Molecules, chains: Ints, frames: Ints, repaired: Floats, evidence: Chunk
+    ) -> str | None:
+        """A warning if a chain has left its partner without turning, as only a jump would."""
+        spine, piece, boxes = self._system.spine, molecules.forest.piece, self._samples.boxes
+        if molecules.forest.n_stretches < 2:
+            return None
+        known = [*repaired, *evidence.xyz[len(repaired) :]]
+        found = (spine[close_pairs(xyz[spine], np.zeros(9, np.float32), 8.0)] for xyz in known)
+        between = [pairs[np.diff(piece[pairs]).ravel() != 0] for pairs in found]
+        bound, contacts = max(zip(known, between, strict=True), key=lambda one: len(one[1]))
+        lost = separations(as_stored(Chunk(repaired, boxes)), *contacts.T) > 20
+        if not lost.any():
+            return None
+        stored = molecules.repair(chains).only_whole().trial(self._samples)[0] if self._periodic else repaired
+        for row in range(len(repaired)):
+            partners, counts = np.unique(piece[contacts[lost[row]]], axis=0, return_counts=True)
+            for pair in partners[counts >= 10]:
+                own, other = (spine[piece[spine] == n] for n in pair)
+                length = _translation(bound, stored[row], own, other)
+                steps = np.array(list(product((-1, 0, 1), repeat=3))) @ boxes[row].reshape(3, 3)
+                if length > 20 and (
+                    not steps.any() or (abs(np.linalg.norm(steps, axis=1) - length) < 3).any()
+                ):
+                    return (
+                        f"The chain from {self._system.label(other[0])} on has left its partner by "
+                        f"{length:.0f} Å in frame {frames[row]:,} without turning. It has probably "
+                        f"jumped across the box, and {self._cause}. Results for such frames are "
+                        f"wrong. {_REMEDY}"
+                    )
+        return None
 
 
-def assumptions(system: System) -> list[str]:
-    """Notes on how the residues and chains were read."""
-    table, topology, notes = system.residues, system.topology, []
-    unusual = [topology.residue(index) for index in table.index.tolist()]
-    if names := sorted({residue.name for residue in unusual if not residue.is_protein}):
-        notes.append(f"Recognised {listed(names)} as amino acids by their atoms.")
-    gaps = np.flatnonzero((table.next_ca[:-1] != table.ca[1:]) & (np.diff(table.chain) == 0))
-    if len(gaps):
-        places = listed([f"{table.label[n]}–{table.label[n + 1]}" for n in gaps], 4)
-        notes.append(f"Found {counted(len(gaps), 'break')} in the chain, at {places}.")
-    named = {topology.residue(index).chain.index for index in table.index.tolist()}
-    if len(table) and table.chain[-1] + 1 > len(named):
-        notes.append(f"Told {table.chain[-1] + 1:,} chains apart by the distances between them.")
-    return notes
+def _translation(before: Floats, after: Floats, fixed: Ints, moving: Ints) -> float:
+    """How far some atoms moved relative to others, or 0 if they did not move as one."""
+    from scipy.linalg import orthogonal_procrustes
 
-
-def implausible(table: ResidueTable, samples: Chunk) -> bool:
-    """Whether most N–Cα bonds are far from a bond's length, as with another system's topology."""
-    present = table.n >= 0
-    lengths = separations(samples, table.n[present], table.ca[present])
-    lengths = lengths[np.isfinite(lengths)]
-    return bool(len(lengths)) and (np.abs(lengths - 1.47) > 0.4).mean() > 0.3
-
-
-def find_molecules(
-    system: System, frames: Ints, samples: Chunk, make_whole: bool
-) -> tuple[Molecules | None, dict[str, str]]:
-    """The molecules to make whole, if there is a box, and the `repair_messages` of the samples."""
-    boxed = np.flatnonzero(samples.boxes.any(axis=1))
-    if len(boxed) and make_whole:
-        molecules = Molecules(system, Chunk(*(array[boxed[:1]] for array in samples)))
-        repair = molecules.repair(molecules.polymer_atoms)
-        outcomes = repair.apply(Chunk(samples.xyz.take(repair.atoms, axis=1), samples.boxes))
-        return molecules, repair_messages(outcomes, frames)
-    if (torn := _torn(system.residues, samples.xyz)).any():
-        reason = "make_whole is off" if len(boxed) else "the file has no box to repair it with"
-        return None, {"torn": _torn_message(int(frames[torn][0]), reason)}
-    return None, {}
-
-
-def repair_messages(outcomes: Bytes, frames: Ints) -> dict[str, str]:
-    """A note if atoms were ``"moved"``, and a warning if a molecule stays ``"torn"``."""
-    seen, messages = np.bitwise_or.reduce(outcomes), {}
-    if seen & MOVED:
-        messages["moved"] = (
-            "Made molecules whole across the periodic box, and kept chains together "
-            "(make_whole=False turns this off)."
-        )
-    if seen & STRETCHED:
-        messages["torn"] = _torn_message(
-            int(frames[outcomes & STRETCHED != 0][0]),
-            "its box does not repair it, as happens when frames are fitted before they are "
-            "made whole",
-        )
-    return messages
-
-
-def _torn_message(frame: int, reason: str) -> str:
-    return (
-        f"A molecule is split in frame {frame:,}, and perhaps in others, and {reason}. Results "
-        "for such frames are wrong. Use the original trajectory, or make it whole before fitting "
-        "(gmx trjconv -pbc mol, or cpptraj's autoimage)."
-    )
-
-
-def _torn(table: ResidueTable, xyz: Floats) -> Bools:
-    """Which frames hold a chain that is sound in most places and far apart in some."""
-    bonded = table.next_ca >= 0
-    steps = np.linalg.norm(xyz[:, table.ca[bonded]] - xyz[:, table.next_ca[bonded]], axis=2)
-    found = (steps > _TORN).any(axis=1) & (3 * (abs(steps - 3.7) < 0.7).sum(axis=1) > bonded.sum())
-    for atoms in (table.n, table.c):
-        reach = np.linalg.norm(xyz[:, atoms[atoms >= 0]] - xyz[:, table.ca[atoms >= 0]], axis=2)
-        found |= (reach > SIDE_CHAIN_REACH).any(axis=1) & (
-            2 * (reach < 2).sum(axis=1) > reach.shape[1]
-        )
-    return found
+    before, after = (xyz - xyz[fixed].mean(axis=0) for xyz in (before, after))
+    turn = orthogonal_procrustes(after[fixed], before[fixed], check_finite=False)[0]
+    change = after[moving] @ turn - before[moving]
+    return float(np.linalg.norm(change.mean(axis=0))) if change.var(axis=0).sum() < 16 else 0.0

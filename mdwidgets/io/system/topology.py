@@ -4,17 +4,39 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from string import ascii_lowercase, ascii_uppercase, digits
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mdwidgets.io.system.residues import CALCIUM, CAPS
+from mdwidgets.io.system.residue_names import CALCIUM, CAPS
 from mdwidgets.text import counted
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     import mdtraj
+
+_VIRTUAL = re.compile(r"M[NC][A-Z]?[0-9]+|MW[0-9]?|(LP|EP|DUM).*")
+"""In an amino acid: GROMACS's dummy masses, lone pairs and extra points."""
+
+
+class Residue(NamedTuple):
+    """A row of `TopologyTable.residues`, with its atoms and their names in capitals."""
+
+    place: int
+    name: str
+    number: int
+    code: str
+    segment: str
+    chain: int
+    atoms: list[int]
+    names: list[str]
+
+    def find(self, *names: str) -> int:
+        """The atom with the first of these names that occurs, or -1."""
+        return next((self.atoms[self.names.index(n)] for n in names if n in self.names), -1)
 
 
 @dataclass(frozen=True)
@@ -69,6 +91,37 @@ class TopologyTable:
         text = json.dumps([self.atoms, self.residues, self.chains, self.bonds])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
+    @property
+    def letters(self) -> list[str]:
+        """A character for each chain, for formats with no room for more. ``PROB`` gets ``B``."""
+        known = {name: name for name in self.chains if len(name) < 2}
+        longer = [name for name in dict.fromkeys(self.chains) if name not in known]
+        for name in longer:
+            if name[-1] in ascii_uppercase and name[-1] not in known.values():
+                known[name] = name[-1]
+        alphabet = ascii_uppercase + ascii_lowercase + digits
+        spare = [letter for letter in alphabet if letter not in known.values()] or list(alphabet)
+        rest = [name for name in longer if name not in known]
+        known |= {name: spare[n % len(spare)] for n, name in enumerate(rest)}
+        return [known[name] for name in self.chains]
+
+    def by_residue(self) -> list[Residue]:
+        """The residues that have atoms, in the order of `residues`."""
+        found = [Residue(place, *row, [], []) for place, row in enumerate(self.residues)]  # type: ignore[call-arg]
+        for atom, (name, _, place) in enumerate(self.atoms):
+            found[place].atoms.append(atom)
+            found[place].names.append(name.upper())
+        return [residue for residue in found if residue.atoms]
+
+    def compact(self) -> TopologyTable:
+        """The same without empty residues, and with the residue indices of `to_mdtraj`."""
+        used = sorted({atom[2] for atom in self.atoms}, key=lambda r: (self.residues[r][4], r))
+        if used == list(range(len(self.residues))):
+            return self
+        new = {old: place for place, old in enumerate(used)}
+        atoms = [(name, symbol, new[old]) for name, symbol, old in self.atoms]
+        return replace(self, atoms=atoms, residues=[self.residues[old] for old in used])
+
     def subset(self, atoms: Sequence[int]) -> TopologyTable:
         """Some atoms in the order given, with a new residue or chain wherever theirs changes.
 
@@ -100,10 +153,11 @@ class TopologyTable:
             from mdwidgets.io.system.scattered import ScatteredTopology  # which imports MDTraj
 
             topology = ScatteredTopology(TopologyTable.of)
-        chains, residues = {}, {}
+        chains, residues, letters = {}, {}, self.letters
         for chain, place in sorted(set(order)):
             if chain not in chains:
                 chains[chain] = topology.add_chain(self.chains[chain] or None)
+                chains[chain].letter = letters[chain]
             name, number, code, segment, _ = self.residues[place]
             residues[place] = topology.add_residue(name, chains[chain], number, segment)
             if code:
@@ -130,42 +184,41 @@ def tidy(columns: TopologyTable) -> tuple[TopologyTable, list[str]]:
     return columns, [f"{note} (tidy_topology=False turns this off)." for note in notes]
 
 
-def _members(columns: TopologyTable) -> dict[int, list[int]]:
-    members = defaultdict(list)
-    for atom, (*_, residue) in enumerate(columns.atoms):
-        members[residue].append(atom)
-    return members
-
-
 def _split_repeats(columns: TopologyTable) -> tuple[TopologyTable, int]:
     """GRO files have no insertion codes, so GLY 52 and GLY 52A run together."""
+    found = columns.by_residue()
+    repeated = {
+        r.place
+        for r in found
+        if 1 < r.names.count(r.names[0]) == max(r.names.count("CA"), r.names.count("BB"))
+    }
+    if not repeated:
+        return columns, 0
     atoms, residues = list(columns.atoms), []
-    members = _members(columns)
-    for place in sorted(members):
-        names = [atoms[atom][0] for atom in members[place]]
-        repeats = max(names.count("CA"), names.count("BB")) == names.count(names[0]) > 1
-        for n, atom in enumerate(members[place]):
-            if n == 0 or (repeats and names[n] == names[0]):
-                residues.append(columns.residues[place])
+    for residue in found:
+        for n, (atom, name) in enumerate(zip(residue.atoms, residue.names, strict=True)):
+            if n == 0 or (residue.place in repeated and name == residue.names[0]):
+                residues.append(columns.residues[residue.place])
             atoms[atom] = (*atoms[atom][:2], len(residues) - 1)
-    return replace(columns, atoms=atoms, residues=residues), len(residues) - len(members)
+    return replace(columns, atoms=atoms, residues=residues), len(residues) - len(found)
 
 
 def _join_strays(columns: TopologyTable) -> tuple[TopologyTable, int]:
     """Programs that add hydrogens often list them after all the other atoms."""
+    labels = [(*label, columns.chains[chain]) for *label, chain in columns.residues]
+    if len(set(labels)) == len(labels):
+        return columns, 0
     atoms, moved = list(columns.atoms), 0
     homes: dict[tuple[Any, ...], list[tuple[int, set[str]]]] = defaultdict(list)
-    for place, members in _members(columns).items():
-        *label, chain = columns.residues[place]
-        names = {atoms[atom][0] for atom in members}
-        earlier = homes[(*label, columns.chains[chain])]
-        home = next((home for home in earlier[:64] if home[1].isdisjoint(names)), None)
+    for residue in columns.by_residue():
+        earlier = homes[labels[residue.place]]
+        home = next((home for home in earlier[:64] if home[1].isdisjoint(residue.names)), None)
         if home is None:
-            earlier.append((place, names))
+            earlier.append((residue.place, set(residue.names)))
             continue
-        home[1].update(names)
-        moved += len(members)
-        for atom in members:
+        home[1].update(residue.names)
+        moved += len(residue.atoms)
+        for atom in residue.atoms:
             atoms[atom] = (*atoms[atom][:2], home[0])
     return replace(columns, atoms=atoms), moved
 
@@ -173,20 +226,32 @@ def _join_strays(columns: TopologyTable) -> tuple[TopologyTable, int]:
 def _correct_elements(columns: TopologyTable) -> tuple[TopologyTable, int]:
     """Readers guess elements from names or masses: HG becomes mercury, a heavy hydrogen helium."""
     atoms, ions = list(columns.atoms), 0
-    for place, members in _members(columns).items():
-        name = columns.residues[place][0].upper()
-        names = [atoms[atom][0].upper() for atom in members]
+    for residue in columns.by_residue():
+        name, names = residue.name.upper(), residue.names
+        symbols: list[str | None] = []
         if names == ["CA"] and name in CALCIUM:
-            atoms[members[0]] = (atoms[members[0]][0], "Ca", place)
-            ions += 1
-        elif names == ["CA"] or name in CAPS or {"N", "CA", "C"} <= set(names):
-            for atom, own in zip(members, names, strict=True):
-                letter = own.lstrip("0123456789")[:1]
-                if own in ("SE", "SEG"):
-                    atoms[atom] = (atoms[atom][0], "Se", place)
-                elif letter in tuple("HCNOS") and not own.startswith("CL"):
-                    atoms[atom] = (atoms[atom][0], letter, place)
+            symbols, ions = ["Ca"], ions + 1
+        elif name in CAPS or "C4'" in names or _is_amino_acid(names):
+            symbols = [_symbol(own, names) for own in names]
+        elif "BB" in names:  # the site of a Gō model lies on top of the bead
+            symbols = ["VS" if own == "CA" else None for own in names]
+        for atom, symbol in zip(residue.atoms, symbols, strict=False):
+            atoms[atom] = (atoms[atom][0], symbol or atoms[atom][1], residue.place)
     return replace(columns, atoms=atoms), ions
+
+
+def _is_amino_acid(names: list[str]) -> bool:
+    return "CA" in names and (len(names) == 1 or ("N" in names and "C" in names))
+
+
+def _symbol(name: str, names: list[str]) -> str | None:
+    """The element of an atom in an amino acid or nucleotide, if its name tells."""
+    letter = name.lstrip("0123456789")[:1]
+    if name in ("SE", "SEG"):
+        return "Se"
+    if _VIRTUAL.fullmatch(name) or (letter == "D" and name[1:] in names):  # or a Drude particle
+        return "VS"
+    return letter if letter in tuple("HCNOS") and not name.startswith("CL") else None
 
 
 def _element(symbol: str) -> Any:

@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from mdwidgets.arrays import Floats, Ints
 from mdwidgets.errors import DataError, warn
-from mdwidgets.io.formats.base import Chunk, Reader
+from mdwidgets.io.formats.base import Chunk
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.kinds import stem
-from mdwidgets.io.system.molecules import Molecules, Repair
-from mdwidgets.io.system.selection import System
-from mdwidgets.io.system.survey import repair_messages
-from mdwidgets.io.system.topology import TopologyTable
+from mdwidgets.io.system.model import System
+from mdwidgets.io.system.molecules import Repair
+from mdwidgets.io.system.selection import Selector
+from mdwidgets.io.system.survey import Survey
 from mdwidgets.io.trajectory import blocks
 from mdwidgets.io.trajectory.frames import Frames, as_array
+from mdwidgets.io.trajectory.sources import LoadedReader, Source, order_of
 from mdwidgets.io.trajectory.spec import LoadSpec
 from mdwidgets.io.trajectory.timeline import Timeline
 from mdwidgets.runtime.parallel import checkpoint, map_tasks
@@ -37,18 +37,6 @@ _CHUNK_SECONDS = 0.02
 # glibc returns freed memory to the system, to be faulted in again for the next chunk, unless it
 # has seen a larger block freed. This one is never touched, so it costs nothing.
 np.empty(6 * BLOCK_BYTES, np.uint8)
-
-
-class Source(NamedTuple):
-    """A reader, and where the topology's atoms lie among its own, if they differ."""
-
-    reader: Reader
-    atom_map: Ints | None
-
-    def stored(self, atoms: Ints) -> tuple[Ints, Ints | None]:
-        """The reader's atoms to read, ascending, and any order that takes them to `atoms`."""
-        own = atoms if self.atom_map is None else self.atom_map[atoms]
-        return (ascending := np.sort(own)), _order(ascending, own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,30 +65,31 @@ class Dataset:
     def __init__(
         self,
         spec: LoadSpec,
-        columns: TopologyTable,
         system: System,
-        molecules: Molecules | None,
+        survey: Survey,
         sources: list[Source],
         timeline: Timeline,
         notes: list[str],
         warnings: list[str],
-        found: dict[str, str],
     ) -> None:
-        self.spec, self.columns, self.system, self.timeline = spec, columns, system, timeline
-        self._molecules, self._sources = molecules, sources
+        self.spec, self.system, self.timeline = spec, system, timeline
+        self.selector = Selector(system)
+        self._survey, self._sources = survey, sources
         self._readers = [source.reader for source in sources]
         self._notes, self._warnings = notes, warnings
-        self._found = found  # what reading has come across, by kind
+        self._found = survey.found  # what reading has come across, by kind
         self._plans: OrderedDict[bytes, _Plan] = OrderedDict()
         self._lock = threading.RLock()
         self._key = ""
         self._watched = [f for r in self._readers for f in ((r.file,) if r.file else r.watched)]
-        used = [
-            self._readers[n].file for n in dict.fromkeys(p.source for p in self.timeline.pieces)
-        ]
-        self.files = tuple(str(file.path) for file in used if file)
+        used = [self._readers[n] for n in dict.fromkeys(p.source for p in self.timeline.pieces)]
+        self._parts: list[Dataset] = [r.dataset for r in used if isinstance(r, LoadedReader)]
+        self.files: tuple[str, ...] = tuple(str(r.file.path) for r in used if r.file)
         top = [spec.topology] if isinstance(spec.topology, SourceFile) else []
         self.input_files = [str(file.path) for file in (*self._watched, *top)]
+        for part in self._parts:
+            self.files = tuple(dict.fromkeys(self.files + part.files))
+            self.input_files += part.input_files
         self.name = stem(Path(self.files[0])) if self.files else "in memory"
         self.name += f" +{len(self.files) - 1}" if len(self.files) > 1 else ""
         self._check(range(len(self._readers)))
@@ -108,11 +97,19 @@ class Dataset:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was repaired or assumed, so far."""
-        return (*self._notes, *filter(None, [self._found.get("moved")]))
+        inherited = (note for part in self._parts for note in part.notes)
+        own = (*self._notes, *filter(None, [self._found.get("moved")]))
+        return tuple(dict.fromkeys((*inherited, *own)))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings, so far."""
+        inherited = (f"In {part.name}: {text}" for part in self._parts for text in part.warnings)
+        return (*self.own_warnings, *dict.fromkeys(inherited))
+
+    @property
+    def own_warnings(self) -> tuple[str, ...]:
+        """The same without those of the loaded trajectories that it joins."""
         self._look_for_growth(self._watched)
         found = [text for kind, text in list(self._found.items()) if kind != "moved"]
         return (*self._warnings, *found)
@@ -126,13 +123,20 @@ class Dataset:
     @property
     def identity(self) -> str:
         """`key`, for as long as the files still hold that content."""
-        return self.key + "".join({file.state() for file in self._watched} & {"changed", "gone"})
+        lost = {file.state() for file in self._watched} & {"changed", "gone"}
+        return "".join([self.key, *lost, *(part.identity for part in self._parts)])
 
     def locate(self, frame: int) -> tuple[str | None, int, int]:
         """A frame's file, its place there, and its run."""
         piece, index = self.timeline.place(frame)
-        file = self._readers[piece.source].file
-        return str(file.path) if file else None, index, piece.run
+        if isinstance(reader := self._readers[piece.source], LoadedReader):
+            place = reader.trajectory.locate(index)
+            return place.file, place.index, piece.run
+        return str(reader.file.path) if reader.file else None, index, piece.run
+
+    def seconds_per_frame(self, atoms: Ints) -> float:
+        """The readers' rough cost."""
+        return max(reader.seconds for reader, _ in self._plan(atoms).sources)
 
     def read(self, atoms: Ints, frames: Frames, progress: ProgressCallback | None) -> Floats:
         """Whole, finite coordinates."""
@@ -173,10 +177,9 @@ class Dataset:
         if not _sound(chunk.xyz):
             bad = next(int(f) for f, xyz in zip(frames, chunk.xyz, strict=True) if not _sound(xyz))
             raise self._blown_up(plan, bad)
-        if plan.repair:
-            for kind, message in repair_messages(plan.repair.apply(chunk), frames).items():
-                if self._found.setdefault(kind, message) is message and kind == "torn":
-                    warn(message)
+        if plan.repair and (outcomes := plan.repair.apply(chunk)).any():
+            for message in self._survey.note(plan.repair, outcomes, frames, chunk.xyz):
+                warn(message)
         return chunk.xyz if plan.columns is None else chunk.xyz.take(plan.columns, axis=1)
 
     def _stored(self, plan: _Plan, frames: Ints, dense: bool = False) -> Chunk:
@@ -201,13 +204,13 @@ class Dataset:
     def _plan(self, selected: Ints) -> _Plan:
         with self._lock:
             if (key := selected.tobytes()) not in self._plans:
-                repair = self._molecules.repair(selected) if self._molecules else None
+                repair = self._survey.repair(selected)
                 atoms = repair.atoms if repair else np.sort(selected)
                 sources = []
                 for source in self._sources:
                     stored, order = source.stored(atoms)
                     sources.append((blocks.BlockReader(source.reader, stored), order))
-                self._plans[key] = _Plan(atoms, _order(atoms, selected), repair, sources)
+                self._plans[key] = _Plan(atoms, order_of(atoms, selected), repair, sources)
             self._plans.move_to_end(key)
             if len(self._plans) > 8:
                 self._plans.popitem(last=False)
@@ -247,8 +250,3 @@ class Dataset:
 
 def _sound(xyz: Floats) -> bool:
     return bool(xyz.max() < FARTHEST and xyz.min() > -FARTHEST)
-
-
-def _order(ascending: Ints, wanted: Ints) -> Ints | None:
-    """Where the wanted atoms lie among the ascending ones, or None if they are the same."""
-    return None if np.array_equal(ascending, wanted) else np.searchsorted(ascending, wanted)

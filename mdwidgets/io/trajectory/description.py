@@ -8,7 +8,8 @@ A description has these keys:
     Of the view, for display.
 ``files``
     A record for each source in the order given: ``path``, ``size`` and ``fingerprint``, and for
-    a bundled file its name as ``example``. Data in memory has only a fingerprint.
+    a bundled file its name as ``example``. Data in memory has only a fingerprint, and a
+    loaded trajectory has that and its own description as ``trajectory``.
 ``topology``
     Such a record, or ``fingerprint`` and ``columns``, or None if the first file has its own.
 ``atoms``
@@ -24,11 +25,13 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+from mdwidgets.io.formats.base import Reader
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.system.topology import TopologyTable
 from mdwidgets.io.trajectory.dataset import Dataset
+from mdwidgets.io.trajectory.sources import LoadedReader
 from mdwidgets.io.trajectory.spec import Options
-from mdwidgets.quoting import call
+from mdwidgets.quoting import Code, call
 
 FORMAT = 1
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "data"
@@ -58,11 +61,8 @@ def describe(dataset: Dataset) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "name": dataset.name,
-        "n_atoms": len(dataset.columns.atoms),
-        "files": [
-            _record(source) if isinstance(source, SourceFile) else {"fingerprint": source.key}
-            for source in spec.sources
-        ],
+        "n_atoms": len(dataset.system.columns.atoms),
+        "files": list(map(_record, spec.sources)),
         "topology": topology,
         "atoms": None if spec.atoms is None else list(spec.atoms),
         "options": asdict(spec.options),
@@ -91,7 +91,9 @@ def trajectory_code(description: Description) -> str:
     return code if view == ":" else f"{code}[{view}]"
 
 
-def _record(file: SourceFile) -> dict[str, Any]:
+def _record(file: SourceFile | Reader) -> dict[str, Any]:
+    if isinstance(file, Reader):
+        return file.record() if isinstance(file, LoadedReader) else {"fingerprint": file.key}
     record = {"path": str(file.path), "size": file.size, "fingerprint": file.fingerprint}
     return record | {"example": file.name} if file.path.parent == EXAMPLES else record
 
@@ -99,10 +101,12 @@ def _record(file: SourceFile) -> dict[str, Any]:
 def _root_code(description: Description) -> str:
     files, top = description["files"], description["topology"]
     records = [*files, *filter(None, [top])]
-    if not all("path" in record for record in records):
+    if not _on_disk(description):
         return "mdw.load(traj).root"  # frames count in the root, and traj may be a view of it
     chosen, usual = asdict(Options(**description["options"])), asdict(Options())
     options = {name: value for name, value in chosen.items() if value != usual[name]}
+    if "trajectory" in files[0]:
+        return call("mdw.load", [Code(trajectory_code(f["trajectory"])) for f in files], **options)
     names = tuple(record.get("example") for record in records)
     if not options and names in _EXAMPLE_CALLS:
         return f"mdw.examples.{_EXAMPLE_CALLS[names]}"
@@ -111,3 +115,8 @@ def _root_code(description: Description) -> str:
     paths = [record["path"] for record in files]
     topology = {"top": top["path"]} if top else {}
     return call("mdw.load", paths if paths[1:] else paths[0], **topology, **options)
+
+
+def _on_disk(description: Description) -> bool:
+    records = [*description["files"], *filter(None, [description["topology"]])]
+    return all(_on_disk(r["trajectory"]) if "trajectory" in r else "path" in r for r in records)

@@ -10,9 +10,9 @@ import numpy as np
 
 from mdwidgets.arrays import Floats
 from mdwidgets.errors import FileError
-from mdwidgets.io.formats.base import Reader
 from mdwidgets.io.formats.kinds import natural_key
 from mdwidgets.io.formats.stamps import Stamps
+from mdwidgets.io.trajectory.sources import Source
 from mdwidgets.io.trajectory.spec import Options, Piece
 from mdwidgets.text import counted, format_time, listed
 
@@ -35,8 +35,9 @@ class Joiner:
         Each source's stamps, or None where they cannot be trusted.
     """
 
-    def __init__(self, readers: list[Reader], options: Options) -> None:
-        self._readers, self._options = readers, options
+    def __init__(self, sources: list[Source], options: Options) -> None:
+        readers = [source.reader for source in sources]
+        self._sources, self._readers, self._options = sources, readers, options
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.clocks = [
@@ -206,12 +207,13 @@ class Joiner:
     def _repeated_tail(self, run: Run, piece: Piece) -> tuple[int, int] | None:
         """Without clocks: where the run's last frames are the same as the piece's first."""
         last = run[-1]
-        reader, other = self._readers[last.source], self._readers[piece.source]
-        probe = np.arange(min(_PROBE_ATOMS, reader.n_atoms))
-        reach = int(_SEARCH_SECONDS / len(self._readers) / reader.seconds_per_frame(probe))
+        own, other = self._sources[last.source], self._sources[piece.source]
+        probe = min(_PROBE_ATOMS, own.n_atoms)
+        seconds = own.reader.seconds_per_frame(own.stored(np.arange(probe))[0])
+        reach = int(_SEARCH_SECONDS / len(self._readers) / seconds)
         reach = min(max(reach, 50), 50_000, piece.stop - piece.start, last.stop - last.start)
         try:
-            tail = reader.read(np.arange(last.stop - reach, last.stop), probe).xyz
+            tail = own.read(np.arange(last.stop - reach, last.stop), probe).xyz
             change = np.abs(tail - other.read(np.array([piece.start]), probe).xyz).max(axis=(1, 2))
         except FileError:
             return None
@@ -247,9 +249,8 @@ class Joiner:
         return float(np.median(np.abs(change)))
 
     def _frame(self, source: int, frame: int) -> Floats:
-        reader = self._readers[source]
         try:
-            xyz = reader.read(np.array([frame]), np.arange(reader.n_atoms)).xyz
+            xyz = self._sources[source].read(np.array([frame])).xyz
         except FileError:  # reported when the frame is wanted
             xyz = np.full(1, np.nan, np.float32)
         return np.where(np.isfinite(xyz), xyz, np.nan)

@@ -24,8 +24,10 @@ from mdwidgets.io.formats.kinds import (
 from mdwidgets.io.formats.memory import MemoryReader
 from mdwidgets.io.system import universe
 from mdwidgets.io.system.selection import check_indices
+from mdwidgets.io.system.sharing import same_atoms
 from mdwidgets.io.system.topology import TopologyTable
 from mdwidgets.io.trajectory.opening import open_dataset
+from mdwidgets.io.trajectory.sources import LoadedReader
 from mdwidgets.io.trajectory.spec import SETTINGS, LoadSpec, Options
 from mdwidgets.io.trajectory.view import Trajectory
 
@@ -50,8 +52,9 @@ def load(
     Parameters
     ----------
     source
-        A file, a pattern such as ``"md/part*.xtc"``, an ``mdtraj.Trajectory``, a list of these,
-        or an MDAnalysis ``Universe`` or ``AtomGroup``.
+        A file, a pattern such as ``"md/part*.xtc"``, an ``mdtraj.Trajectory``, an MDAnalysis
+        ``Universe`` or ``AtomGroup``, a loaded trajectory, or a list of these. Sources that name
+        their atoms are matched by name, and joined on the atoms that they share.
     top
         The topology, if the source has none: a file, an ``mdtraj.Topology`` or a trajectory.
     start, stop, step
@@ -89,7 +92,7 @@ def load(
     )
     if not isinstance(source, Trajectory):
         traj = Trajectory(open_dataset(_spec(source, top, options)))
-        for message in traj.warnings:
+        for message in traj._dataset.own_warnings:
             warn(message)
     elif top is None and options == Options():
         traj = source
@@ -114,7 +117,14 @@ def as_trajectory(source: Any) -> Trajectory:
 def _spec(source: Any, top: Any, options: Options) -> LoadSpec:
     if (group := universe.as_atom_group(source)) is not None:
         return _from_atom_group(group, top, options)
-    sources, own = _sources(source)
+    items = _items(source)
+    topologies = {id(item.topology): item.topology for item in items if _is_mdtraj(item)}
+    tables = [TopologyTable.of(own) for own in topologies.values() if own is not None]
+    if any(isinstance(i, Trajectory) or universe.as_atom_group(i) is not None for i in items) or (
+        top is None and not all(same_atoms(tables[0], table) for table in tables)
+    ):
+        return _from_loaded(items, top, options)
+    sources, own = _sources(items), next(iter(tables), None)
     if isinstance(top, str | os.PathLike):
         top = SourceFile(absolute(top))
         if kind_of(top) in COORDINATES_ONLY:
@@ -136,8 +146,7 @@ def _spec(source: Any, top: Any, options: Options) -> LoadSpec:
     return LoadSpec(tuple(sources), top or own, options)
 
 
-def _sources(source: Any) -> tuple[list[SourceFile | Reader], TopologyTable | None]:
-    """The files and snapshots, and the topology of the first snapshot."""
+def _items(source: Any) -> list[Any]:
     single = isinstance(source, str | bytes | os.PathLike | np.ndarray) or _is_mdtraj(source)
     items = list(source) if isinstance(source, Iterable) and not single else [source]
     if isinstance(source, np.ndarray) and source.dtype.kind in "UO":
@@ -146,21 +155,39 @@ def _sources(source: Any) -> tuple[list[SourceFile | Reader], TopologyTable | No
         items.sort(key=str)
     if not items:
         raise FileError("The list of files is empty. Check the pattern and the working folder.")
+    return items
+
+
+def _sources(items: list[Any]) -> list[SourceFile | Reader]:
+    """The files and snapshots."""
     sources: list[SourceFile | Reader] = []
-    columns = None
     for item in items:
         if isinstance(item, str | bytes | os.PathLike):
             sources += map(SourceFile, find_files(os.fsdecode(item)))
         elif _is_mdtraj(item):
             sources.append(MemoryReader.from_mdtraj(item))
-            if columns is None and item.topology is not None:
-                columns = TopologyTable.of(item.topology)
         else:
             raise SettingError(
-                "A trajectory is a file name, an mdtraj.Trajectory, a list of those, or an "
-                f"MDAnalysis Universe or AtomGroup, not {type(item).__name__}."
+                "A trajectory is a file name, an mdtraj.Trajectory, an MDAnalysis Universe or "
+                f"AtomGroup, or a list of those, not {type(item).__name__}."
             )
-    return sources, columns
+    return sources
+
+
+def _from_loaded(items: list[Any], top: Any, options: Options) -> LoadSpec:
+    """Each item is loaded by itself, and each of its runs becomes a source."""
+    reading = {n: getattr(options, n) for n in ("make_whole", "drop_partial", "tidy_topology")}
+    parts = [load(item, top, **reading) for item in items]
+    if any(part.weights is not None for part in parts):
+        raise SettingError(
+            "Weighted frames cannot be joined, since each part's weights sum to 1. Join the "
+            "whole trajectories, and reduce the result."
+        )
+    if options.runs == "auto" and any(part.run_bounds[1:] for part in parts):
+        options = replace(options, runs="independent")
+    runs = [p[a:b] if p.run_bounds[1:] else p for p in parts for a, b in p.run_bounds]
+    joining = replace(options, **dict.fromkeys(reading, True))
+    return LoadSpec(tuple(map(LoadedReader, runs)), None, joining)
 
 
 def _from_atom_group(group: Any, top: Any, options: Options) -> LoadSpec:

@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +12,17 @@ from mdwidgets.errors import DataError, FileError, TopologyError
 from mdwidgets.io.formats.base import Chunk, Reader
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.kinds import WITH_BOTH, kind_of, topology_hint
-from mdwidgets.io.formats.readers import open_reader
-from mdwidgets.io.system import survey
-from mdwidgets.io.system.residues import CAPS
+from mdwidgets.io.formats.readers import READERS, open_reader
+from mdwidgets.io.system import sharing
+from mdwidgets.io.system.geometry import some_atoms
+from mdwidgets.io.system.model import find_system
+from mdwidgets.io.system.residue_names import CAPS
+from mdwidgets.io.system.survey import Survey
 from mdwidgets.io.system.topology import TopologyTable, tidy
-from mdwidgets.io.system.topology_files import TopologyFile, read_topology
-from mdwidgets.io.trajectory.dataset import FARTHEST, Dataset, Source
+from mdwidgets.io.system.topology_files import TopologyFile, name_columns, read_topology
+from mdwidgets.io.trajectory.dataset import FARTHEST, Dataset
 from mdwidgets.io.trajectory.joining import Joiner
+from mdwidgets.io.trajectory.sources import LoadedReader, Source
 from mdwidgets.io.trajectory.spec import LoadSpec
 from mdwidgets.io.trajectory.timeline import Timeline
 from mdwidgets.text import counted
@@ -31,50 +36,46 @@ def open_dataset(spec: LoadSpec) -> Dataset:
     options = spec.options
 
     # 1. The atoms.
-    top = _topology(spec)
-    columns, tidied = tidy(top.columns) if options.tidy_topology else (top.columns, [])
-    if not columns.atoms:
+    top = _tidied(_topology(spec.topology or spec.sources[0], spec), spec)
+    if not top.columns.atoms:
         raise TopologyError("The topology has no atoms.")
-    topology = columns.to_mdtraj()
 
-    # 2. A reader for each source, which must have frames of those atoms.
-    sources, warnings = [], list[str]()
+    # 2. A reader for each source, and where it has those atoms.
+    readers, warnings, topology = [], list[str](), None
     for source in spec.sources:
         if isinstance(source, SourceFile):
-            source = open_reader(source, kind_of(source), topology, top.angles)
+            kind = kind_of(source)
+            topology = None if kind in READERS else topology or top.columns.to_mdtraj()
+            source = open_reader(source, kind, topology, top.angles)
         _check_frames(source, options.drop_partial, warnings)
         warnings += source.warnings
-        sources.append(Source(source, _atom_map(source, spec, top)))
+        readers.append(source)
+    top, sources, by_name = _matched(readers, spec, top, warnings)
 
     # 3. Their order, runs and times.
-    readers = [source.reader for source in sources]
-    joiner = Joiner(readers, options)
+    joiner = Joiner(sources, options)
     timeline = Timeline(spec.pieces or joiner.pieces, readers, joiner.clocks, options.timestep)
-    warnings += joiner.warnings
 
     # 4. The residues and chains, from a few frames.
-    frames, samples = _samples(sources, timeline, topology.n_atoms)
-    system = survey.find_system(topology, samples, top.structure)
-    notes = [*top.notes, *tidied, *joiner.notes, *timeline.notes, *survey.assumptions(system)]
+    frames, samples = _samples(sources, timeline)
+    system = find_system(top.columns, samples, top.structure)
 
-    # 5. The molecules to make whole, unless the topology is another system's.
-    molecules, found = None, dict[str, str]()
-    if isinstance(spec.topology, SourceFile) and survey.implausible(system.residues, samples):
-        warnings.append(
-            f"Most backbone bonds have impossible lengths, so {spec.topology.name} "
-            "probably lists other atoms than the trajectory, or the same in another order."
-        )
-    else:
-        molecules, found = survey.find_molecules(system, frames, samples, options.make_whole)
-    return Dataset(spec, columns, system, molecules, sources, timeline, notes, warnings, found)
+    # 5. What looks wrong, and what is to be repaired.
+    names = spec.topology.name if isinstance(spec.topology, SourceFile) else ""
+    repair = None if isinstance(readers[0], LoadedReader) else options.make_whole
+    survey = Survey(system, frames, samples, top, None if by_name else names, repair)
+    notes = [*top.notes, *joiner.notes, *timeline.notes, *system.notes, *survey.notes]
+    warnings += joiner.warnings + survey.warnings
+    return Dataset(spec, system, survey, sources, timeline, notes, warnings)
 
 
 def revive(spec: LoadSpec, key: str) -> Dataset:
     """The dataset of an unpickled trajectory. A process opens its files once, not once a task."""
-    if not spec.on_disk:
+    parts = [source.dataset for source in spec.sources if isinstance(source, LoadedReader)]
+    if not all(own.on_disk for own in [part.spec for part in parts] or [spec]):
         return open_dataset(spec)
     files = [file for file in (*spec.sources, spec.topology) if isinstance(file, SourceFile)]
-    place = (key, *(str(file.path) for file in files))
+    place = (key, *(str(file.path) for file in files), *(f for part in parts for f in part.files))
     with _revived_lock:
         if place not in _revived:
             for file in files:
@@ -86,8 +87,9 @@ def revive(spec: LoadSpec, key: str) -> Dataset:
         return _revived[place]
 
 
-def _topology(spec: LoadSpec) -> TopologyFile:
-    top = spec.topology or spec.sources[0]
+def _topology(top: SourceFile | Reader | TopologyTable, spec: LoadSpec) -> TopologyFile:
+    if isinstance(top, LoadedReader):
+        return TopologyFile(top.dataset.system.columns)
     if isinstance(top, TopologyTable):
         return TopologyFile(top)
     if isinstance(top, Reader):
@@ -100,6 +102,87 @@ def _topology(spec: LoadSpec) -> TopologyFile:
             f"with the same atoms.{topology_hint(top.path)}"
         )
     return read_topology(top, kind, spec.options.tidy_topology)
+
+
+def _tidied(top: TopologyFile, spec: LoadSpec) -> TopologyFile:
+    if not spec.options.tidy_topology or isinstance(spec.sources[0], LoadedReader):
+        return top
+    columns, notes = tidy(top.columns)
+    return replace(top, columns=columns, notes=top.notes + notes)
+
+
+def _matched(
+    readers: list[Reader], spec: LoadSpec, top: TopologyFile, warnings: list[str]
+) -> tuple[TopologyFile, list[Source], bool]:
+    """The atoms that all sources have, each source's map, and whether all went by name."""
+    own = spec.topology or spec.sources[0]
+    first = name_columns(own, kind_of(own)) if isinstance(own, SourceFile) and readers[1:] else None
+    known: dict[object, tuple[TopologyFile, Ints] | None] = {}
+    everything = np.arange(len(top.columns.atoms))
+    found = []
+    for source, reader in zip(spec.sources, readers, strict=True):
+        key: object = source
+        if isinstance(source, LoadedReader):
+            key = source.dataset
+        elif isinstance(source, SourceFile) and source is not own and spec.atoms is None:
+            key = name_columns(source, kind_of(source)) or source
+        if source is own or key == first:
+            known[key] = top, everything
+        elif key not in known:
+            known[key] = _places(source, reader, spec, top, warnings)
+        found.append(known[key])
+    named = [entry for entry in known.values() if entry]
+    shared = everything[np.all([everything >= 0, *(places >= 0 for _, places in named)], axis=0)]
+    if not len(shared):
+        raise TopologyError("No atom occurs in all of these sources. Load them one by one.")
+    sources = []
+    for reader, entry in zip(readers, found, strict=True):
+        file, places = entry or (top, everything)
+        stored = _atom_map(reader, spec, file)
+        places = places[shared] if stored is None else stored[places[shared]]
+        whole = len(places) == reader.n_atoms and (np.diff(places) > 0).all()
+        sources.append(Source(reader, None if whole else places))
+    if any(file is not top for file, _ in named):
+        sides = [(top.columns, shared), *((f.columns, places[shared]) for f, places in named)]
+        notes, doubts = sharing.account(sides)
+        warnings += doubts
+        structure = top.structure and some_atoms(top.structure, shared)
+        columns = top.columns.subset(shared.tolist())
+        top = replace(top, columns=columns, structure=structure, notes=top.notes + notes)
+    return top, sources, all(found)
+
+
+def _places(
+    source: SourceFile | Reader,
+    reader: Reader,
+    spec: LoadSpec,
+    top: TopologyFile,
+    warnings: list[str],
+) -> tuple[TopologyFile, Ints] | None:
+    """A source's own topology and where it has each atom of `top`, if its names are to count."""
+    has_names = isinstance(source, SourceFile) and kind_of(source) in WITH_BOTH
+    if not (has_names or isinstance(source, LoadedReader)) or spec.atoms is not None:
+        return None
+    # A topology that the user gave may rename atoms, but only its order can be overruled.
+    given = spec.topology is not None
+    if given and reader.n_atoms not in (len(top.columns.atoms), top.n_listed):
+        return None
+    try:
+        other = _tidied(_topology(source, spec), spec)
+        everything = np.arange(len(top.columns.atoms))
+        if other.kept == top.kept and sharing.same_atoms(top.columns, other.columns):
+            return top, everything
+        places = sharing.places_in(other.columns, top.columns, reader.name)
+    except (TopologyError, FileError):
+        if given:
+            return None
+        raise
+    if given and (places.warnings or (places.atoms < 0).any()):
+        return None
+    warnings += places.warnings
+    if given and other.kept is None and np.array_equal(places.atoms, everything):
+        return top, everything
+    return other, places.atoms
 
 
 def _check_frames(reader: Reader, drop_partial: bool, warnings: list[str]) -> None:
@@ -163,26 +246,24 @@ def _likely_cause(columns: TopologyTable, stored: int) -> str:
     )
 
 
-def _samples(sources: list[Source], timeline: Timeline, n_atoms: int) -> tuple[Ints, Chunk]:
+def _samples(sources: list[Source], timeline: Timeline) -> tuple[Ints, Chunk]:
     """All atoms of a few frames from end to end, and of the first pieces' starts, if sound."""
 
     def read(frame: int) -> Chunk:
         piece, index = timeline.place(frame)
         source = sources[piece.source]
-        atoms, order = source.stored(np.arange(n_atoms))
         try:
-            xyz, boxes = source.reader.read(np.array([index]), atoms)
+            xyz, boxes = source.read(np.array([index]))
         finally:  # a change of the file explains any failure
             source.reader.check()
-        xyz = np.where(abs(xyz) < FARTHEST, xyz, np.nan)
-        return Chunk(xyz if order is None else xyz.take(order, axis=1), boxes)
+        return Chunk(np.where(abs(xyz) < FARTHEST, xyz, np.nan), boxes)
 
-    count = min(5, 1 + 10**6 // n_atoms)
+    count = min(5, 1 + 10**6 // sources[0].n_atoms)
     # Not `even_sample`, which rounds otherwise: saved results' warnings name these frames.
     spread = np.linspace(0, timeline.n_frames - 1, count).astype(np.int64)
     found = {}
     for frame in np.union1d(spread, timeline.edges[:-1][: 4 * count]).tolist():
-        with suppress(FileError):  # damage is reported when its frame is wanted
+        with suppress(FileError, DataError):  # damage is reported when its frame is wanted
             found[frame] = read(frame)
     sound = {frame: chunk for frame, chunk in found.items() if not np.isnan(chunk.xyz).any()}
     kept = sound or found or {0: read(0)}

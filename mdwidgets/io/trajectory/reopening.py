@@ -14,6 +14,7 @@ from mdwidgets.io.system.topology import TopologyTable
 from mdwidgets.io.trajectory.description import EXAMPLES, FORMAT, Description, frames_of
 from mdwidgets.io.trajectory.loading import as_trajectory
 from mdwidgets.io.trajectory.opening import open_dataset
+from mdwidgets.io.trajectory.sources import LoadedReader, content_of
 from mdwidgets.io.trajectory.spec import LoadSpec, Options, Piece
 from mdwidgets.io.trajectory.view import Trajectory
 
@@ -46,16 +47,13 @@ def reopen(
         if description["format"] > FORMAT or description["options"].keys() - asdict(Options()):
             raise newer_release_error("The saved trajectory", "a setting")
         handed = None if source is None else as_trajectory(source).root
-        if handed is not None and _content(handed.describe()) == _content(description):
+        if handed is not None and content_of(handed.describe()) == content_of(description):
             root = handed
         else:
             places = [Path(folder) for folder in folders]
             known = [Path(file) for file in handed._dataset.input_files] if handed else None
             root = _reopened(description, places, known)
-        frames = frames_of(description)
-        if frames == range(len(root)) and description["weights"] is None:
-            return root
-        return root.take(frames, description["weights"])
+        return _viewed(root, description)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError) as error:
@@ -75,32 +73,33 @@ def matches(description: Description, traj: Trajectory) -> bool:
     try:
         frames, described = frames_of(own), frames_of(description)
         same = frames == described if type(frames) is type(described) else [*frames] == [*described]
-        return same and _content(own) == _content(description)
+        return same and content_of(own) == content_of(description)
     except (LookupError, TypeError, ValueError):
         return False
 
 
-def _content(description: Description) -> tuple[Any, ...]:
-    """What decides the coordinates, times and runs, apart from the view."""
-    files, options = description["files"], Options(**description["options"])
-    return (
-        [(files[source]["fingerprint"], *rest) for source, *rest in description["pieces"]],
-        description["topology"] and description["topology"]["fingerprint"],
-        description["atoms"] and list(description["atoms"]),
-        (options.timestep, options.make_whole, options.tidy_topology),
-    )
+def _viewed(root: Trajectory, description: Description) -> Trajectory:
+    frames = frames_of(description)
+    if frames == range(len(root)) and description["weights"] is None:
+        return root
+    return root.take(frames, description["weights"])
 
 
 def _reopened(
     description: Description, folders: list[Path], known: list[Path] | None
 ) -> Trajectory:
-    if not all("path" in record for record in description["files"]):
+    if not all("path" in record or "trajectory" in record for record in description["files"]):
         raise FileError(
             "The trajectory was in memory, not in a file, so it cannot be reopened. Pass it in."
             if known is None
             else "This is not the trajectory that was analysed, which was in memory."
         )
-    sources = tuple(_find(record, folders, known) for record in description["files"])
+    sources = tuple(
+        LoadedReader(_viewed(_reopened(part, folders, known), part))
+        if (part := record.get("trajectory"))
+        else _find(record, folders, known)
+        for record in description["files"]
+    )
     top = description["topology"]
     if top is not None:
         elsewhere = [*folders, *(path.parent for path in known or ())]

@@ -1,10 +1,14 @@
 """The short account of a trajectory that a notebook or a terminal shows."""
 
+from collections import Counter
 from html import escape
 from pathlib import Path
 
-from mdwidgets.arrays import Doubles
-from mdwidgets.io.system.residues import ResidueTable
+import numpy as np
+
+from mdwidgets.arrays import Bools, Doubles
+from mdwidgets.io.system.chains import AMINO_ACID
+from mdwidgets.io.system.model import System
 from mdwidgets.io.trajectory.dataset import Dataset
 from mdwidgets.text import counted, format_time, listed
 
@@ -19,20 +23,17 @@ def rows(
     if sum(runs) != dataset.timeline.n_frames:
         frames += f" of {dataset.timeline.n_frames:,}"
     lengths = listed([f"{length:,}" for length in runs])
-    table, topology = dataset.system.residues, dataset.system.topology
-    residues = counted(len(table), "amino acid")
-    if len(table) and not table.has_backbone:
-        residues += ", without backbone atoms"
-    if others := topology.n_residues - len(table):
-        residues += f", and {counted(others, 'other residue')}"
+    system = dataset.system
+    others = {"Ligands": system.ligands, "Solvent": ~system.polymer() & ~system.ligands}
     return [
         ("Files", listed([Path(file).name for file in dataset.files]) or "none (in memory)"),
         ("Frames", f"{frames}, weighted" if weighted else frames),
         ("Runs", "1" if len(runs) == 1 else f"{len(runs):,}, of {lengths} frames"),
         ("Time step", _timing(sum(runs), ends, timestep)),
-        ("Chains", _chains(table)),
-        ("Residues", residues),
-        ("Atoms", f"{topology.n_atoms:,}"),
+        ("Chains", _chains(system)),
+        ("Residues", _residues(system)),
+        *((name, _kinds(system, atoms)) for name, atoms in others.items() if atoms.any()),
+        ("Atoms", f"{len(system.owner):,}"),
         *(("Note", note) for note in dataset.notes),
         *(("Warning", warning) for warning in dataset.warnings),
     ]
@@ -66,9 +67,28 @@ def _timing(n_frames: int, ends: Doubles | None, timestep: float | None) -> str:
     return f"{step}, spanning {format_time(abs(ends[1::2] - ends[::2]).sum(), 6)}"
 
 
-def _chains(table: ResidueTable) -> str:
+def _chains(system: System) -> str:
     spans = []
-    for chain in dict.fromkeys(table.chain.tolist()):
-        numbers, name = (column[table.chain == chain] for column in (table.number, table.chain_id))
-        spans.append(f"{name[0]} (residues {numbers[0]} to {numbers[-1]})")
+    for chain in system.chains:
+        first, last = (system.columns.residues[chain.residues[end]][1] for end in (0, -1))
+        units = "residue" if chain.kind == AMINO_ACID else chain.kind
+        spans.append(f"{chain.name} ({units}s {first} to {last})")
     return listed(spans) or "no protein"
+
+
+def _residues(system: System) -> str:
+    counts = Counter[str]()
+    for chain in system.chains:
+        counts[chain.kind] += len(chain.residues)
+    text = listed([counted(n, kind) for kind, n in counts.items()]) or "0 amino acids"
+    if len(system.residues) and not system.residues.has_backbone:
+        text += ", without backbone atoms"
+    if others := len(system.columns.residues) - counts.total():
+        text += f", and {counted(others, 'other residue')}"
+    return text
+
+
+def _kinds(system: System, atoms: Bools) -> str:
+    residues = np.unique(system.owner[atoms]).tolist()
+    names = Counter(system.columns.residues[residue][0] for residue in residues).most_common()
+    return listed([name if count == 1 else f"{count:,} {name}" for name, count in names])

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from mdwidgets.arrays import Doubles, Floats, Ints, freeze
 from mdwidgets.errors import DataError, SelectionError
 from mdwidgets.io.atomic import PathLike
+from mdwidgets.io.system.model import System
 from mdwidgets.io.system.residues import ResidueTable
 from mdwidgets.io.system.selection import Selection
 from mdwidgets.io.trajectory import summary, writing
@@ -78,11 +79,11 @@ class Trajectory:
     @property
     def n_atoms(self) -> int:
         """The number of atoms in a frame, solvent included."""
-        return len(self._dataset.columns.atoms)
+        return len(self._dataset.system.columns.atoms)
 
     @property
     def topology(self) -> mdtraj.Topology:
-        """The atoms, with the indices that they have in the files."""
+        """The atoms in the order of the coordinates, with a chain for each chain found."""
         return self._dataset.system.topology
 
     @property
@@ -187,7 +188,7 @@ class Trajectory:
         minimum
             Fewer atoms than this raise `SelectionError`.
         """
-        return self._dataset.system.select(select, minimum)
+        return self._dataset.selector.select(select, minimum)
 
     def coordinates(
         self,
@@ -236,7 +237,7 @@ class Trajectory:
         view, atoms = self.take(frames), self.select(select, minimum=1)
         xyz = view.coordinates(atoms)
         xyz /= 10
-        topology = self._dataset.columns.subset(atoms.tolist()).to_mdtraj()
+        topology = self._dataset.system.columns.subset(atoms.tolist()).to_mdtraj()
         return md.Trajectory(xyz, topology, time=view.time)
 
     def write(
@@ -340,3 +341,8 @@ def _normalised(weights: ArrayLike, count: int) -> Doubles:
         raise DataError("weights must be finite and not negative, and at least one above zero.")
     # Scaling twice would change the last digits, and with them the identity of a reopened view.
     return shares if abs(total - 1) < 1e-12 else shares / total
+
+
+def system_of(traj: Trajectory) -> System:
+    """The model of its chains, ligands and solvent, for the package's own use."""
+    return traj._dataset.system

@@ -35,14 +35,14 @@ def write(
             f"Cannot write {Path(path).name}. End the name in .{', .'.join(FORMATS[:-1])} "
             f"or .{FORMATS[-1]}."
         )
-    atoms = dataset.system.select(select, minimum=1)
+    atoms = dataset.selector.select(select, minimum=1)
     blocks = _blocks(dataset, frames, atoms, 128 if kind in _TEXT else 16, progress)
     with atomic_path(path, dataset.input_files) as temporary:
         if kind == "dcd":
             clock = _clock(dataset, frames, timestep)
             writers.write_dcd(temporary, blocks, len(frames), len(atoms), clock)
         elif kind in _TEXT:
-            part = dataset.columns.subset(atoms.tolist())
+            part = dataset.system.columns.subset(atoms.tolist())
             if kind == "pdb":
                 text = writers.pdb_models(part.to_mdtraj(), blocks)
             elif kind == "gro":
