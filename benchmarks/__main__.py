@@ -13,6 +13,7 @@ from mdwidgets.runtime.resources import n_threads
 
 NAMES = (
     "rmsd",
+    "overview",
     "good_turing",
     "input",
     "folding",

@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # for editors, which cannot follow the records below
     from mdwidgets.analysis.folding import folding_degree as folding_degree
     from mdwidgets.analysis.folding import free_energy as free_energy
     from mdwidgets.analysis.good_turing import good_turing as good_turing
+    from mdwidgets.analysis.overview import overview as overview
     from mdwidgets.analysis.reduction import reduce_trajectory as reduce_trajectory
     from mdwidgets.analysis.reduction import tm_scores as tm_scores
     from mdwidgets.analysis.relevance import compare_linkages as compare_linkages
@@ -24,6 +25,7 @@ if TYPE_CHECKING:  # for editors, which cannot follow the records below
     from mdwidgets.widgets.biceps import BicepsWidget as BicepsWidget
     from mdwidgets.widgets.folding import FoldingDegreeWidget as FoldingDegreeWidget
     from mdwidgets.widgets.good_turing import GoodTuringWidget as GoodTuringWidget
+    from mdwidgets.widgets.overview import OverviewWidget as OverviewWidget
     from mdwidgets.widgets.reduction import ReductionWidget as ReductionWidget
     from mdwidgets.widgets.relevance import RelevanceWidget as RelevanceWidget
 
@@ -78,6 +80,17 @@ class Method:
 
 
 _METHODS = (
+    Method(
+        package="overview",
+        title="Overview",
+        question="What happened in my runs?",
+        functions=("overview",),
+        commands={"overview": ""},
+        widget="OverviewWidget",
+        headline="reference",
+        portable=("select", "fit", "panel"),
+        warm_up=lambda mdw, traj: [mdw.overview(traj[::20])],
+    ),
     Method(
         package="good_turing",
         title="Convergence",
