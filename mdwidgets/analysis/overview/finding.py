@@ -1,0 +1,123 @@
+"""The overview in words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mdwidgets.text import counted, format_time, listed
+
+_NOUNS = {"rmsd": "RMSD", "radius_of_gyration": "radius of gyration", "native_contacts": "contacts"}
+_FORMED, _LOST = 0.7, 0.3
+_FEWEST_CONTACTS = 20
+
+
+def describe(result: Any) -> str:
+    """What the runs did and whether they have settled; then the means."""
+    if result.no_series:
+        rmsd, size = result.series["rmsd"], result.mean("radius_of_gyration").value
+        return (
+            f"The {len(rmsd):,} structures lie on average {result.mean('rmsd').value:.1f} Å from "
+            f"{result.reference_label}. Their mean radius of gyration is {size:.1f} Å. Neither "
+            f"equilibration nor intervals can be determined, because {result.no_series}."
+        )
+    n = len(result.run_bounds)
+    clauses = [_course(result), _agreement(result), _settling(result)]
+    subject = "The run" if n == 1 else f"The {n:,} runs"
+    said = [clause for clause in clauses if clause]
+    if said[-1][0].isupper():  # it has a subject of its own
+        own = said.pop()
+        first = f"{subject} {_joined(said)}; {own[0].lower()}{own[1:]}" if said else own
+    else:
+        first = f"{subject} {_joined(said)}"
+    return f"{first}. {_means(result)}"
+
+
+def cut_text(result: Any, run: int) -> str:
+    """A run's suggested cut, as a time if there are times."""
+    start, cut = result.run_bounds[run][0], int(result.equilibration[run])
+    times = result.timeline.time_of([start, start + cut])
+    return counted(cut, "frame") if times is None else format_time(times[1] - times[0], 2)
+
+
+def _joined(clauses: Sequence[str]) -> str:
+    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+
+
+def _verb(result: Any, one: str, several: str) -> str:
+    return one if len(result.run_bounds) == 1 else several
+
+
+def _course(result: Any) -> str:
+    """What became of the reference's contacts, if the same can be said of every run."""
+    if result.n_contacts < _FEWEST_CONTACTS:
+        return ""
+    given, courses = result.settings["reference"] is not None, set()
+    for start, stop in result.run_bounds:
+        q = result.series["native_contacts"][start:stop]
+        formed = q[(q > _FORMED) | (q < _LOST)] > _FORMED
+        if q.min() > 0.5 and q.mean() > _FORMED:
+            courses.add("kept")
+        elif (np.diff(formed.astype(int)) > 0).sum() >= 3:
+            courses.add("exchanged")
+        else:
+            courses.add("other" if formed.any() or not given else "never")
+    words = {
+        "kept": (
+            _verb(result, "keeps", "keep") + (" the native contacts" if given else " one structure")
+        ),
+        "exchanged": _verb(result, "loses and regains", "lose and regain")
+        + (" the native contacts" if given else " one main structure"),
+        "never": f"never {_verb(result, 'forms', 'form')} the native contacts",
+    }
+    return words.get(courses.pop(), "") if len(courses) == 1 else ""
+
+
+def _agreement(result: Any) -> str:
+    verdicts = {name: result.runs_agree(name) for name in result.measured}
+    if differing := [_NOUNS[name] for name, agree in verdicts.items() if agree is False]:
+        return f"differ in {listed(differing)}"
+    return "agree" if all(verdicts.values()) else ""
+
+
+def _settling(result: Any) -> str:
+    n, verdicts = len(result.run_bounds), np.array(result.verdicts)
+    cut = np.flatnonzero(result.equilibration)
+
+    def of(runs: Any, one: str, several: str) -> str:
+        if len(runs) == n:
+            return _verb(result, one, several)
+        names = listed([str(run + 1) for run in runs], 4)
+        return f"Run {names} {one}" if len(runs) == 1 else f"Runs {names} {several}"
+
+    if len(drifting := np.flatnonzero(verdicts == "drifting")):
+        return of(drifting, "is", "are") + " still changing, so no equilibration cut helps"
+    if len(cut):
+        longest = cut_text(result, int(result.equilibration.argmax()))
+        amount = f"{'up to ' if len(cut) > 1 else ''}{longest}"
+        return f"{of(cut, 'needs', 'need')} {amount} cut as equilibration"
+    if len(short := np.flatnonzero(verdicts == "too short")):
+        return of(short, "is", "are") + " too short to show equilibration"
+    return _verb(result, "needs", "need") + " no equilibration cut"
+
+
+def _means(result: Any) -> str:
+    means = {name: result.mean(name) for name in result.measured}
+    cut = "Over all frames, the" if result.equilibration.any() else "The"
+
+    def text(name: str, unit: str) -> str:
+        if (mean := means[name]).determined:
+            return str(mean.text(unit))
+        return f"{mean.value:.0%}" if unit == "%" else f"{mean.value:.1f} {unit}"
+
+    words = (
+        f"{cut} mean RMSD to {result.reference_label} is {text('rmsd', 'Å')} and the radius of "
+        f"gyration {text('radius_of_gyration', 'Å')}"
+    )
+    if "native_contacts" in means:
+        whose = "the native" if result.settings["reference"] is not None else "that frame's"
+        words += f", with {text('native_contacts', '%')} of {whose} contacts"
+    if missing := [_NOUNS[name] for name, mean in means.items() if not mean.determined]:
+        which = "Intervals" if len(missing) == len(means) else f"Intervals for {listed(missing)}"
+        words += f". {which} need longer runs, or more of them"
+    return words + "."
