@@ -69,7 +69,7 @@ def overview(
     traj, report = as_trajectory(traj), Progress(progress)
     require_frames(len(traj), 1, 2, "an overview")
     compared = Atoms.of(traj, settings["select"], settings["fit"])
-    key = (traj.identity, settings["select"], settings["fit"])
+    key = (traj.identity, compared.key)
     layout = stage(("overview.layout", *key), lambda: find_layout(traj, compared))
 
     given = settings["reference"]
@@ -82,7 +82,7 @@ def overview(
         structure = read_structure(sample.typical, traj, layout.atoms)
     target = prepare(structure, traj, layout)
 
-    no_series = why_no_series(traj, layout.atoms[sample.fitting.columns])
+    no_series = why_no_series(traj, compared.indices)
     runs = traj.run_bounds
     if no_series == UNORDERED and len(runs) > len(traj) / 4:  # shuffled, so no runs are left
         runs = ((0, len(traj)),)

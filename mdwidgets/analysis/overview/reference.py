@@ -97,8 +97,7 @@ def _contacts(structure: Structure, traj: Trajectory, layout: Layout) -> tuple[U
         [own_chain.get(k, -1 - traj.topology.residue(k).chain.index) for k in residues.tolist()]
     )
     a, b = owner[pairs].T
-    apart = (chains[a] != chains[b]) | (residues[b] - residues[a] > _NEIGHBOURS)
-    apart |= residues[a] - residues[b] > _NEIGHBOURS
+    apart = (chains[a] != chains[b]) | (abs(residues[b] - residues[a]) > _NEIGHBOURS)
     selected = np.isin(residues, layout.residues)
     pairs = pairs[apart & (selected[a] | selected[b])]
     lengths = np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1)

@@ -193,9 +193,8 @@ class OverviewResult(Result):
     def secondary_shares(self) -> Doubles:
         """(2, residues): the share of helix and of strand, NaN without a backbone."""
         shares = np.full((2, len(self.rmsf)), np.nan)
-        # A long weighted trajectory is sampled by weight, and then its frames count alike.
         weights = None if self.weights is None else self.weights[self.secondary_frames]
-        if weights is not None and (len(weights) < len(self.weights) > 2000 or not weights.any()):
+        if weights is not None and not weights.any():
             weights = None
         for k in range(2 if len(self.secondary_residues) else 0):
             own = self.secondary_structure == k + 1

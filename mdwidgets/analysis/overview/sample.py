@@ -67,12 +67,11 @@ class Survey:
 def survey(traj: Trajectory, layout: Layout, progress: Progress) -> Survey:
     """Read the sample once, and examine it."""
     frames = even_sample(len(traj), int(np.clip(10**6 // len(layout.atoms), 100, 2000)))
-    weights = np.ones(len(frames))
-    if traj.weights is not None and len(frames) == len(traj):
-        weights = traj.weights
-    elif traj.weights is not None:
-        middles = (np.arange(len(frames)) + 0.5) / len(frames)
-        frames, weights = np.unique(np.cumsum(traj.weights).searchsorted(middles), False, False, True)
+    weights = np.ones(len(frames)) if traj.weights is None else traj.weights[frames]
+    if not weights.any():  # all the weight lies on a few frames between these
+        assert traj.weights is not None
+        frames = np.union1d(frames, np.argsort(traj.weights)[-len(frames) :])
+        weights = traj.weights[frames]
     weights = weights / weights.sum()
     xyz = traj.coordinates(layout.atoms, frames, progress=progress.span(0, 0.5))
     few = even_sample(len(frames), int(np.clip(40_000 // max(1, len(layout.rows)), 40, 480)))
@@ -104,7 +103,7 @@ def _typical(layout: Layout, xyz: Floats, weights: Doubles) -> int:
 def _on_the_mean(layout: Layout, xyz: Floats, weights: Doubles, row: int) -> Fitting:
     """Fit on the mean structure, so that RMSF and PCA do not depend on the reference."""
     measured, fitted = layout.compared.measured, layout.compared.fitted
-    atoms = measured if fitted is None else np.union1d(measured, fitted)
+    atoms = layout.compared.indices
     columns = layout.places(atoms)
     fit = None if fitted is None else np.searchsorted(atoms, fitted)
     own = xyz.take(columns, axis=1)

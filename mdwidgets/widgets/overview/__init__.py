@@ -1,0 +1,5 @@
+"""The overview's widget."""
+
+from mdwidgets.widgets.overview.widget import OverviewWidget
+
+__all__ = ["OverviewWidget"]
