@@ -7,17 +7,25 @@ from typing import Any, TypedDict
 import numpy as np
 
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
-from mdwidgets.checks import Setting, check_choice, check_flag, check_float, check_int
+from mdwidgets.checks import Setting, check_flag, check_float, check_settings, one_of, whole
 from mdwidgets.errors import DataError, SettingError
 from mdwidgets.text import listed
 
 LIKELIHOODS = ("single", "gaussian_sp", "good_bad", "student", "gaussian")
 """In the order of the kernels' codes."""
 
+LIKELIHOOD_NAMES = {
+    "student": "Student",
+    "good_bad": "Good-Bad",
+    "gaussian_sp": "Gaussian",
+    "gaussian": "Gaussian, σ each",
+    "single": "Single replica",
+}
+
 SHAPES = {"good_bad": "φ", "student": "β"}
 
 STEPS, MIN_STEPS = 200_000, 1_000
-REPEATS = 4
+REPEATS, REPLICAS = 4, 8
 MAX_REPLICAS = 1024
 SIGMA_RANGE = (0.001, 100.0)
 
@@ -35,6 +43,8 @@ class Options(TypedDict, total=False):
     sigma_range: tuple[float, float]
     normalised: bool
     sem: bool
+    calibrate: str | Iterable[str] | None
+    relative_errors: bool
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,8 @@ class Posterior:
     sigma_range: tuple[float, float]
     normalised: bool
     sem: bool
+    calibrate: tuple[str, ...]
+    relative_errors: bool
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,8 @@ class Job:
             "sigma_range": self.posterior.sigma_range,
             "normalised": self.posterior.normalised,
             "sem": self.posterior.sem,
+            "calibrate": list(self.posterior.calibrate) or None,
+            "relative_errors": self.posterior.relative_errors,
         }
 
 
@@ -94,30 +108,33 @@ def make_job(
     sigma_range: tuple[float, float] = SIGMA_RANGE,
     normalised: bool = False,
     sem: bool = False,
+    calibrate: str | Iterable[str] | None = None,
+    relative_errors: bool = False,
 ) -> Job:
     """Check the arguments of `biceps`."""
-    chosen = _checked(ensemble).subset(types)
-    likelihood = check_choice("likelihood", likelihood, LIKELIHOODS)
-    replicas = check_int("replicas", replicas, 1, MAX_REPLICAS)
-    if check_flag("normalised", normalised) and likelihood != "student":
+    given = check_settings(SETTINGS, locals())
+    chosen, likelihood = _checked(ensemble).subset(given["types"]), given["likelihood"]
+    if given["normalised"] and likelihood != "student":
         raise SettingError(f"normalised applies to likelihood='student', not to {likelihood!r}.")
-    fixed = fixed_sigmas(sigma, ensemble.type_names)
+    if given["relative_errors"] and ensemble.errors is None:
+        raise SettingError(
+            "relative_errors needs an error for every measurement. Add a column called error, "
+            "or give Ensemble its errors."
+        )
+    fixed = fixed_sigmas(given["sigma"], ensemble)
+    scaled = types_named("calibrate", given["calibrate"] or (), ensemble)
     posterior = Posterior(
         likelihood,
-        1 if likelihood == "single" else replicas,
+        1 if likelihood == "single" else given["replicas"],
         tuple((name, fixed[name]) for name in chosen.type_names if name in fixed),
-        check_sigma_range(sigma_range),
-        bool(normalised),
-        check_flag("sem", sem),
+        given["sigma_range"],
+        given["normalised"],
+        given["sem"],
+        tuple(name for name in chosen.type_names if name in scaled),
+        given["relative_errors"],
     )
-    return Job(
-        chosen,
-        posterior,
-        check_int("seed", seed, 0),
-        check_int("steps", steps, MIN_STEPS, 10**12),
-        check_int("repeats", repeats, 2, 1000),
-        None if types is None else chosen.type_names,
-    )
+    used = None if types is None else chosen.type_names
+    return Job(chosen, posterior, given["seed"], given["steps"], given["repeats"], used)
 
 
 def named_models(models: Any) -> dict[str, Ensemble]:
@@ -149,34 +166,90 @@ def _checked(ensemble: Any) -> Ensemble:
     return ensemble
 
 
-def _sigma(name: str, value: object) -> float:
+def types_named(setting: str, names: Iterable[Any], ensemble: Ensemble) -> tuple[str, ...]:
+    """The ensemble's types that some names address. ``"cs"`` is every type of shift."""
+    found: list[str] = []
+    for name in names:
+        if not (own := ensemble.types_called(name)):
+            choices = listed([repr(each) for each in ensemble.type_names], 12)
+            raise SettingError(f"{setting} names the type {name!r}, but the types are {choices}.")
+        found += own
+    return tuple(name for name in ensemble.type_names if name in found)
+
+
+def fixed_sigmas(sigma: Any, ensemble: Ensemble) -> dict[str, float]:
+    """The σ that a checked `sigma` fixes for each type. One nucleus overrides ``"cs"``."""
+    if not isinstance(sigma, Mapping):
+        return {} if sigma is None else dict.fromkeys(ensemble.type_names, sigma)
+    groups = [(types_named("sigma", [name], ensemble), value) for name, value in sigma.items()]
+    groups.sort(key=lambda group: -len(group[0]))
+    return {name: value for names, value in groups for name in names}
+
+
+def sigma(text: str) -> float | dict[str, float]:
+    """Read one number, or ``type=number`` pairs with commas between."""
+    if "=" not in text:
+        return float(text)
+    pairs = (part.rpartition("=") for part in text.split(",") if part.strip())
+    return {name.strip(): float(value) for name, _, value in pairs}
+
+
+def _check_one_sigma(name: str, value: object) -> float:
     return check_float(name, value, _SIGMA_LEAST, _SIGMA_MOST, above=False)
 
 
-def fixed_sigmas(sigma: Any, names: tuple[str, ...]) -> dict[str, float]:
-    """The σ that `sigma` fixes for each of the types `names`."""
-    if sigma is None:
-        return {}
-    if not isinstance(sigma, Mapping):
-        return dict.fromkeys(names, _sigma("sigma", sigma))
-    known, fixed = {name.casefold(): name for name in names}, {}
-    for name, value in sigma.items():
-        if str(name).casefold() not in known:
-            choices = listed([repr(each) for each in names], 12)
-            raise SettingError(f"sigma names the type {name!r}, but the types are {choices}.")
-        fixed[known[str(name).casefold()]] = _sigma(f"sigma[{name!r}]", value)
-    return fixed
+def _check_sigma(name: str, value: Any) -> float | dict[str, float]:
+    if isinstance(value, Mapping):
+        return {str(k): _check_one_sigma(f"{name}[{k!r}]", each) for k, each in value.items()}
+    return _check_one_sigma(name, value)
 
 
-def check_sigma_range(limits: Any) -> tuple[float, float]:
-    """The least and the greatest σ, or `SettingError`."""
+def _check_sigma_range(name: str, limits: Any) -> tuple[float, float]:
     if isinstance(limits, tuple | list | np.ndarray) and len(limits) == 2:
-        low, high = (_sigma("Each end of sigma_range", limit) for limit in limits)
+        low, high = (_check_one_sigma(f"Each end of {name}", limit) for limit in limits)
         if low < high:
             return low, high
-    raise SettingError(
-        f"sigma_range must be (least, greatest), not {limits!r}. To fix σ, give sigma."
-    )
+    raise SettingError(f"{name} must be (least, greatest), not {limits!r}. To fix σ, give sigma.")
 
 
-SETTINGS: dict[str, Setting] = {}
+def _check_types(name: str, value: Any) -> tuple[Any, ...]:
+    """One type or several. Whether they exist depends on the ensemble."""
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+_TYPES = {"nargs": "+", "metavar": "TYPE"}
+
+SETTINGS: dict[str, Setting] = {
+    "likelihood": Setting(one_of(LIKELIHOODS), "The model of the errors"),
+    "replicas": Setting(whole(1, MAX_REPLICAS), "States averaged at a time"),
+    "seed": Setting(whole(0), "The seed of the random numbers"),
+    "steps": Setting(whole(MIN_STEPS, 10**12), "Moves on each rung"),
+    "repeats": Setting(whole(2, 1000), "Independent runs, for the error bars"),
+    "types": Setting(_check_types, "The types of observable to use", optional=True, option=_TYPES),
+    "sigma": Setting(
+        _check_sigma,
+        "A fixed σ, such as 0.7 or noe=0.5, J=0.4",
+        optional=True,
+        option={
+            "type": sigma,
+            "metavar": "X|TYPE=X,…",
+            "help": "A fixed σ in the observables' units: one for all, or one for each of some "
+            "types, as in noe=0.5,J=1.",
+        },
+    ),
+    "sigma_range": Setting(
+        _check_sigma_range,
+        "The limits of σ",
+        option={"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")},
+    ),
+    "normalised": Setting(check_flag, "Make Student a true t density"),
+    "sem": Setting(check_flag, "Add the standard error of the replicas' mean to σ"),
+    "calibrate": Setting(
+        _check_types, "Infer a scale factor γ for these types", optional=True, option=_TYPES
+    ),
+    "relative_errors": Setting(check_flag, "Make each row's σ proportional to its stated error"),
+    "compare": Setting(check_flag, "Also run the other likelihoods, which takes longer"),
+    "folds": Setting(
+        whole(2, 1000), "Cross-validate: leave out this many groups in turn", optional=True
+    ),
+}
