@@ -26,6 +26,15 @@ class SavedTab:
     current: bool
 
 
+@record("explorer.cut")
+@dataclass(frozen=True)
+class Cut:
+    """The `frames` dropped from the start of each of the `runs`, which are (start, stop) pairs."""
+
+    frames: tuple[int, ...]
+    runs: tuple[tuple[int, int], ...]
+
+
 @record("explorer.session")
 @dataclass(frozen=True, eq=False)
 class Session:
@@ -36,6 +45,7 @@ class Session:
     selected_frames: Any
     tabs: Mapping[str, SavedTab]
     measurements: Mapping[str, Any] | None
+    cut: Cut | None = None
 
 
 def read_session(path: PathLike, moved: Any) -> tuple[Session, Trajectory | None, str]:

@@ -40,7 +40,7 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
     assert lab.python("len(w['relevance'].result.frames) == len(w['reduction'].result.frames)")
     hand_over(lab, "Use clusters as BICePs states", "biceps")
     assert lab.python(
-        "w['biceps'].posterior.ensemble.n_states == w['relevance'].partition.n_clusters"
+        "w['biceps'].posterior.ensemble.n_states == w['relevance'].states.partition().n_clusters"
     )
     hand_over(lab, "Reweight the free energy", "folding")
     assert lab.page.locator(f"{PLOT} .bqplot").count() >= 2
@@ -49,6 +49,7 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
         lab.python("w['good_turing'].stride, w['reduction'].keep, w['folding'].tolerance")
         == [None] * 3
     )
+    go(lab, "overview")
     strip = lab.page.locator(".mdw-strip").inner_text()
     assert all(answer in strip for answer in lab.python("list(w.answers.values())"))
     assert "?" not in strip

@@ -36,9 +36,10 @@ def folder(tmp_path_factory, chignolin):
 
 @pytest.fixture(scope="module")
 def full(folder):
-    """All five tabs computed, with clustering on the reduction and folding reweighted."""
+    """All six tabs computed, with clustering on the reduction and folding reweighted."""
     traj = mdw.load(folder / NAME, top=folder / "top.pdb")
     explorer = mdw.Explorer(traj, measurements=folder / "nmr.csv")
+    explorer["overview"].reference = 7
     explorer["reduction"].keep = 0.1
     explorer.use_reduced("relevance")
     explorer["relevance"].n_clusters = 12
@@ -113,7 +114,7 @@ def test_a_session_reopens_as_it_was_without_computing(full, tmp_path, monkeypat
     )
     again = mdw.Explorer.load(tmp_path / "s.npz")
     assert (again.tab, again.selected_frames, again.answers) == ("folding", [17, 501], full.answers)
-    assert again._host.viewer.frames == [17, 501] and len(again.answers) == 5
+    assert again._host.viewer.frames == [17, 501] and len(again.answers) == 6
     for name in METHODS:
         again.tab = name
         mine, theirs = again[name]._state(), full[name]._state()
@@ -190,3 +191,117 @@ def test_the_start_page_opens_files_and_uploads(folder, tmp_path, monkeypatch):
     explorer.wait()
     assert explorer.trajectory.files == (str(tmp_path / "uploads/a.xtc"),)
     explorer.close()
+
+
+@pytest.fixture(scope="module")
+def two_runs(tmp_path_factory, chignolin):
+    """Frames of the folded hairpin, which are swollen at the start of the second run."""
+    place = tmp_path_factory.mktemp("runs")
+    sample = chignolin[::5]
+    folded = np.flatnonzero(mdw.overview(sample).series["rmsd"] < 1)
+    chosen = np.random.default_rng(0).permutation(folded)[:400].reshape(2, -1)
+    for k, frames in enumerate(chosen):
+        run = sample.to_mdtraj(frames)
+        run.time = 10.0 * np.arange(len(run))
+        run.xyz[: 30 * k] *= 1.15
+        run.save(str(place / f"run{k}.xtc"))
+    chignolin.write(place / "top.pdb", [0])
+    files = [place / "run0.xtc", place / "run1.xtc"]
+    return mdw.load(files, top=place / "top.pdb", runs="independent")
+
+
+def test_the_suggested_cut_reaches_every_tab_and_can_be_undone(two_runs, folder, tmp_path):
+    explorer = mdw.Explorer(two_runs, tab="overview", measurements=folder / "nmr.csv")
+    explorer["overview"].reference = 5
+    explorer["good_turing"].threshold = 0.4
+    explorer["reduction"].keep = 0.3
+    explorer.use_reduced("relevance")
+    explorer["biceps"].steps = 2000
+    explorer.selected_frames = [3, 210, 300]
+    explorer.tab = "overview"
+    explorer.wait()
+    assert explorer.cut == (0, 0) and "mdw-hidden" not in explorer._cutting._dom_classes
+    explorer._cutting.click()
+    explorer.wait()
+    kept = np.r_[0:200, 230:400]
+    assert explorer.cut == (0, 30) and explorer.tab == "overview" and not faults(explorer)
+    assert "first 0 and 30 frames" in explorer._remark.value
+    for name in ("overview", "good_turing", "reduction", "folding"):  # the last is new
+        assert explorer[name].trajectory.source_frames.tolist() == kept.tolist()
+        assert explorer[name].selected_frames == [3, 270]
+    assert explorer.selected_frames == explorer._host.viewer.frames == [3, 210, 300]
+    settings = explorer["good_turing"].threshold, explorer["overview"].reference
+    assert (*settings, explorer["biceps"].steps) == (0.4, 5, 2000)
+    reduced = kept[explorer["reduction"].result.frames]
+    assert explorer["relevance"].trajectory.source_frames.tolist() == reduced.tolist()
+    explorer["relevance"].selected_frames = [len(reduced) - 1]
+    assert explorer.selected_frames == [reduced[-1]]
+    explorer.use_weights()
+    assert len(explorer["folding"].weights) == len(kept)
+
+    script = {}
+    exec(explorer["overview"].python_code(), script)
+    assert script["result"].finding == explorer["overview"].result.finding
+    explorer.save(tmp_path / "cut.npz")
+    explorer.close()
+    again = mdw.Explorer.load(tmp_path / "cut.npz")
+    assert again.cut == (0, 30) and again.answers == explorer.answers
+    again["overview"].selected_frames = [200]
+    assert again.selected_frames == [230]
+    again._undoing.click()
+    again.wait()
+    assert again.cut == (0, 0) and again["overview"].selected_frames == [230]
+    assert again["overview"].result.equilibration.tolist() == [0, 30] and not faults(again)
+    again.close()
+
+
+def test_a_reference_frame_outlives_its_cut(two_runs, tmp_path):
+    explorer = mdw.Explorer(two_runs[200:], tab="overview")
+    explorer["overview"].reference = 0
+    explorer["folding"].structure = 50
+    explorer["reduction"].reference = 0
+    explorer.wait()
+    before = explorer["overview"].result.series["rmsd"], explorer["reduction"].result
+    explorer.use_cut(40)
+    explorer.save(tmp_path / "s.npz")
+    np.testing.assert_allclose(explorer["overview"].result.series["rmsd"], before[0][40:], 1e-4)
+    scores = explorer["reduction"].result.reference_scores
+    np.testing.assert_allclose(scores, before[1].reference_scores[40:], 1e-4)
+    assert explorer["folding"].structure == 10 and not faults(explorer)
+    assert ".take([200])" in explorer["overview"].python_code()
+    for wrong in (200, -1, [1, 2], 0.5):
+        with pytest.raises(mdw.InputError, match="cut"):
+            explorer.use_cut(wrong)
+    explorer.close()
+    again = mdw.Explorer.load(tmp_path / "s.npz")
+    again.use_cut(0)
+    np.testing.assert_allclose(again["overview"].wait().series["rmsd"], before[0], atol=1e-3)
+    again.close()
+
+
+def test_states_colour_the_tabs_that_have_their_frames(chignolin):
+    explorer = mdw.Explorer(chignolin[::25], tab="overview")
+    explorer["overview"].panel = "Landscapes"
+    states = explorer["relevance"].wait().states
+    explorer.wait()
+    assert explorer["overview"].states is states
+    assert states.names[0] in explorer["overview"]._panel.shown[0]._legend.value
+    explorer.use_reduced("relevance")
+    explorer.wait()
+    assert explorer["overview"].states is None and not faults(explorer)
+    explorer.close()
+
+
+def test_the_header_says_what_was_loaded_and_flags_a_warning(folder, tmp_path):
+    (tmp_path / NAME).write_bytes((folder / NAME).read_bytes()[:30_000])
+    traj = mdw.load(tmp_path / NAME, top=folder / "top.pdb")
+    assert traj.warnings
+    for shown, flagged in (
+        (traj, True),
+        (mdw.load(folder / NAME, top=folder / "top.pdb")[:50], False),
+    ):
+        explorer = mdw.Explorer(shown, tab="overview")
+        header = explorer._page.loaded.value
+        explorer.close()
+        assert ("1 warning." in header.partition("</summary>")[0]) == flagged
+        assert "10 amino acids" in header and "run <b>" not in header and "run &lt;b&gt;" in header

@@ -30,7 +30,7 @@ def describe(result: Any) -> str:
         first = f"{subject} {_joined(said)}; {own[0].lower()}{own[1:]}" if said else own
     else:
         first = f"{subject} {_joined(said)}"
-    return f"{first}. {_means(result)}"
+    return " ".join(filter(None, [f"{first}.", _means(result), _shortage(result)]))
 
 
 def cut_text(result: Any, run: int) -> str:
@@ -62,10 +62,10 @@ def _course(result: Any) -> str:
             courses.add("exchanged")
         else:
             courses.add("other" if formed.any() or not given else "never")
+    whole = result.settings["fit"] is None and len(result.rmsf) >= 20
+    kept = " one fold" if whole else " the same contacts"
     words = {
-        "kept": (
-            _verb(result, "keeps", "keep") + (" the native contacts" if given else " one structure")
-        ),
+        "kept": _verb(result, "keeps", "keep") + (" the native contacts" if given else kept),
         "exchanged": _verb(result, "loses and regains", "lose and regain")
         + (" the native contacts" if given else " one main structure"),
         "never": f"never {_verb(result, 'forms', 'form')} the native contacts",
@@ -91,7 +91,7 @@ def _settling(result: Any) -> str:
         return f"Run {names} {one}" if len(runs) == 1 else f"Runs {names} {several}"
 
     if len(drifting := np.flatnonzero(verdicts == "drifting")):
-        return of(drifting, "is", "are") + " still changing, so no equilibration cut helps"
+        return of(drifting, "has", "have") + " not settled by halfway, so no cut helps"
     if len(cut):
         longest = cut_text(result, int(result.equilibration.argmax()))
         amount = f"{'up to ' if len(cut) > 1 else ''}{longest}"
@@ -117,7 +117,15 @@ def _means(result: Any) -> str:
     if "native_contacts" in means:
         whose = "the native" if result.settings["reference"] is not None else "that frame's"
         words += f", with {text('native_contacts', '%')} of {whose} contacts"
-    if missing := [_NOUNS[name] for name, mean in means.items() if not mean.determined]:
-        which = "Intervals" if len(missing) == len(means) else f"Intervals for {listed(missing)}"
-        words += f". {which} need longer runs, or more of them"
     return words + "."
+
+
+def _shortage(result: Any) -> str:
+    if missing := [_NOUNS[name] for name in result.measured if not result.mean(name).determined]:
+        which = "" if len(missing) == len(result.measured) else f" for {listed(missing)}"
+        return f"Intervals{which} are not determined: they need longer runs, or more of them."
+    short = [str(k) for k, verdict in enumerate(result.verdicts, 1) if verdict == "too short"]
+    if not short:
+        return ""
+    who = f"Runs {listed(short, 4)} each hold" if short[1:] else f"Run {short[0]} holds"
+    return f"{who} under ten independent samples."

@@ -234,7 +234,7 @@ class OverviewResult(Result):
         slow = np.hstack([each.points[part] for each in (self.pca, self.dihedral_pca) if each])
         runs = self.run_bounds if run is None else [(0, len(values))]
         found = uncertainty.mean(values, runs, follows=slow)
-        if "drifting" in (self.verdicts if run is None else [self.verdicts[run]]) and not runs[1:]:
+        if len(runs) == 1 and self.verdicts[run or 0] != "steady":  # another series shows it
             return Estimate(found.value, n_effective=found.n_effective)
         if name == "native_contacts" and found.determined:
             return Estimate(found.value, max(found.low, 0), min(found.high, 1), found.n_effective)

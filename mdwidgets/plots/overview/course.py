@@ -34,7 +34,7 @@ def course(result: OverviewResult, name: str) -> Content:
     limits = {
         "rmsd": (0.0, high + margin),
         "radius_of_gyration": (low - margin, high + margin),
-        "native_contacts": (0.0, 1.03),
+        "native_contacts": (0.0, 1.03) if low < 0.5 else (low - margin, 1 + margin / 2),
     }[name]
     up = Axis(_label(result, name), limits)
     marks, caption = _cuts(result, x, limits), "Click to see a frame."

@@ -50,7 +50,10 @@ def _landscape(
             index, names = np.asarray(states.labels), list(map(str, states.names))
             palette = [category(k) for k in range(len(names))]
         elif color == "run":
-            index, palette = np.repeat(np.arange(len(sizes)), sizes), [*map(run_color, range(len(sizes)))]
+            index, palette = (
+                np.repeat(np.arange(len(sizes)), sizes),
+                [*map(run_color, range(len(sizes)))],
+            )
             names = [f"run {run + 1}" for run in range(len(sizes) if sizes[1:] else 0)]
         else:
             scale, names = ColorScale("Share of the run", 0.0, 1.0), []

@@ -72,7 +72,7 @@ def secondary_structure(result: OverviewResult) -> Content:
     shares: list[Mark] = []
     base = np.zeros(len(rows))
     for code, (name, color) in enumerate([("Helix", _HELIX), ("Strand", _STRAND)], 1):
-        steps = np.diff((result.secondary_structure.T == code).astype(np.int8), 1, 1, 0, 0)
+        steps = np.diff((code == result.secondary_structure.T).astype(np.int8), 1, 1, 0, 0)
         (row, start), (_, stop) = np.nonzero(steps > 0), np.nonzero(steps < 0)
         style: Any = {"width": 1.0, "horizontal": True}
         if len(row):

@@ -5,16 +5,20 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from mdwidgets.io import Trajectory
 from mdwidgets.methods import METHODS
 from mdwidgets.plots.html import escape
+from mdwidgets.text import counted, format_time
 from mdwidgets.widgets.parts import row, set_visible, styled, stylesheet
 from mdwidgets.widgets.status import Status
 
 
 class Page:
-    """The strip of answers, the tabs, three slots for the open tab, and the Explorer's own row."""
+    """What was loaded, the answers, the tabs, three slots for the open one, and the actions."""
 
     def __init__(self, viewer: Any, status: Status, actions: Sequence[Any]) -> None:
+        self.loaded = styled(widgets.HTML(), "mdw-loaded")
+        self._described: Any = None
         self.strip = styled(widgets.HTML(), "mdw-strip")
         self.tabs = widgets.ToggleButtons(
             options=[(tab.title, name) for name, tab in METHODS.items()],
@@ -27,7 +31,7 @@ class Page:
         body = styled(widgets.HBox([self._stage, viewer]), "mdw-body")
         own = row([*actions[:-1], status.bar, *actions[-1:]], "mdw-footer", "mdw-actions")
         slots = [status.notices, self._header, body, self._footer, own]
-        self.children = [stylesheet(), self.strip, self.tabs, *slots]
+        self.children = [stylesheet(), self.loaded, self.strip, self.tabs, *slots]
 
     def show(self, stage: Any, header: Any = None, footer: Any = None) -> None:
         """Fill the slots."""
@@ -43,6 +47,29 @@ class Page:
         """Before there is a trajectory, only the start page shows."""
         for part in self._chrome:
             set_visible(part, started)
+
+    def describe(self, traj: Trajectory | None) -> None:
+        """Write the folding header. Reading frames can bring further repairs to light."""
+        set_visible(self.loaded, traj is not None)
+        if traj is None or self._described == (state := (traj, traj.notes, traj.warnings)):
+            return
+        self._described = state
+        facts = [counted(len(traj), "frame")]
+        if (runs := len(traj.run_bounds)) > 1:
+            facts[0] += f" in {runs:,} runs"
+        if traj.timestep:
+            facts.append(f"{format_time(traj.timestep)} apart")
+        facts += [counted(len(traj.residues), "amino acid")] if len(traj.residues) else []
+        facts.append(counted(traj.n_atoms, "atom"))
+        facts += [f"{counted(len(traj.notes), 'note')} on reading it"] if traj.notes else []
+        line, kind = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}", "mdw-caption"
+        if traj.warnings:
+            flag = f"<b>⚠ {counted(len(traj.warnings), 'warning')}.</b> {escape(traj.warnings[0])}"
+            line, kind = f"<b>{escape(traj.name)}</b> · {flag}", "mdw-warning"
+        self.loaded.value = (
+            f'<details class="{kind}"><summary style="cursor:pointer">{line}</summary>'
+            f"{traj._repr_html_()}</details>"
+        )
 
     def answer(self, answers: Mapping[str, str], stale: Sequence[str]) -> None:
         """Write the strip: each question, until its answer takes its place."""

@@ -1,13 +1,16 @@
 """The Explorer's machinery: opening tabs, and the shared selection."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import traitlets
 
 from mdwidgets import examples
+from mdwidgets.analysis.session import Cut
 from mdwidgets.checks import check_choice
 from mdwidgets.errors import Cancelled, InputError
+from mdwidgets.io import Trajectory
 from mdwidgets.methods import METHODS
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.explorer.host import SharedHost
@@ -35,6 +38,9 @@ class Tabbed(LiveWidget):
         self._guests: dict[str, Guest] = {}
         self._run_in(SharedHost(self, self._guest_changed))
         self._untouched = True
+        self._cut: Cut | None = None
+        self._carried: dict[str, dict[str, Any]] = {}  # settings for the tabs that a cut closed
+        self._reading: dict[str, Any] = {}  # how the measurements are read
         self._spare: list[Any] = []  # parts that are not always on the page
 
     @property
@@ -99,17 +105,27 @@ class Tabbed(LiveWidget):
             return self._widgets[name]
 
     def _install(self, name: str, data: Any, source: Source, **settings: Any) -> None:
-        """Give a tab a new widget. One that it had hands on its portable settings."""
+        """Give a tab a new widget. One that it had hands on its portable settings.
+
+        The Explorer's cut is applied here, so that no tab can miss it.
+        """
         with self._host.lock:
             if not self._ready:
                 raise Cancelled("The Explorer is closed.")
             method, old = METHODS[name], self._guests.get(name)
             kept = {key: getattr(old.widget, key) for key in method.portable if old is not None}
+            kept |= self._carried.pop(name, {})
+            if source.cut != self._cut:
+                source = replace(source, cut=self._cut)
+                data = source.trajectory if isinstance(data, Trajectory) else data
             kept["selected_frames"] = source.from_whole(self.selected_frames)
-            method.load(method.widget)(data, _host=self._host, **kept | settings)
+            widget = method.load(method.widget)(data, _host=self._host, **kept | settings)
             self._guests[name] = self._host.newest
             self._host.sources[self._host.newest] = source
             self._host.sources.pop(old, None)  # type: ignore[arg-type]
+            if name == "relevance":
+                widget.observe(self._share_states, "states")
+            self._share_states()
             self._refresh()
             if name == self.tab:
                 self._show_tab()
@@ -118,7 +134,16 @@ class Tabbed(LiveWidget):
 
     def _source(self, name: str) -> Source:
         guest = self._guests.get(name)
-        return Source(self.trajectory) if guest is None else self._host.sources[guest]
+        return self._host.sources[guest] if guest else Source(self.trajectory, cut=self._cut)
+
+    def _share_states(self, _: Any = None) -> None:
+        """The Clusters tab's states colour the landscapes of the tabs that have its frames."""
+        with self._host.lock:
+            widgets, reduction = self._widgets, self._source("relevance").reduction
+            states = getattr(widgets.pop("relevance", None), "states", None)
+            for name, widget in widgets.items():
+                if name in ("overview", "folding") and widget.has_trait("states"):
+                    widget.states = states if self._source(name).reduction is reduction else None
 
     def _show_tab(self, _: Any = None) -> None:
         with self._host.lock, self._reporting():

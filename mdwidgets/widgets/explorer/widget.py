@@ -20,7 +20,7 @@ from mdwidgets.methods import METHODS
 from mdwidgets.plots.html import escape
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets import controls, exports
-from mdwidgets.widgets.explorer import handovers
+from mdwidgets.widgets.explorer import cutting, handovers
 from mdwidgets.widgets.explorer.chooser import Chooser, measurement_prompt
 from mdwidgets.widgets.explorer.source import Source
 from mdwidgets.widgets.explorer.tabbed import Tabbed
@@ -39,14 +39,16 @@ class Explorer(Tabbed):
     measurements
         A table of NOEs and couplings for BICePs, as for `Ensemble.from_trajectory`. The bundled
         chignolin runs come with synthetic ones; otherwise the tab asks for a table.
+    tab, selected_frames
+        Their starting values. ``tab="overview"`` is the place to start with new runs.
 
     Attributes
     ----------
     tab
-        The open tab: "good_turing", "folding", "relevance", "reduction" or "biceps".
+        The open tab: "overview", "good_turing", "folding", "relevance", "reduction" or "biceps".
         ``explorer[name]`` is that tab's widget, with all its traits.
     selected_frames
-        Frames of `traj`, shared by all tabs, including one that analyses a reduction.
+        Frames of `traj`, shared by all tabs, including after a cut and on a reduction.
 
     Examples
     --------
@@ -73,13 +75,25 @@ class Explorer(Tabbed):
             b: controls.button(self, b.label, b.tooltip, partial(self._hand_over, b.step))
             for b in handovers.BUTTONS
         }
+        self._cutting = controls.button(
+            self,
+            "Apply the cut to every tab",
+            "Leave out the grey stretch at the start of each run. It can be undone",
+            partial(self._hand_over, cutting.suggested),
+        )
+        self._undoing = controls.button(
+            self,
+            "Undo the cut",
+            "Bring back the start of each run, in every tab",
+            partial(self._hand_over, partial(cutting.apply, None)),
+        )
         self._remark = styled(widgets.HTML(), "mdw-caption")
         files = {
             "Session (NPZ)": partial(self._export, "session.npz", lambda path, _: self._save(path)),
             "Report (HTML)": partial(self._export, "report.html", self._report),
         }
         menu = exports.menu("Save all", files, "Write a new file into the working folder")
-        self._lay_out([*self._buttons.values(), self._remark, menu])
+        self._lay_out([*self._buttons.values(), self._cutting, self._remark, self._undoing, menu])
         try:
             self.selected_frames = selected_frames
             self.tab = tab
@@ -106,6 +120,24 @@ class Explorer(Tabbed):
 
     __iter__ = None
 
+    @property
+    def cut(self) -> tuple[int, ...]:
+        """The frames that every tab leaves out at the start of each run. See `use_cut`."""
+        if self._cut is not None:
+            return self._cut.frames
+        return (0,) * len(self.trajectory.run_bounds) if self.trajectory else ()
+
+    def use_cut(self, frames: Any = None) -> None:
+        """Leave the start of each run out of every tab, as equilibration.
+
+        `frames` is one number for all runs, or one for each; 0 undoes the cut. None takes what the
+        overview suggests. The tabs keep their settings, and compute again in the background.
+        """
+        step: handovers.Step = cutting.suggested
+        if frames is not None:
+            step = partial(cutting.apply, cutting.checked_cut(frames, self._required_trajectory()))
+        self._hand_over(step, wait=True)
+
     def use_stride(self) -> None:
         """Make Good-Turing's stride the clustering's.
 
@@ -123,7 +155,10 @@ class Explorer(Tabbed):
         self._hand_over(partial(handovers.original, _taking_weights(tab)), wait=True)
 
     def use_clusters(self, measurements: Any = None) -> None:
-        """Make the chosen clusters the states of BICePs, and their weights its prior."""
+        """Make clusters the states of BICePs, and their weights its prior.
+
+        They are a few dozen, grouped into the states, unless `n_clusters` or `cutoff` is set.
+        """
         self._hand_over(lambda _, progress: self._measure(measurements, progress), wait=True)
 
     def use_weights(self) -> None:
@@ -227,7 +262,13 @@ class Explorer(Tabbed):
         for offer, button in self._buttons.items():
             fitting = offer.on == self.tab and (reduced or not offer.only_if_reduced)
             set_visible(button, fitting and self.trajectory is not None)
+        overview = self._guests.get("overview") if self.tab == "overview" else None
+        result = None if overview is None or overview.stale() else overview.widget.result
+        at_hand = self.trajectory is not None
+        set_visible(self._cutting, at_hand and result is not None and result.equilibration.any())
+        set_visible(self._undoing, at_hand and self._cut is not None)
         self._remark.value = escape(self._remarks(self.tab))
+        self._page.describe(self.trajectory)
 
     def _remarks(self, name: str) -> str:
         synthetic = (
@@ -263,9 +304,9 @@ class Explorer(Tabbed):
                 )
                 for name, guest in self._guests.items()
             }
-            frames = np.array(self.selected_frames, np.int64)
+            frames, cut = np.array(self.selected_frames, np.int64), self._cut
         table = sessions.pack_measurements(self._measurements)
-        session = sessions.Session(self._description, self.tab, frames, tabs, table)
+        session = sessions.Session(self._description, self.tab, frames, tabs, table, cut)
         write_archive(path, session, self._input_files())
 
     def _restore(self, session: sessions.Session, traj: Trajectory | None, missing: str) -> None:
@@ -276,11 +317,11 @@ class Explorer(Tabbed):
             if added := saved.state.keys() - names:
                 raise newer_release_error("The session", f"a setting, {min(added)!r},")
         with self._host.lock:
-            self.tab, self.trajectory = session.tab, traj
+            self.tab, self.trajectory, self._cut = session.tab, traj, session.cut
             self._measurements = sessions.unpack_measurements(session.measurements)
             self.selected_frames = session.selected_frames
             for name, saved in session.tabs.items():
-                source = Source(traj, saved.reduction)
+                source = Source(traj, saved.reduction, session.cut)
                 if saved.result is not None:
                     known = {"trajectory": source.trajectory, "_current": saved.current}
                     self._install(name, saved.result, source, **known, **saved.state)
@@ -310,6 +351,7 @@ class Explorer(Tabbed):
         facts = {
             "Files": ", ".join(Path(file).name for file in paths_in(about)) or "in memory",
             "Size": f"{about['n_frames']:,} frames of {about['n_atoms']:,} atoms",
+            "Equilibration cut": Source(None, cut=self._cut).remark,
             "Repaired or assumed": " ".join(self.trajectory.notes if self.trajectory else ()),
         }
         facts = {name: text for name, text in facts.items() if text}

@@ -29,8 +29,8 @@ from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 HELP = """
 <p><b>RMSD, radius of gyration, contacts.</b> Runs lie end to end, with their distributions on the
-right. Runs that sample the same thing have alike distributions. A grey stretch is a start unlike all
-that follows, which you may want to cut; nothing is cut until you ask.</p>
+right. Runs that sample the same thing have alike distributions. A grey stretch is a start unlike
+all that follows, which you may want to cut; nothing is cut until you ask.</p>
 <p><b>Reference.</b> By default, a typical frame of the most populated region, which need not be the
 native structure. Give an experimental structure to follow native contacts.</p>
 <p><b>RMSF.</b> How far each residue strays from its mean place. Where the thin lines part, the
@@ -86,7 +86,11 @@ class OverviewWidget(AnalysisWidget, method="overview"):
         more = [
             controls.text(self, "select", "Selection", width=300),
             controls.text(
-                self, "fit", "Fit on", parse=lambda t: t.strip() or None, show=lambda v: str(v or "")
+                self,
+                "fit",
+                "Fit on",
+                parse=lambda t: t.strip() or None,
+                show=lambda v: str(v or ""),
             ),
         ]
         return main, more
