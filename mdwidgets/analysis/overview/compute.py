@@ -12,9 +12,9 @@ from mdwidgets.analysis.overview.reference import prepare, read_structure
 from mdwidgets.analysis.overview.result import SERIES, Landscape, OverviewResult
 from mdwidgets.analysis.overview.sample import survey
 from mdwidgets.analysis.overview.settings import SETTINGS
-from mdwidgets.analysis.rmsd import Atoms
+from mdwidgets.analysis.rmsd import Atoms, Centred, cross
 from mdwidgets.analysis.sampling import FrameTimes, require_frames
-from mdwidgets.arrays import Doubles, Floats
+from mdwidgets.arrays import Doubles, Floats, even_sample
 from mdwidgets.checks import check_settings
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -117,6 +117,7 @@ def overview(
         equilibration=np.array(cuts, np.int64),
         verdicts=verdicts,
         effective_samples=np.array(samples),
+        start_spread=_start_spread(traj, compared),
         **_residues(traj, layout),
         rmsf=_by_residue(variances, layout),
         run_rmsf=_by_residue(found.variances(1), layout),
@@ -131,6 +132,16 @@ def overview(
     )
     report(1.0)
     return result.announced()
+
+
+def _start_spread(traj: Trajectory, compared: Atoms) -> float:
+    starts = np.array(traj.root.run_bounds)[:, 0]
+    own = traj.source_of([start for start, _ in traj.run_bounds])
+    starts = starts[np.unique(np.searchsorted(starts, own, "right") - 1)]
+    if len(starts) < 2:
+        return np.nan
+    first = Centred.read(traj.root, compared, starts[even_sample(len(starts), 100)])
+    return float(cross(first, first).max())
 
 
 def _by_residue(variances: Doubles, layout: Layout) -> Doubles:

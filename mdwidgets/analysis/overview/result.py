@@ -70,6 +70,9 @@ class OverviewResult(Result):
         samples, ``"drifting"`` if no cut helps, or ``"no time series"``.
     effective_samples
         (runs,): the fewest independent samples in any series after the cut, or NaN.
+    start_spread
+        The largest RMSD in Å between the first frames of the runs as they were loaded, before
+        any cut. NaN for one run.
     residue_index, residue_numbers, residue_labels, residue_chains
         (residues,): those that ``select`` touches, by their index in the topology, the user's
         number, a label such as ``TYR2``, and their chain's name.
@@ -105,6 +108,7 @@ class OverviewResult(Result):
     equilibration: Ints
     verdicts: tuple[str, ...]
     effective_samples: Doubles
+    start_spread: float
     residue_index: Ints
     residue_numbers: Ints
     residue_labels: Strings
@@ -133,6 +137,14 @@ class OverviewResult(Result):
         """The reference in words, such as ``a typical structure (frame 812)``."""
         name = self.reference_name
         return f"a typical structure ({name})" if self.settings["reference"] is None else name
+
+    @property
+    def same_start(self) -> bool:
+        """Whether the runs begin closer together than two frames of one run usually lie.
+
+        If so, their agreement does not show that the results are independent of the start.
+        """
+        return bool(self.start_spread < np.sqrt(2 * np.nanmean(self.run_rmsf**2)))
 
     def mean(self, name: str, run: int | None = None) -> Estimate:
         """The mean of a series over all frames, or over one `run`, counted from 0.
