@@ -115,6 +115,11 @@ def load_result(path: PathLike) -> Any:
     """Open a result written by its ``save`` method, with this release or any earlier one.
 
     The trajectory is not needed, and no code in the file is run.
+
+    Returns
+    -------
+    Result
+        Of the same class as the one that was saved.
     """
     content = read_saved(path)
     if not isinstance(content, Result):

@@ -138,7 +138,7 @@ class SceneMaker:
         return " · ".join(words)
 
     def superposed(self, frames: Sequence[int], atoms: Ints, look: Decoration) -> Floats:
-        """Coordinates (frames, atoms, 3) of sorted `atoms`, with every frame fitted to the first."""
+        """Coordinates (frames, atoms, 3) of sorted `atoms`, each frame fitted to the first."""
         chosen = look.select if look.fit is None else look.fit
         whole = chosen is None or (isinstance(chosen, str) and chosen.strip().lower() in NAMED)
         fitted = self._core if whole else self.traj.select(chosen)
