@@ -12,17 +12,16 @@ import numpy as np
 
 from mdwidgets.arrays import Bytes
 from mdwidgets.errors import SettingError, quiet
-from mdwidgets.runtime.parallel import POLL_SECONDS, run_task
-from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.runtime.progress import POLL_SECONDS, ProgressCallback
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
 def stream_on_cluster(
-    function: Callable[[T], R], tasks: list[T], report: ProgressCallback, client: Any
+    function: Callable[[T, Bytes], R], tasks: list[T], report: ProgressCallback, client: Any
 ) -> Iterator[R]:
-    """Yield ``function(task)`` in order from a cluster's workers."""
+    """Yield ``function(task, stop_flag)`` in order from a cluster's workers."""
     if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise SettingError(f"client must be a dask.distributed.Client, not {client!r}.")
     if client.status != "running":
@@ -76,7 +75,7 @@ def _run(function: _Holder, task: _Holder) -> Any:
     watcher.start()
     try:
         with quiet():
-            return run_task(function.value, task.value, flag)
+            return function.value(task.value, flag)
     finally:
         finished.set()
         watcher.join()

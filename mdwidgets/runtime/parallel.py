@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -15,13 +16,12 @@ import numpy as np
 
 from mdwidgets.arrays import Bytes
 from mdwidgets.errors import Cancelled
-from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.runtime.cluster import stream_on_cluster
+from mdwidgets.runtime.progress import POLL_SECONDS, ProgressCallback
 from mdwidgets.runtime.resources import n_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-POLL_SECONDS = 0.05
 
 _stop: ContextVar[Bytes | None] = ContextVar("stop", default=None)
 
@@ -61,9 +61,7 @@ def stream_tasks(
     todo = list(tasks)
     report = progress or (lambda fraction, label: None)
     if client is not None:
-        from mdwidgets.runtime.cluster import stream_on_cluster
-
-        yield from stream_on_cluster(function, todo, report, client)
+        yield from stream_on_cluster(partial(run_task, function), todo, report, client)
     elif _stop.get() is not None:
         for done, task in enumerate(todo):
             checkpoint()

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 ProgressCallback = Callable[[float, str], None]
 """Called with the fraction done and the stage's name. Raise `Cancelled` in it to stop."""
 
+POLL_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class Progress:

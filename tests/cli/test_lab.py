@@ -55,7 +55,7 @@ def test_root_must_ask_for_anything_more_open(ip, secured):
 def test_compiling_starts_before_the_large_imports():
     code = "import sys, mdwidgets.cli.lab; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"numpy", "numba", "nbformat", "jupyterlab"} & set(loaded)
+    assert not {"numba", "mdtraj", "scipy", "nbformat", "jupyterlab"} & set(loaded)
 
 
 @pytest.mark.parametrize(

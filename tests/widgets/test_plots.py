@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.plots import html
 from mdwidgets.plots.colors import ColorScale
 from mdwidgets.plots.layout import scales
@@ -47,9 +48,13 @@ def test_thinning_keeps_every_spike(seed):
 
 
 def test_the_time_axis_falls_back_to_frames():
-    assert timeline([0, 1], [0.0, 3000.0])[1].label == "Time (ns)"
-    assert timeline([0, 1], None)[1].label == "Frame"
-    assert timeline([0, 1, 2], [0.0, 5.0, 0.0])[1].label == "Frame"
+    def label(*stamps):
+        frames = np.arange(len(stamps))
+        times = FrameTimes(frames=frames, source_frames=frames, times=np.array(stamps))
+        return timeline(frames, times)[1].label
+
+    assert label(0.0, 3000.0) == "Time (ns)"
+    assert label(0.0, 5.0, 0.0) == timeline([0, 1], None)[1].label == "Frame"
 
 
 def test_log_ticks_sit_at_their_values():
@@ -79,6 +84,6 @@ def test_both_renderers_draw_every_mark_and_keep_text_as_text(log):
     clicks = []
     view = PanelView(lambda _, click: clicks.append((click.x, click.y)), print)
     view.draw(content)
-    view.shown[0]._clicked(None, {"data": {"click_x": 2.0, "click_y": 1.0}})
+    view.shown[0]._clicked(view.shown[0]._catcher, {"data": {"click_x": 2.0, "click_y": 1.0}})
     assert clicks == [(2, 10 if log else 1)]
     view.close()
