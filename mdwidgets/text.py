@@ -1,5 +1,6 @@
 """Numbers, times, sizes and lists in words."""
 
+import re
 from collections.abc import Sequence
 
 
@@ -32,3 +33,9 @@ def format_time(picoseconds: float, digits: int = 4) -> str:
 def format_bytes(size: float) -> str:
     """A size in MB or GB."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def short_label(label: str) -> str:
+    """A residue's label without its name: ``B:GLY52A`` gives ``B:52A``."""
+    # A name that ends in a digit is followed by a hyphen, and any other hyphen is a minus sign.
+    return re.sub(r"(^|:)(?:[^:]*\d-|[^:]*?[^:\d-])(-?\d+[A-Za-z]?(?:#\d+)?)$", r"\1\2", label)

@@ -1,4 +1,11 @@
-"""Find the figures that belong to a result."""
+"""Find the figures that belong to a result.
+
+A method's plots package has `PANELS`, and `OTHER_PANELS` for its further functions. `MAIN` gives a
+caption to each main panel, and `EMPTY` tells from a result, quickly, that a panel would be empty.
+"""
+
+from collections.abc import Iterable
+from typing import Any
 
 from mdwidgets.analysis.result import Result
 from mdwidgets.methods import OWNERS
@@ -7,5 +14,20 @@ from mdwidgets.plots.spec import Panels
 
 def panels_of(result: Result) -> Panels:
     """A result's panels by title, the main one first."""
-    plots = OWNERS[result.function].module("plots")
+    plots = _package(result)
     return getattr(plots, "OTHER_PANELS", {}).get(result.function, plots.PANELS)
+
+
+def captions(result: Result) -> dict[str, str]:
+    """The captions of its method's main panels, by title."""
+    return getattr(_package(result), "MAIN", {})
+
+
+def offered(result: Result, titles: Iterable[str]) -> list[str]:
+    """Those of `titles` that have something to show."""
+    empty = getattr(_package(result), "EMPTY", {})
+    return [title for title in titles if title not in empty or not empty[title](result)]
+
+
+def _package(result: Result) -> Any:
+    return OWNERS[result.function].module("plots")

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdwidgets.arrays import Doubles
+from mdwidgets.arrays import Doubles, even_sample
 from mdwidgets.plots.spec import Axis, Band, Bars, Heatmap, Line, Mark, Plot, Points, Rule, Text
+from mdwidgets.text import short_label
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -43,6 +45,8 @@ class Scale:
         low, high = sorted((self.low, self.high))
         if len(self.axis.runs) > 1:
             return self._run_ticks(low, high, most)
+        if self.axis.residues is not None and self.axis.ticks is None:
+            return self._residue_ticks(low, high, most)
         if self.axis.ticks is not None:
             values, names = np.array(list(self.axis.ticks), float), list(self.axis.ticks.values())
         elif self.axis.log and high - low > 0.7:
@@ -57,6 +61,25 @@ class Scale:
         slack = 1e-9 * (high - low)
         places = zip(self.position(values).tolist(), names, strict=True)
         return {at: name for at, name in places if low - slack <= at <= high + slack}
+
+    def _residue_ticks(self, low: float, high: float, most: int) -> dict[float, str]:
+        """Round residue numbers with their chains, or whole labels if there is room for all."""
+        at, labels = (np.asarray(each) for each in self.axis.residues or ((), ()))
+        inside = (at >= low) & (at <= high)
+        at, labels = at[inside].tolist(), labels[inside].tolist()
+        if len(at) <= most:
+            return dict(zip(at, labels, strict=True))
+        names = [short_label(label) for label in labels]
+        step = next(
+            s for p in count() for k in (1, 2, 5) if (s := k * 10**p) * 1.5 * most >= len(at)
+        )
+        ticks: dict[float, str] = {}
+        for place, name in zip(at, names, strict=True):
+            number = name.rpartition(":")[2]
+            fits = place >= max(ticks, default=-np.inf) + 0.6 * step
+            if number.lstrip("-").isdigit() and int(number) % step == 0 and fits:
+                ticks[place] = name
+        return ticks or {at[k]: names[k] for k in even_sample(len(at), most, centred=True)}
 
     def _run_ticks(self, low: float, high: float, most: int) -> dict[float, str]:
         """Each run's name where it starts, and its own times as far as there is room."""

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from mdwidgets.plots.colors import BLUE, GREY, INK, ColorScale
-from mdwidgets.plots.links import Link
+from mdwidgets.plots.links import Click, Link
 
 _MOST_BORDERS = 60
 
@@ -21,6 +21,8 @@ class Axis:
     """`label` includes the unit. A limit of None follows the data. `ticks` names positions.
 
     `runs` has, for runs laid end to end, the position at which each starts and its own time there.
+    `residues` has the increasing positions of residues, and their labels as in ``traj.residues``.
+    Such an axis needs no `ticks`, names the residue under the pointer, and links it to the 3D view.
     """
 
     label: str
@@ -30,6 +32,7 @@ class Axis:
     integer: bool = False
     rotate: bool = False
     runs: Sequence[tuple[float, float]] = ()
+    residues: tuple[ArrayLike, Sequence[str]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +147,10 @@ class Plot:
         How positions and frames correspond.
     scale
         A colour bar for marks other than a `Heatmap`, which brings its own.
+    readout
+        Lines of text on what is under the pointer, in place of the nearest mark's values.
+    square
+        Keep the area within the axes as high as it is wide.
     share
         Its width, relative to its neighbours'.
     """
@@ -157,7 +164,9 @@ class Plot:
     caption: str = ""
     link: Link | None = None
     scale: ColorScale | None = None
+    readout: Callable[[Click], Sequence[str]] | None = None
     hide_axes: bool = False
+    square: bool = False
     share: float = 1.0
 
     def all_marks(self) -> list[Mark]:

@@ -93,6 +93,7 @@ def _draw_plot(axes: Axes, plot: Plot, columns: int) -> None:
         axis.set_ticks(list(ticks), list(ticks.values()), **slant)
         axis.set_label_text(scale.axis.label)
     axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), aspect="auto")
+    axes.set_box_aspect(1 if plot.square else None)
     axes.set_title(plot.title, loc="left", fontsize=10)
     axes.spines[["top", "right"]].set_visible(False)
     if plot.hide_axes:
