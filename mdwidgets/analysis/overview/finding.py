@@ -77,7 +77,7 @@ def _agreement(result: Any) -> str:
     verdicts = {name: result.runs_agree(name) for name in result.measured}
     if differing := [_NOUNS[name] for name, agree in verdicts.items() if agree is False]:
         return f"differ in {listed(differing)}"
-    return "agree" if all(verdicts.values()) else ""
+    return "agree within their errors" if all(verdicts.values()) else ""
 
 
 def _settling(result: Any) -> str:
@@ -95,7 +95,9 @@ def _settling(result: Any) -> str:
     if len(cut):
         longest = cut_text(result, int(result.equilibration.argmax()))
         amount = f"{'up to ' if len(cut) > 1 else ''}{longest}"
-        return f"{of(cut, 'needs', 'need')} {amount} cut as equilibration"
+        # In a run of few independent samples, a slow fluctuation can pass for a start.
+        verbs = ("needs", "need") if (verdicts[cut] == "steady").all() else ("may need",) * 2
+        return f"{of(cut, *verbs)} {amount} cut as equilibration"
     if len(short := np.flatnonzero(verdicts == "too short")):
         return of(short, "is", "are") + " too short to show equilibration"
     return _verb(result, "needs", "need") + " no equilibration cut"
@@ -114,8 +116,9 @@ def _means(result: Any) -> str:
         f"{cut} mean RMSD to {result.reference_label} is {text('rmsd', 'Å')} and the radius of "
         f"gyration {text('radius_of_gyration', 'Å')}"
     )
-    if "native_contacts" in means:
-        whose = "the native" if result.settings["reference"] is not None else "that frame's"
+    given = result.settings["reference"] is not None
+    if result.n_contacts >= (1 if given else _FEWEST_CONTACTS):
+        whose = "the native" if given else "that frame's"
         words += f", with {text('native_contacts', '%')} of {whose} contacts"
     return words + "."
 

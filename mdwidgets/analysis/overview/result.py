@@ -136,7 +136,9 @@ class OverviewResult(Result):
     def reference_label(self) -> str:
         """The reference in words, such as ``a typical structure (frame 812)``."""
         name = self.reference_name
-        return f"a typical structure ({name})" if self.settings["reference"] is None else name
+        if self.settings["reference"] is None:
+            return f"a typical structure ({name})"
+        return f"the reference ({name})" if self.reference_frame is None else name
 
     @property
     def same_start(self) -> bool:
@@ -246,7 +248,9 @@ class OverviewResult(Result):
         slow = np.hstack([each.points[part] for each in (self.pca, self.dihedral_pca) if each])
         runs = self.run_bounds if run is None else [(0, len(values))]
         found = uncertainty.mean(values, runs, follows=slow)
-        if len(runs) == 1 and self.verdicts[run or 0] != "steady":  # another series shows it
+        verdicts = self.verdicts if run is None else self.verdicts[run : run + 1]
+        # Another series may show that a run is too short. Many runs do not make up for a drift.
+        if verdicts == ("too short",) or verdicts.count("drifting") > len(verdicts) / 2:
             return Estimate(found.value, n_effective=found.n_effective)
         if name == "native_contacts" and found.determined:
             return Estimate(found.value, max(found.low, 0), min(found.high, 1), found.n_effective)

@@ -89,6 +89,7 @@ def _density(points: Floats, weights: Doubles | None) -> Mark:
     counts = np.histogram2d(*points.T, _BINS, spans, weights=weights)[0].T
     smooth = gaussian_filter(counts, 0.9, mode="constant")
     near = gaussian_filter((counts > 0).astype(float), 0.9, mode="constant") > 0.15
+    near &= smooth > 0  # frames may have no weight
     energy = np.full(counts.shape, np.nan)
     energy[near] = np.log(smooth.max() / smooth[near])
     top = max(1.0, float(np.ceil(np.nanquantile(energy, 0.9))))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.overview import OverviewResult
-from mdwidgets.arrays import Doubles, even_sample
+from mdwidgets.analysis.overview.sample import SECONDARY
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots.colors import GREY, INK, ColorScale, run_color
-from mdwidgets.plots.links import time_link
+from mdwidgets.plots.links import Click, closest, time_link
 from mdwidgets.plots.series import join, timeline
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Note, Plot, Points, Rule, Text
 
@@ -84,12 +85,18 @@ def secondary_structure(result: OverviewResult) -> Content:
         return Note(f"DSSP finds no helix or strand in the {len(frames):,} frames examined.")
     history += [Rule(y=at, dashed=False) for at in _chain_borders(result, y)]
     everything = np.arange(len(result.series["rmsd"]))
+
+    def readout(at: Click) -> list[str]:
+        code = result.secondary_structure[closest(x, [at.x])[0], closest(rows, [at.y])[0]]
+        return [SECONDARY[code].capitalize()]
+
     main = Plot(
         replace(across, limits=(edges[0], edges[-1])),
         up,
         history,
         caption=f"DSSP of {len(frames):,} frames. The rest is coil.",
         link=time_link(everything, timeline(everything, result.timeline)[0]),
+        readout=readout,
         share=2.7,
     )
     ticks = {0.0: "0", 0.5: "0.5", 1.0: "1"}
@@ -102,13 +109,10 @@ def _residue_axis(result: OverviewResult) -> tuple[Doubles, Axis, list[slice]]:
     steps, new = np.diff(numbers), chains[1:] != chains[:-1]
     breaks = [0, *(np.flatnonzero(new | (steps > 1) | (steps < 0)) + 1).tolist(), len(numbers)]
     stretches = list(map(slice, breaks[:-1], breaks[1:]))
-    if not new.any() and (steps > 0).all() and steps.sum() < 3 * len(numbers):
-        return numbers.astype(float), Axis("Residue", integer=True), stretches
-    ticks = {
-        float(k): f"{chains[k]}:{numbers[k]}" if new.any() else str(numbers[k])
-        for k in even_sample(len(numbers), 8, centred=len(numbers) > 8)
-    }
-    return np.arange(len(numbers), dtype=float), Axis("Residue", ticks=ticks), stretches
+    in_order = not new.any() and (steps > 0).all() and steps.sum() < 3 * len(numbers)
+    positions = (numbers if in_order else np.arange(len(numbers))).astype(float)
+    axis = Axis("Residue", integer=True, residues=(positions, result.residue_labels.tolist()))
+    return positions, axis, stretches
 
 
 def _chain_borders(result: OverviewResult, positions: Doubles) -> list[float]:
