@@ -91,7 +91,9 @@ def run() -> Iterator[Row]:
     note = f"Timed on {PEER_FRAMES} frames"
     with quiet(), warnings.catch_warnings(action="ignore"):
         examined = len(mdw.overview(mdw.load(small[0], top=small[1])).secondary_frames)
-        work = partial(with_mdtraj, small[0], md.load_topology(str(small[1])), int(examined / scale))
+        work = partial(
+            with_mdtraj, small[0], md.load_topology(str(small[1])), int(examined / scale)
+        )
         peer = scale * best_time(work, 2)
         yield Row("The same", seconds, "MDTraj", peer, note=f"{note}, with as much DSSP")
         universe = MDAnalysis.Universe(str(small[1]), str(small[0]))
