@@ -82,8 +82,11 @@ def _explorer_notebook(files: list[str], top: str | None) -> Any:
 
     with quiet():  # a mistake is better reported here than in a browser
         traj = load(files[0] if len(files) == 1 else files, top)
-    code = f"import mdwidgets as mdw\n\ntraj = {traj.python_code()}\nexplorer = mdw.Explorer(traj)"
-    book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code + "\nexplorer")])
+    code = (
+        f"import mdwidgets as mdw\n\ntraj = {traj.python_code()}\n"
+        'explorer = mdw.Explorer(traj, tab="overview")\nexplorer'
+    )
+    book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
     book.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
     return book
 
@@ -150,7 +153,7 @@ async def _run_first_cell(server: Any, name: str, browse: bool) -> None:
         cell = model["content"].cells[0]
 
         def keep(message: dict[str, Any]) -> None:
-            if message["msg_type"] in ("execute_result", "stream", "error"):
+            if message["msg_type"] in ("execute_result", "display_data", "stream", "error"):
                 cell.outputs.append(nbformat.v4.output_from_msg(message))
 
         session = await server.session_manager.create_session(name, name, "notebook", "python3")
