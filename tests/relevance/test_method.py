@@ -246,3 +246,21 @@ def test_reference_trajectories_rank_as_in_the_paper(data, name):
     gain = dict(zip(table["linkage"], table["relative_msr"], strict=True))
     assert min(gain[linkage] for linkage in ("average", "complete", "weighted", "ward")) > 0
     assert gain["single"] == min(gain.values()) < 0
+
+
+def test_close_linkages_tie_and_clear_ones_do_not(chignolin):
+    close = mdw.compare_linkages(chignolin, ["complete", "ward", "single"], ["ca"], 80)
+    first, second, _ = (curve.msr for curve in close.curves)
+    assert 0 < first - second < close.tie_margin and close.finding.startswith("No linkage wins")
+    assert close.table()["ties_with_best"].tolist() == [True, True, False]
+    clear = mdw.compare_linkages(chignolin, ["ward", "single"], ["ca"], 80)
+    assert clear.finding.startswith("The largest MSR is that of Ward")
+
+
+@pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
+def test_a_compared_linkage_is_checked_as_it_would_be_alone(chignolin):
+    (other,) = mdw.resolution_relevance(chignolin, "ward", 50, compare=["single"]).validation.others
+    alone = mdw.resolution_relevance(chignolin, "single", 50).validation
+    np.testing.assert_array_equal(other.within, alone.within)
+    shared = np.searchsorted(alone.n_clusters, other.n_clusters)
+    np.testing.assert_array_equal(other.correlation, alone.correlation[shared])

@@ -1,5 +1,7 @@
 """The metastable states: their populations, their course in time, and what differs between two."""
 
+import textwrap
+
 import numpy as np
 
 from mdwidgets.analysis.relevance import StatesResult
@@ -16,7 +18,7 @@ PICKS = ("states", "states in time", "diagram")
 _MEMBERS = 5
 _COLUMNS = 300  # of the plot against time
 _DESCRIBED = 10  # rows; more leave no room for words
-_LONGEST_NAME = 12
+_ROW_LETTERS, _LONGEST_NAME = 65, 12
 
 
 def short(name: str) -> str:
@@ -56,12 +58,14 @@ def populations(states: StatesResult) -> Plot:
         keys = [(c, f"run {r}") for r, c in enumerate(palette, 1)]
         keys = keys if len(keys) <= 3 else [(colors.GREY, f"each of {len(by_run):,} runs")]
         marks += [Points([], [], color, label, marker="triangle-up") for color, label in keys]
-    if n <= _DESCRIBED:
-        marks.append(Text(np.zeros(n), rows - 0.22, states.descriptions, offset=(3, 0)))
     ticks = {
         float(row): short(name) + ("" if stages else f" {percent(share)}")
         for row, (name, share) in enumerate(zip(states.names, states.shares, strict=True))
     }
+    if n <= _DESCRIBED:
+        room = _ROW_LETTERS - max(map(len, ticks.values()))
+        words = [_fitted(text, room) for text in states.descriptions]
+        marks.append(Text(np.zeros(n), rows - 0.22, words, offset=(3, 0)))
     end = min(
         100, 1.1 * np.nanmax([*shares, *high, *(() if states.why_no_series else by_run.flat)])
     )
@@ -139,6 +143,13 @@ def differences(states: StatesResult, pair: tuple[int, int] = (0, 1)) -> Plot | 
         name="differences",
         title=f"{a} against {b}",
     )
+
+
+def _fitted(description: str, room: int) -> str:
+    """A description in so many letters. The radius of gyration goes first."""
+    if len(description) > room:
+        description = " · ".join(part for part in description.split(" · ") if part[:3] != "Rg ")
+    return textwrap.shorten(description, room, placeholder="…")
 
 
 def _row_limits(n: int) -> tuple[float, float]:

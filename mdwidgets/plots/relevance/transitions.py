@@ -67,13 +67,14 @@ def diagram(states: StatesResult, moves: Ints) -> Plot:
 def table(states: StatesResult) -> TablePanel:
     """Each state's population, by run too, and its visits and lifetime."""
     shares = [s.text("%") if s.determined else percent(s.value) for s in states.estimates]
+    shares = [share.replace("%", "") for share in shares]
     columns = {
         states.kind[:-1].capitalize(): list(map(short, states.names)),
-        "Of the frames" if states.kind == "stages" else "Population": shares,
+        "% of frames" if states.kind == "stages" else "Population (%)": shares,
     }
-    if len(by_run := states.run_populations.T) and by_run.shape[1] > 1 and not states.why_no_series:
-        columns["By run (%)"] = [
-            ", ".join(f"{x:.0f}" for x in own)
+    if (by_run := states.run_populations.T).shape[1] > 1 and not states.why_no_series:
+        columns["By run"] = [
+            "/".join(f"{x:.0f}" for x in own)
             if len(own) <= 4
             else f"{own.min():.0f}–{own.max():.0f}"
             for own in 100 * by_run
@@ -81,7 +82,7 @@ def table(states: StatesResult) -> TablePanel:
     if states.visits is not None:
         columns["Visits"] = [f"{count:,}" for count in states.visits]
         columns["Lifetime"] = [_duration(time, states.timestep) for time in states.lifetimes]
-    return TablePanel(columns, share=1.5)
+    return TablePanel(columns, share=1.7)
 
 
 def _duration(time: float, timestep: float | None) -> str:

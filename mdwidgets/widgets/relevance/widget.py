@@ -1,6 +1,5 @@
 """Which states are there?"""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -27,27 +26,24 @@ from mdwidgets.checks import check_int
 from mdwidgets.errors import InputError
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, closest
-from mdwidgets.plots.relevance import COMPARISON_PANELS, PANELS, STATE_PANELS
-from mdwidgets.plots.relevance import states as state_plots
+from mdwidgets.plots.relevance import COMPARISON_PANELS, PANELS
 from mdwidgets.plots.relevance.clusters import showcase
 from mdwidgets.plots.relevance.curves import ranked_linkages
-from mdwidgets.plots.spec import Content, Note, Panels, Plot, parts
+from mdwidgets.plots.spec import Content, Note, Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.text import counted
-from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.relevance.controls import Controls
-from mdwidgets.widgets.relevance.states import OWN_SETTINGS, StateKeeper, look_of, look_of_pair
+from mdwidgets.widgets.relevance.state_tabs import STATE_TABS, StateTabs, states_of
+from mdwidgets.widgets.relevance.states import OWN_SETTINGS
 from mdwidgets.widgets.scene import MOST_MODELS, Decoration
 from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 _CUT = ("n_clusters", "cutoff")
 _SNAP_PIXELS = 7
-_STATE_TABS = ("States", "Transitions")
 _NO_PARTITIONS = "This saved result holds no partitions. Change the atoms or the stride to cluster."
-_NO_STATES = "This result was saved without states. Finding them takes its trajectory."
 
 
-class RelevanceWidget(AnalysisWidget, method="relevance"):
+class RelevanceWidget(StateTabs, method="relevance"):
     """See the states that the runs stay in, and choose clusters by resolution and relevance.
 
     The traits are the arguments of `resolution_relevance`, except that `stride` starts at None,
@@ -72,10 +68,6 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
 
     stride = SettingTrait(None, SETTINGS["stride"])
     compare = SettingTrait(LINKAGES, SETTINGS["compare"])
-    n_states = SettingTrait(None, SETTINGS["n_states"])
-    lag = SettingTrait(None, SETTINGS["lag"])
-    reference = SettingTrait(None, SETTINGS["reference"])
-    states = traitlets.Any(read_only=True)
     linkage: Any
     select: Any
     fit: Any
@@ -104,18 +96,12 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
     """The last complete result, with its settings apart from the cut."""
     _computed = False
     """Whether that result was computed here, so that the cache holds its stages."""
-    _picked: tuple[int, ...] = (0,)
-    """The state that is shown, or the two that are compared, the later click first."""
-    _armed = False
-    """Whether a click chose that one state, so that a click on another compares them."""
 
     def __init__(self, traj: Any, linkage: str | None = None, **settings: Any) -> None:
         if linkage is not None:
             settings["linkage"] = linkage
-        self._keeper = StateKeeper()
         self._states_first = all(settings.get(name) is None for name in _CUT)
         super().__init__(traj, **settings)
-        self.observe(self._find_missing_states, "panel")
 
     @property
     def partition(self) -> Partition:
@@ -128,18 +114,6 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
     def show_cluster(self, cluster: int) -> None:
         """Select a cluster's medoid and some of its members, as a click on it does."""
         self._select(showcase(self.partition, check_int("cluster", cluster, 0)))
-
-    def show_state(self, state: int | str, against: int | str | None = None) -> None:
-        """Show a state by name or number, as a click does, or what differs from another."""
-        self.wait()
-        states = self._required_states()
-        self._show_states(*(states.index(each) for each in (state, against) if each is not None))
-
-    def rename_state(self, state: int | str, name: str) -> None:
-        """Name a state. Under other settings it keeps the name if it keeps most of its frames."""
-        self.wait()
-        self._rename(self._required_states().index(state), name)
-        self.wait()
 
     def _controls(self) -> tuple[list[Any], list[Any]]:
         self._inputs = Controls(self)
@@ -156,7 +130,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
             return
         if rest == before and isinstance(last, RelevanceResult):
             result = cut_again(last, *cut)
-            wanted = self.panel in _STATE_TABS and self.trajectory is not None
+            wanted = self.panel in STATE_TABS and self.trajectory is not None
             if self.states or wanted or any(settings[name] is not None for name in OWN_SETTINGS):
                 states = self._keeper.known(settings) or self._keeper.find(
                     replace(result, source=self._required_trajectory()), settings, report
@@ -195,30 +169,20 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
         return len(range(0, len(traj), stride))
 
     def _panels(self) -> Panels:
-        def of_states(title: str, result: Any) -> Content:
-            if (states := _states_of(result)) is None:
-                return Note(_NO_STATES)
-            first, second = parts(STATE_PANELS[title](states))
-            if len(self._picked) == 2:
-                second = state_plots.differences(states, (self._picked[1], self._picked[0]))
-            return [first, second]
-
         def of_clusters(title: str, result: Any) -> Content:
             ranking = title in COMPARISON_PANELS and not isinstance(result, StatesResult)
             drawn = isinstance(result, RelevanceResult) or ranking
             return PANELS[title](result) if drawn else Note(_NO_PARTITIONS)
 
-        states = {title: partial(of_states, title) for title in _STATE_TABS}
-        clusters = {title: partial(of_clusters, title) for title in PANELS}
-        return states | clusters
+        return {**super()._panels(), **{title: partial(of_clusters, title) for title in PANELS}}
 
     def _start(self, saved: Any, settings: dict[str, Any], host: Any) -> None:
-        if not self._states_first or (saved is not None and _states_of(saved) is None):
+        if not self._states_first or (saved is not None and states_of(saved) is None):
             settings["panel"] = settings.get("panel") or "Curves"
         super()._start(saved, settings, host)
 
     def _settings_of(self, result: Any) -> dict[str, Any]:
-        states = _states_of(result)
+        states = states_of(result)
         own = {name: states.settings[name] for name in OWN_SETTINGS} if states else {}
         if isinstance(result, StatesResult | RelevanceResult):
             # A result saved before its checks arrived must not turn them off for good.
@@ -232,14 +196,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
             "compare_selections": result.settings["selections"],
         }
 
-    def _state(self) -> dict[str, Any]:
-        state = super()._state()
-        if not isinstance(self.reference, int | str | None):  # a structure is saved as it was used
-            state["reference"] = self.states.settings["reference"] if self.states else None
-        return state
-
     def _result_arrived(self, result: Any) -> None:
-        states, shown = _states_of(result), self.states
         if isinstance(result, RelevanceResult):
             self._inputs.follow(result)
         if (
@@ -249,15 +206,9 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
         ):
             saved = self._saved_settings(result)
             self._last = (_apart_from_cut(saved), result)
-            if states is not None:
+            if states := states_of(result):
                 self._keeper.adopt(states, saved)
-        if states is not None:
-            if shown is None or shown.groups is not states.groups:
-                if self.trajectory is not None and self._shows_a_state():
-                    self._untouched = True  # its frames may now lie in several
-                self._picked, self._armed = (0,), False
-            self._inputs.show_state(states, self._picked[0])
-        self.set_trait("states", states)
+        super()._result_arrived(result)
 
     def _saved_settings(self, result: Any) -> dict[str, Any]:
         """All the settings as they were for a saved result, whatever has been given since."""
@@ -274,23 +225,20 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
         if not isinstance(result, RelevanceResult):
             return str(result.finding)
         text = result._of_curve
-        if (states := result.states) and self.panel in _STATE_TABS:
+        if (states := result.states) and self.panel in STATE_TABS:
             text, stride = states.finding, states.microstates.stride
             if stride > 1:
                 text += f" Found on {len(states.labels[::stride]):,} frames (stride {stride:,}), and counted on all."
         return text if self.stride else text.replace("(stride", "(automatic stride", 1)
 
     def _first_frames(self, result: Any) -> Sequence[int]:
-        if self.states and self.panel in _STATE_TABS:
-            return state_plots.showcase(self.states, self._picked[0])
+        if self.states and self.panel in STATE_TABS:
+            return super()._first_frames(result)
         return showcase(result.partition(), 0) if isinstance(result, RelevanceResult) else [0]
 
     def _decorate(self, result: Any, frames: list[int]) -> Decoration:
-        if self.states and self.panel in _STATE_TABS and len(frames) <= MOST_MODELS:
-            if self._picked[1:] and frames == self.states.medoids[list(self._picked)].tolist():
-                pair = self._picked[0], self._picked[1]
-                return look_of_pair(self.states, pair, len(self._required_trajectory().residues))
-            return look_of(self.states, frames)
+        if self.panel in STATE_TABS:
+            return super()._decorate(result, frames)
         if not isinstance(result, RelevanceResult) or len(frames) > MOST_MODELS:
             return Decoration()
         partition = result.partition()
@@ -313,14 +261,7 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
 
     def _clicked(self, plot: Plot, click: Click) -> None:
         result = self.result
-        if plot.name in state_plots.PICKS and plot.link and plot.link.pick:
-            frames = plot.link.pick(click)
-            state, shown = int(self.states.labels[frames[0]]), self._picked[0]
-            if self._armed and state != shown:
-                self._show_states(state, shown)
-            else:
-                self._show_states(state, frames=frames)
-        elif plot.name == "ranking":
+        if plot.name == "ranking":
             names = ranked_linkages(result)
             self.linkage = names[int(np.clip(round(-click.y), 0, len(names) - 1))]
         elif plot.name == "curves" and isinstance(result, RelevanceResult):
@@ -329,53 +270,6 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
             self._choose(int(np.clip(round(click.x), 1, len(result.frames))))
         else:
             super()._clicked(plot, click)
-
-    def _show_states(self, *picked: int, frames: Any = None) -> None:
-        """Show one state in 3D, or two with what differs between them."""
-        with self._host.lock:
-            picked, before = tuple(dict.fromkeys(picked)), self._picked
-            self._picked, self._armed = picked, len(picked) == 1
-            self._inputs.show_state(self.states, picked[0])
-            if self.panel not in _STATE_TABS:
-                self.panel = _STATE_TABS[0]
-            elif picked[1:] or before[1:]:
-                self._redraw()
-            if picked[1:]:
-                frames = self.states.medoids[list(picked)]
-            self._select(state_plots.showcase(self.states, picked[0]) if frames is None else frames)
-
-    def _shows_a_state(self) -> bool:
-        """Whether the selection is one that a click on a state made."""
-        states, frames = self.states, self.selected_frames
-        return bool(
-            states
-            and frames[1:]
-            and self.panel in _STATE_TABS
-            and frames[0] == states.medoids[self._picked[0]]
-        )
-
-    def _required_states(self) -> StatesResult:
-        if self.states is None:
-            raise InputError(_NO_STATES if self.result else "There are no states yet.")
-        return self.states
-
-    def _rename(self, state: int, name: str) -> None:
-        with self._host.lock:
-            self._keeper.rename(self._required_states(), state, name)
-            self._recompute()
-
-    def _export_state(self) -> None:
-        states, state = self._required_states(), self._picked[0]
-        traj, name = self._required_trajectory(), re.sub(r"[^\w-]+", "-", states.names[state])
-        self._export(
-            f"state-{name[:40]}.xtc",
-            lambda path, progress: traj.write(path, states.members(state), progress=progress),
-        )
-
-    def _find_missing_states(self, change: Any) -> None:
-        missing = change.new in _STATE_TABS and self.states is None and self.result is not None
-        if missing and self.trajectory is not None and not self._worker.busy:
-            self._recompute()
 
     def _choose(self, k: int | None) -> None:
         with self.hold_trait_notifications():
@@ -405,10 +299,6 @@ class RelevanceWidget(AnalysisWidget, method="relevance"):
 
 def _apart_from_cut(settings: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name not in (*_CUT, *OWN_SETTINGS)}
-
-
-def _states_of(result: Any) -> StatesResult | None:
-    return result if isinstance(result, StatesResult) else getattr(result, "states", None)
 
 
 def _clicked_cut(result: RelevanceResult, click: Click) -> int | None:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdwidgets.analysis.relevance.states.profile import Profile
-from mdwidgets.arrays import Bools, Doubles, Frozen, Ints, Strings
+from mdwidgets.arrays import Doubles, Frozen, Ints, Strings
 from mdwidgets.text import listed
 
 _SHORT_CHAIN = 30  # residues; a longer one has too many helices and strands to list
 _TURNED = 1.0  # between mean points on the unit circle, which is a turn of 60°
 _NAMED = 3
+_PLURALS = {"helix": "helices", "strand": "strands"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,11 @@ def secondary_structure(profile: Profile, mix: Doubles) -> str:
         shares = {kind: np.nanmean(share) for kind, share in kinds.items()}
         found = [f"{share:.0%} {kind}" for kind, share in shares.items() if share >= 0.02]
     else:
+        places = {kind: _ranges(profile.numbers[share >= 0.5]) for kind, share in kinds.items()}
         found = [
-            f"{kind} {_ranges(profile.numbers, share >= 0.5)}"
-            for kind, share in kinds.items()
-            if (share >= 0.5).any()
+            f"{_PLURALS[kind] if ranges[1:] else kind} {', '.join(ranges)}"
+            for kind, ranges in places.items()
+            if ranges
         ]
     return ", ".join(found) or "coil"
 
@@ -88,6 +90,6 @@ def _largest(residues: Strings, values: Doubles, least: float) -> list[str]:
     return residues[top[values[top] >= least]].tolist()
 
 
-def _ranges(numbers: Ints, chosen: Bools) -> str:
-    stretches = np.split(numbers[chosen], np.flatnonzero(np.diff(numbers[chosen]) != 1) + 1)
-    return "+".join(f"{s[0]}–{s[-1]}" if len(s) > 1 else str(s[0]) for s in stretches)
+def _ranges(numbers: Ints) -> list[str]:
+    stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return [f"{s[0]}–{s[-1]}" if len(s) > 1 else str(s[0]) for s in stretches if len(s)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mdwidgets.analysis.uncertainty import Estimate
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.text import listed
 
 _NUMBERS = ("One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine", "Ten")
@@ -54,7 +54,9 @@ def of_clusters(names: Sequence[str], shares: Sequence[Estimate], why_no_series:
     )
 
 
-def of_states(names: Sequence[str], shares: Sequence[Estimate], run_visits: Ints) -> str:
+def of_states(
+    names: Sequence[str], shares: Sequence[Estimate], run_visits: Ints, by_run: Doubles
+) -> str:
     """When the runs move back and forth between states."""
     visits, count = run_visits.sum(axis=0), _counted(len(names), "state")
     if not shares[0].determined:
@@ -72,6 +74,11 @@ def of_states(names: Sequence[str], shares: Sequence[Estimate], run_visits: Ints
     alone = ((run_visits > 0).sum(axis=0) == 1) & (visits > 1)
     if len(run_visits) > 1 and alone.any():
         text += f" Only one run reaches {listed([names[at] for at in np.flatnonzero(alone)])}."
+    if (gaps := np.ptp(by_run, axis=0)).max() > 0.2:
+        own = by_run[:, (widest := int(gaps.argmax()))]
+        text += (
+            f" The runs differ most on {names[widest]}, from {own.min():.0%} to {own.max():.0%}."
+        )
     return text
 
 

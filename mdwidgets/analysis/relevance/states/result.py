@@ -188,7 +188,7 @@ class StatesResult(Result):
             return finding.of_clusters(self.names, self.estimates, self.why_no_series)
         if self.kind == "stages":
             return finding.of_stages(self.names, self.transitions, len(self.run_visits))
-        return finding.of_states(self.names, self.estimates, self.run_visits)
+        return finding.of_states(self.names, self.estimates, self.run_visits, self.run_populations)
 
     def index(self, state: int | str) -> int:
         """The number of a state, given its name or its number."""
