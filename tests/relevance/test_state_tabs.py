@@ -68,7 +68,7 @@ def test_a_name_lasts_as_long_as_its_state(widget, tmp_path, monkeypatch):
     widget.show_state("<native>")
     widget._export_state()
     widget._exporter.wait()
-    with md.open(next(tmp_path.glob("state-*native*.xtc"))) as file:
+    with md.open(str(next(tmp_path.glob("state-*native*.xtc")))) as file:
         assert len(file) == len(widget.states.members("<native>"))
 
 

@@ -223,7 +223,7 @@ def test_names_and_a_reference_are_saved_and_scripted(chignolin, tmp_path):
         np.testing.assert_equal(dict(again.table()), dict(states.table()))
         assert again.finding == states.finding
     states.write(tmp_path / "one.xtc", names[1], select="ca")
-    with md.open(tmp_path / "one.xtc") as file:
+    with md.open(str(tmp_path / "one.xtc")) as file:
         np.testing.assert_allclose(file.read()[1], traj.time[states.labels == 1])
 
 
