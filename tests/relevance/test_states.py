@@ -43,6 +43,7 @@ def one_well(n, memory, seed):
 def independent(folder, *runs):
     runs[0][0].save(folder / "top.pdb")
     for number, run in enumerate(runs):
+        run.time *= 10  # times that count the frames would be taken for none
         run.save(folder / f"run{number}.xtc")
     return mdw.load(sorted(folder.glob("run*.xtc")), folder / "top.pdb", runs="independent")
 
