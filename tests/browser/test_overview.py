@@ -36,7 +36,7 @@ def test_the_header_every_panel_a_new_reference_and_the_cut(lab):
     lab.until("any(w.cut)")
     lab.settle()
     assert lab.python("w.cut, len(w['overview'].result.series['rmsd'])") == [cut, 23_332 - sum(cut)]
-    expect(lab.page.locator(".mdw-actions")).to_contain_text("Without the runs' first")
+    expect(lab.page.locator(".mdw-actions")).to_contain_text("Without the first")
     lab.screenshot("overview-cut", ".mdw")
     lab.press("Undo the cut")
     lab.until("not any(w.cut)")

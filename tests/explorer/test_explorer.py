@@ -62,7 +62,7 @@ def test_tabs_compute_when_first_opened_and_share_one_cache_and_view(chignolin):
     explorer.wait()
     assert list(explorer.answers) == ["good_turing"]
     assert explorer.selected_frames == explorer["good_turing"].selected_frames != []
-    assert METHODS["folding"].question + "</div>" in explorer._page.strip.value
+    assert METHODS["folding"].question + "</span>" in explorer._page.strip.value
 
     explorer._page.tabs.value = "folding"
     explorer.wait()
@@ -165,6 +165,18 @@ def test_the_report_is_complete_and_self_contained(full, folder, tmp_path):
             write(folder / "nmr.csv")
 
 
+def test_a_report_computes_the_overview_that_its_checklist_needs(chignolin, tmp_path, monkeypatch):
+    reported = []
+    monkeypatch.setattr(
+        "mdwidgets.plots.report.report_html", lambda *given: reported.extend(given[2]) or ""
+    )
+    explorer = mdw.Explorer(chignolin[::50])
+    explorer.report(tmp_path / "report.html")
+    assert [section.result.function for section in reported] == ["overview", "good_turing"]
+    assert explorer.tab == "good_turing"
+    explorer.close()
+
+
 def test_the_start_page_opens_files_and_uploads(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     explorer = mdw.Explorer()
@@ -225,7 +237,7 @@ def test_the_suggested_cut_reaches_every_tab_and_can_be_undone(two_runs, folder,
     explorer.wait()
     kept = np.r_[0:200, 230:400]
     assert explorer.cut == (0, 30) and explorer.tab == "overview" and not faults(explorer)
-    assert "first 0 and 30 frames" in explorer._remark.value
+    assert "first 30 frames of run 2." in explorer._remark.value
     for name in ("overview", "good_turing", "reduction", "folding"):  # the last is new
         assert explorer[name].trajectory.source_frames.tolist() == kept.tolist()
         assert explorer[name].selected_frames == [3, 270]

@@ -22,15 +22,12 @@ def describe(result: Any) -> str:
             f"equilibration nor intervals can be determined, because {result.no_series}."
         )
     n = len(result.run_bounds)
-    clauses = [_course(result), _agreement(result), _settling(result)]
-    subject = "The run" if n == 1 else f"The {n:,} runs"
-    said = [clause for clause in clauses if clause]
-    if said[-1][0].isupper():  # it has a subject of its own
-        own = said.pop()
-        first = f"{subject} {_joined(said)}; {own[0].lower()}{own[1:]}" if said else own
-    else:
-        first = f"{subject} {_joined(said)}"
-    return " ".join(filter(None, [f"{first}.", _means(result), _shortage(result)]))
+    said, settling, apart = [_course(result), _agreement(result)], _settling(result), ""
+    if settling.startswith("Run"):  # of some runs only, so it has a sentence of its own
+        apart, settling = f"{settling}.", ""
+    said = list(filter(None, [*said, settling]))
+    first = f"{'The run' if n == 1 else f'The {n:,} runs'} {_joined(said)}." if said else ""
+    return " ".join(filter(None, [first, apart, _means(result), _shortage(result)]))
 
 
 def cut_text(result: Any, run: int) -> str:
@@ -128,7 +125,7 @@ def _shortage(result: Any) -> str:
         which = "" if len(missing) == len(result.measured) else f" for {listed(missing)}"
         return f"Intervals{which} are not determined: they need longer runs, or more of them."
     short = [str(k) for k, verdict in enumerate(result.verdicts, 1) if verdict == "too short"]
-    if not short:
-        return ""
+    if not short or not (result.equilibration.any() or "drifting" in result.verdicts):
+        return ""  # or the verdict has said so already
     who = f"Runs {listed(short, 4)} each hold" if short[1:] else f"Run {short[0]} holds"
     return f"{who} under ten independent samples."

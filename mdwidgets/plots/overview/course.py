@@ -49,7 +49,8 @@ def course(result: OverviewResult, name: str) -> Content:
     else:
         window = len(values) // 300 | 1
         smooth = [uniform_filter1d(values[a:b], window) for a, b in result.run_bounds]
-        marks += run_lines(frames, x, values, result.timeline, width=0.8, opacity=0.3)
+        # Under a pixel wide, a browser draws each segment apart, and they add up to opaque.
+        marks += run_lines(frames, x, values, result.timeline, width=1.1, opacity=0.3)
         marks += run_lines(frames, x, np.concatenate(smooth), result.timeline, width=1.4)
         caption = f"The dark line is the mean of {window:,} frames. {caption}"
     title = "" if name == "radius_of_gyration" else f"Against {result.reference_label}"
@@ -130,4 +131,4 @@ def _distribution(result: OverviewResult, values: Floats, up: Axis) -> Plot:
         brush=lambda _, span: np.flatnonzero((values >= span[0]) & (values <= span[1])),
     )
     top = 1.05 * max(np.max(mark.x) for mark in marks if isinstance(mark, Line))
-    return Plot(Axis("Density", (0.0, top), ticks={}), up, marks, link=link)
+    return Plot(Axis("Density", (0.0, top), ticks={0.0: "0"}), up, marks, link=link)

@@ -12,6 +12,9 @@ from mdwidgets.text import counted, format_time
 from mdwidgets.widgets.parts import row, set_visible, styled, stylesheet
 from mdwidgets.widgets.status import Status
 
+# A long answer must not push the plots off a laptop's screen. Its tooltip has all of it.
+_CLAMP = "display:-webkit-box;-webkit-box-orient:vertical;-webkit-line-clamp:5;overflow:hidden"
+
 
 class Page:
     """What was loaded, the answers, the tabs, three slots for the open one, and the actions."""
@@ -61,14 +64,15 @@ class Page:
             facts.append(f"{format_time(traj.timestep)} apart")
         facts += [counted(len(traj.residues), "amino acid")] if len(traj.residues) else []
         facts.append(counted(traj.n_atoms, "atom"))
-        facts += [f"{counted(len(traj.notes), 'note')} on reading it"] if traj.notes else []
+        if notes := len(traj.notes):
+            facts.append("1 repair or assumption" if notes == 1 else f"{notes} repairs or assumptions")
         line, kind = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}", "mdw-caption"
         if traj.warnings:
             flag = f"<b>⚠ {counted(len(traj.warnings), 'warning')}.</b> {escape(traj.warnings[0])}"
             line, kind = f"<b>{escape(traj.name)}</b> · {flag}", "mdw-warning"
         self.loaded.value = (
             f'<details class="{kind}"><summary style="cursor:pointer">{line}</summary>'
-            f"{traj._repr_html_()}</details>"
+            f'<div style="color:var(--mdw-ink)">{traj._repr_html_()}</div></details>'
         )
 
     def answer(self, answers: Mapping[str, str], stale: Sequence[str]) -> None:
@@ -77,5 +81,5 @@ class Page:
         for name, tab in METHODS.items():
             kind = "mdw-open" if name not in answers else "mdw-outdated" if name in stale else ""
             text = escape(answers.get(name, tab.question))
-            cells.append(f'<div class="{kind}" title="{tab.question}">{text}</div>')
+            cells.append(f'<div class="{kind}" title="{text}"><span style="{_CLAMP}">{text}</span></div>')
         self.strip.value = "".join(cells)

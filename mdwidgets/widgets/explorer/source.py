@@ -39,7 +39,9 @@ class Source:
         if self.cut is not None and len(counts := self.cut.frames) == 1:
             words.append(f"Without the first {counted(counts[0], 'frame')}.")
         elif self.cut is not None:
-            words.append(f"Without the runs' first {listed([f'{n:,}' for n in counts])} frames.")
+            cuts = [f"{counted(n, 'frame')} of run {k}" for k, n in enumerate(counts, 1) if n]
+            same = [f"{counted(counts[0], 'frame')} of each run"] if len({*counts}) == 1 else []
+            words.append(f"Without the first {listed(same or cuts, 4)}.")
         if self.reduction is not None:
             words.append(f"On the {len(self.reduction.frames):,} weighted frames of the reduction.")
         return " ".join(words)

@@ -191,11 +191,17 @@ class Tabbed(LiveWidget):
 
     def _await(self, name: str, progress: ProgressCallback) -> Any:
         """In a task, a tab's widget once it has finished computing."""
-        widget = self._opened(name)
-        while self._guests[name].worker.busy:
+        widget = self._idle(name, progress)
+        widget.wait()
+        return widget
+
+    def _idle(self, name: str, progress: ProgressCallback) -> Any:
+        """A tab's widget once it has stopped computing, even if it failed."""
+        with self._host.lock:
+            widget, worker = self._opened(name), self._guests[name].worker
+        while worker.busy:
             progress(0.0, f"Waiting for {METHODS[name].title}")
             time.sleep(0.03)
-        widget.wait()
         return widget
 
     @traitlets.validate("tab")

@@ -18,7 +18,7 @@ from mdwidgets.io.archive import newer_release_error, write_archive
 from mdwidgets.io.atomic import PathLike, check_writable, write_text
 from mdwidgets.methods import METHODS
 from mdwidgets.plots.html import escape
-from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.widgets import controls, exports
 from mdwidgets.widgets.explorer import cutting, handovers
 from mdwidgets.widgets.explorer.chooser import Chooser, measurement_prompt
@@ -172,7 +172,7 @@ class Explorer(Tabbed):
         self._save(path)
 
     def report(self, path: PathLike) -> None:
-        """Write one self-contained HTML page on the tabs that have been computed."""
+        """Write one self-contained HTML page on the overview and the tabs that were computed."""
         check_writable(path, self._input_files())
         self._settle()
         self._report(path, None)
@@ -333,6 +333,8 @@ class Explorer(Tabbed):
     def _report(self, path: PathLike, progress: ProgressCallback | None) -> None:
         from mdwidgets.plots.report import Section, report_html
 
+        if self.trajectory is not None:  # the checklist rests on it
+            self._idle("overview", Progress(progress))
         with self._host.lock:
             sections = [
                 Section(
