@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdwidgets.arrays import Bools, Doubles, Floats, Ints
-from mdwidgets.kernels.biceps_math import LN2, decay, inverse_sixth_root, log, total
+from mdwidgets.kernels.biceps_math import LN2, decay, interpolate, inverse_sixth_root, log, total
 from mdwidgets.kernels.compiling import inlined
 from mdwidgets.kernels.simd import LANES, load, maximum, minimum, splat, sqrt, store, where
 
@@ -19,6 +19,9 @@ SINGLE, GAUSSIAN_SP, GOOD_BAD, STUDENT, GAUSSIAN = range(5)
 
 SHAPE_LOW, SHAPE_HIGH = 1.0, 100.0
 """The range of φ and β."""
+
+KNOT_SPACING, KNOTS_BELOW = 0.1, 0.01
+"""A residual r is at place ln(1 + r² / (KNOTS_BELOW · least σ²)) / KNOT_SPACING of a table."""
 
 GAUSSIAN_PEAK = 1 / math.sqrt(2 * math.pi)
 
@@ -71,6 +74,12 @@ class Model(NamedTuple):
     """(types,): the mean square of the measurements, which sizes a step in γ."""
     levels: Doubles
     """(states, len(calibrated)): the mean size of a state's predictions."""
+    integrated: Bools
+    """(types,): whether each observable's σ is integrated out, so that `tables` has its energy."""
+    tables: Floats
+    """(tables, knots)"""
+    table_numbers: Floats
+    """(columns,)"""
 
 
 class Walkers(NamedTuple):
@@ -134,11 +143,25 @@ def compare(
 @inlined
 def misfit(model: Model, walkers: Walkers, walker: int, row: int, kind: int) -> float:
     """The misfit of type `kind`, with the parameters of `walker` and the sums in `row`."""
+    if model.likelihood == GAUSSIAN and model.integrated[kind]:
+        return _tabulated_misfit(model, walkers, row, kind)
     if not (model.sem or model.likelihood == GAUSSIAN):
         energy = _quick_misfit(model, walkers, walker, row, kind)
         if energy < math.inf:
             return energy
     return _general_misfit(model, walkers, walker, row, kind)
+
+
+@inlined
+def _tabulated_misfit(model: Model, walkers: Walkers, row: int, kind: int) -> float:
+    at, terms = row * model.weights.size, splat(0.0)
+    scale, last = 1 / (KNOTS_BELOW * model.limits[kind, 0]), model.tables.shape[1] - 1.01
+    for j in range(model.starts[kind], model.starts[kind + 1], LANES):
+        place = log(_square(model, walkers, at, j) * scale + 1.0) * (1 / KNOT_SPACING)
+        place = minimum(maximum(place, 0.0), last)
+        energy = interpolate(model.tables, load(model.table_numbers, j), place)
+        terms += energy * load(model.present, j)
+    return total(terms)
 
 
 @inlined
@@ -246,6 +269,8 @@ def _flat_bottom(model: Model, column: int, height: Any) -> Any:
 @inlined
 def offset(model: Model, walkers: Walkers, walker: int, kind: int) -> float:
     """The part of a type's energy that depends on its nuisance parameters alone."""
+    if model.integrated[kind]:
+        return 0.0
     size, shape = model.sizes[kind], walkers.shapes[walker, kind]
     energy = 0.5 * size * _LN_2PI
     if not (model.sem or model.likelihood == GAUSSIAN):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mdwidgets.kernels.compiling import inlined
@@ -63,6 +64,34 @@ def _rough_root(_: Any, value: Any) -> Any:
         return builder.bitcast(builder.fptosi(root, _WORDS), _FLOATS)
 
     return vector(value), generate
+
+
+@intrinsic
+def interpolate(_: Any, tables: Any, rows: Any, places: Any) -> Any:
+    """Each lane's row of float32 `tables` at a fractional place, from 0 to under the last."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        length = builder.trunc(cgutils.unpack_tuple(builder, array.shape)[1], _WORDS.element)
+        lengths = builder.insert_element(_words(0), length, _WORDS.element(0))
+        rows, whole = (builder.fptosi(value, _WORDS) for value in values[1:])
+        starts = builder.mul(rows, builder.shuffle_vector(lengths, lengths, _words(0)))
+        places = builder.add(starts, whole)
+        # Both neighbours come in one load.
+        pairs = ir.VectorType(ir.DoubleType(), LANES)(ir.Undefined)
+        for lane in map(_WORDS.element, range(LANES)):
+            first = builder.gep(array.data, [builder.extract_element(places, lane)])
+            pair = builder.load(builder.bitcast(first, ir.DoubleType().as_pointer()), align=4)
+            pairs = builder.insert_element(pairs, pair, lane)
+        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        below, above = (
+            builder.shuffle_vector(both, both, _WORDS(list(range(side, 2 * LANES, 2))))
+            for side in (0, 1)
+        )
+        fraction = builder.fsub(values[2], builder.sitofp(whole, _FLOATS))
+        return builder.fadd(below, builder.fmul(fraction, builder.fsub(above, below)))
+
+    return vector(tables, rows, places), generate
 
 
 @intrinsic

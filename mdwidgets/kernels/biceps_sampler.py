@@ -51,7 +51,7 @@ class Log(NamedTuple):
     terms: Doubles
     """(rungs, samples, 3)"""
     variances: Floats
-    """(samples, len(columns)), on the posterior's rung."""
+    """(samples, len(columns)), on the posterior's rung. Squared residuals if σ is integrated."""
     shapes: Floats
     """(samples, types), on the posterior's rung."""
     factors: Floats
@@ -82,7 +82,7 @@ def advance(
     has_shape = model.likelihood == GOOD_BAD or model.likelihood == STUDENT
     has_nuisance = has_shape
     for kind in range(model.counts.size):
-        has_nuisance |= model.limits[kind, 0] < model.limits[kind, 1]
+        has_nuisance |= model.limits[kind, 0] < model.limits[kind, 1] and not model.integrated[kind]
 
     for sweep in range(first, last):
         for rung in range(seats.size):
@@ -239,7 +239,9 @@ def _move_factor(model: Model, walkers: Walkers, walker: int, power: float, stre
         column += below(stream, model.counts[kind])
     sharpness = model.magnitudes[kind] / walkers.variances[walker, column]
     # With bounds or outliers, γ can be far looser than σ suggests.
-    stiffness = power * (model.sizes[kind] * sharpness if below(stream, 4) else 4.0 ** below(stream, 7))
+    stiffness = power * (
+        model.sizes[kind] * sharpness if below(stream, 4) else 4.0 ** below(stream, 7)
+    )
     proposed = factor * math.exp(_step(stiffness, stream))
     if not model.factor_limits[kind, 0] < proposed < model.factor_limits[kind, 1]:
         return
@@ -290,7 +292,7 @@ def _move_shared(
 def _move_own_sigmas(
     model: Model, walkers: Walkers, walker: int, power: float, stream: Any
 ) -> None:
-    """Step in ln σ for a few observables of one type. Given the replicas they are independent."""
+    """Step in ln σ for a few observables of one type. Only `sem` needs this."""
     anywhere, kind = below(stream, model.weights.size), 0
     while model.starts[kind + 1] <= anywhere:
         kind += 1
@@ -300,21 +302,15 @@ def _move_own_sigmas(
         new = old * math.exp(step)
         if not model.limits[kind, 0] < new < model.limits[kind, 1]:
             continue
-        square, extra = np.float64(walkers.sums[walker, j]) ** 2, 0.0
-        if model.sem:
-            extra = np.float64(walkers.squares[walker, j])
-            if not model.nonlinear:
-                extra = max(extra - square / model.replicas, 0.0)
-        if model.any_gap[kind]:
-            flat = GAUSSIAN_PEAK * model.gaps[j]
-            step = 2 * math.log((math.sqrt(new + extra) + flat) / (math.sqrt(old + extra) + flat))
-        elif model.sem:
-            step = math.log((new + extra) / (old + extra))
+        square = np.float64(walkers.sums[walker, j]) ** 2
+        extra = np.float64(walkers.squares[walker, j])
+        if not model.nonlinear:
+            extra = max(extra - square / model.replicas, 0.0)
+        flat = GAUSSIAN_PEAK * model.gaps[j]
+        step = 2 * math.log((math.sqrt(new + extra) + flat) / (math.sqrt(old + extra) + flat))
         if _accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
             walkers.variances[walker, j] = new
     walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
-    if model.any_gap[kind]:
-        walkers.offsets[walker, kind] = offset(model, walkers, walker, kind)
 
 
 @inlined
@@ -335,7 +331,12 @@ def _trace(model: Model, walkers: Walkers, walker: int, rung: int, log: Log, sam
         log.terms[rung, sample, term] = terms[term]
     if rung == log.watched[0]:
         for index in range(log.columns.size):
-            log.variances[sample, index] = walkers.variances[walker, log.columns[index]]
+            column = log.columns[index]
+            log.variances[sample, index] = (
+                walkers.sums[walker, column] ** 2
+                if model.tables.size
+                else walkers.variances[walker, column]
+            )
         for kind in range(model.counts.size):
             log.shapes[sample, kind] = walkers.shapes[walker, kind]
             log.factors[sample, kind] = walkers.factors[walker, kind]

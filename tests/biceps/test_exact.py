@@ -75,10 +75,25 @@ def test_the_ladder_grows_until_it_bridges_a_sigma_for_every_observable():
     rng = np.random.default_rng(0)
     ensemble = mdw.Ensemble([1, 3], rng.normal(size=(2, 40)), rng.normal(size=40))
     with quiet():
-        result = mdw.biceps(ensemble, "gaussian", 2, **QUICK)
+        result = mdw.biceps(ensemble, "gaussian", 2, sem=True, **QUICK)
     assert result.diagnostics.ladder[1, 0] < 1e-5
     assert result.diagnostics.neighbour_overlap.min() > 0.03
-    assert result.score.total == pytest.approx(exact.posterior(ensemble, "gaussian", 2)[3], abs=0.4)
+    expected = exact.posterior(ensemble, "gaussian", 2, sem=True)[3]
+    assert result.score.total == pytest.approx(expected, abs=0.4)
+
+
+@pytest.mark.parametrize("replicas", [1, 8, 200])
+def test_integrating_over_each_sigma_gives_one_states_score_and_sigmas(replicas):
+    from scipy.stats import chi2
+
+    residuals = np.r_[0, np.geomspace(1e-4, 30, 59)]
+    ensemble = mdw.Ensemble([1], [residuals], np.zeros(60), upper=[np.nan] * 50 + [0.0] * 10)
+    result = mdw.biceps(ensemble, "gaussian", replicas, steps=20_000, repeats=2)
+    expected = exact.posterior(ensemble, "gaussian", replicas, points=4000)[3]
+    assert (result.score.total, result.score_excess) == pytest.approx((expected, 0), abs=0.02)
+    sigma = result.nuisances[35]
+    median = residuals[35] * np.sqrt(replicas / chi2.median(replicas))
+    assert sigma.median == pytest.approx(median, rel=0.1)
 
 
 def test_a_very_unlikely_state_can_win():

@@ -17,6 +17,7 @@ def kernel_energy(ensemble, likelihood, states, sigma, shape, **options):
     model = layout.pack(
         ensemble, type(job.posterior)(**vars(job.posterior) | options | {"likelihood": likelihood})
     )
+    model.integrated[:] = False
     walkers = chains.new_walkers(model, 1, np.random.default_rng(0))
     walkers.states[0], walkers.variances[:], walkers.shapes[:] = states, sigma**2, shape
     refresh(model, walkers, 0)

@@ -86,7 +86,9 @@ def test_running_energies_survive_close_contacts_coming_and_going(likelihood, se
         upper=np.where(rng.random(count) < 0.5, measured, NAN),
         r6=rng.random(count) < 0.8,
     )
-    job = make_job(ensemble, likelihood, 20, 0, sem=sem, calibrate="data", relative_errors=True)
+    options = {"sem": sem, "calibrate": "data", "relative_errors": True}
+    options["sigma"] = 2.0 if likelihood == "gaussian" and not sem else None  # or it is integrated
+    job = make_job(ensemble, likelihood, 20, 0, **options)
     model = layout.pack(ensemble, job.posterior)
     walkers = chains.new_walkers(model, 1, rng)
     ladder, seed = np.array([[1e-4, 0.0, 0.0]]), np.random.SeedSequence(0)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mdwidgets.analysis.biceps.marginal import integrated
 from mdwidgets.analysis.biceps.settings import LIKELIHOODS, Posterior
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.arrays import Bools, Doubles, Floats
@@ -106,7 +107,7 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
 
     levelled = levelled_prior(ensemble)
     priors = np.column_stack([ensemble.prior, ensemble.prior if levelled is None else levelled])
-    return Model(
+    model = Model(
         likelihood=LIKELIHOODS.index(posterior.likelihood),
         sem=posterior.sem,
         normalised=posterior.normalised,
@@ -129,7 +130,12 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
         factor_limits=factor_limits(ensemble, posterior.calibrate),
         magnitudes=np.array([np.mean(ensemble.measured[rows] ** 2) for rows in groups]),
         levels=np.ascontiguousarray((levels + 1e-6 * levels.max(axis=0))[:, calibrated]),
+        integrated=np.zeros(len(groups), bool),
+        tables=np.zeros((0, 0), np.float32),
+        table_numbers=np.zeros(0, np.float32),
     )
+    # With `sem` an integral would depend on the replicas' variance too, so σ is sampled.
+    return integrated(model) if posterior.likelihood == "gaussian" and not posterior.sem else model
 
 
 def aligned(rows: int, columns: int) -> Floats:

@@ -207,8 +207,8 @@ class BicepsResult(Result):
     def score_excess(self) -> float:
         """About how far an unconverged ``"gaussian"`` score may be too high, in nats; else 0."""
         drifts = self.diagnostics.score_drift
-        moved = -drifts.mean() if self.settings["likelihood"] == "gaussian" else 0.0
-        return float(_DRIFTS_TO_COME * (moved + standard_error(drifts))) if moved > 0.1 else 0.0
+        excess = _DRIFTS_TO_COME * float(max(-drifts.mean(), 0) + standard_error(drifts))
+        return excess if self.settings["likelihood"] == "gaussian" and excess > 0.2 else 0.0
 
     @property
     def outliers(self) -> Bools:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import chains, layout
 from mdwidgets.analysis.biceps.ladder import MAX_RUNGS, landmarks, tuned_ladder
+from mdwidgets.analysis.biceps.marginal import draw_sigmas
 from mdwidgets.analysis.biceps.mbar import mbar, neighbour_estimate
 from mdwidgets.analysis.biceps.settings import Job
 from mdwidgets.arrays import Doubles, Floats, Ints
@@ -151,12 +152,13 @@ def _repeat(task: _Task) -> Repeat:
         for half in np.array_split(log.terms[:, burn_in:], 2, axis=1)
     )
     energies = np.einsum("kit,kt->ki", log.terms, ladder) + norms[:, None]
+    squares, rng = log.variances[burn_in:], np.random.default_rng(task.seed)
     return Repeat(
         ladder=ladder,
         steps=SWEEP * log.every * np.arange(1, energies.shape[1] + 1),
         burn_in=burn_in,
         energies=energies.astype(np.float32),
-        sigmas=np.sqrt(log.variances[burn_in:]),
+        sigmas=draw_sigmas(model, squares, rng) if model.integrated.any() else np.sqrt(squares),
         shapes=log.shapes[burn_in:],
         factors=log.factors[burn_in:],
         states=log.states[burn_in:],

@@ -1,6 +1,6 @@
 """The further runs behind a result: other likelihoods, and folds of the data left out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from mdwidgets.analysis.biceps.result import BicepsResult, Variant, calibrated
 from mdwidgets.analysis.biceps.settings import LIKELIHOODS, REPLICAS, SETTINGS, Job, make_job
 from mdwidgets.arrays import Ints
 from mdwidgets.checks import check_settings
+from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 
@@ -40,6 +41,22 @@ def with_studies(
     if folds:
         results = [_validated(*pair, next(runs)) for pair in zip(results, dealt, strict=True)]
     return results
+
+
+def variant_table(results: Mapping[str, BicepsResult]) -> Table:
+    """A row for each model and variant, with the populations of macrostates that all share."""
+    rows = [(name, each) for name, result in results.items() for each in result.variants]
+    table = {
+        "model": [name for name, _ in rows],
+        "likelihood": [each.likelihood for _, each in rows],
+        "data": [each.data or "all" for _, each in rows],
+        **{k: [getattr(each, k) for _, each in rows] for k in ("score", "error", "reduced_chi2")},
+        "warnings": [" ".join(each.warnings) for _, each in rows],
+    }
+    groups, *others = {result.ensemble.macrostate_names for result in results.values()}
+    for place, group in enumerate(groups if len(groups) > 1 and not others else ()):
+        table[f"population of {group}"] = [each.populations[0, place] for _, each in rows]
+    return table
 
 
 def _variants(job: Job, by_type: bool) -> list[Job]:

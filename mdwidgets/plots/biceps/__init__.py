@@ -1,4 +1,4 @@
-"""The figures of `biceps`, `biceps_score`, `rank_models` and `score_convergence`."""
+"""The figures of `biceps`, `biceps_score`, `rank_models` and the studies of them."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +16,8 @@ from mdwidgets.plots.biceps.fit import fit
 from mdwidgets.plots.biceps.macrostates import macrostates
 from mdwidgets.plots.biceps.populations import populations
 from mdwidgets.plots.biceps.scores import convergence, ranking, score
+from mdwidgets.plots.biceps.studies import likelihoods, score_grid, validation
+from mdwidgets.plots.biceps.violations import violations
 from mdwidgets.plots.spec import Content, Panels
 
 
@@ -44,11 +46,18 @@ def panels(
 
     if kind is ScoreConvergence:
         return {"Convergence": convergence}
-    first = {"Ranking": partial(ranking, model=model)} if kind is Ranking else {}
+    first: dict[str, Callable[[Any], Content]] = {}
+    if kind is Ranking:
+        first = {"Ranking": partial(ranking, model=model), "Grid": score_grid}
+    elif kind is CrossValidation:
+        first = {"Validation": one(validation)}
     return first | {
         "Populations": one(populations, state),
         "Macrostates": all_macrostates,
         "Fit": one(fit, observable),
+        "Violations": one(violations, observable),
+        "Likelihoods": one(likelihoods),
+        "Validation": one(validation),
         "Nuisances": one(nuisances),
         "Score": one(score),
         "Traces": one(traces, rung),
@@ -60,4 +69,8 @@ def panels(
 PANELS = panels(BicepsResult)
 RANKING_PANELS = panels(Ranking)
 CONVERGENCE_PANELS = panels(ScoreConvergence)
-OTHER_PANELS = {"rank_models": RANKING_PANELS, "score_convergence": CONVERGENCE_PANELS}
+OTHER_PANELS = {
+    "rank_models": RANKING_PANELS,
+    "score_convergence": CONVERGENCE_PANELS,
+    "cross_validate": panels(CrossValidation),
+}

@@ -12,15 +12,16 @@ from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot,
 _TAILS = {
     "β": "A smaller β means heavier tails.",
     "φ": "φ is how much wider the bad half of the errors is.",
+    "γ": "γ multiplies the predictions.",
 }
 
 
 def nuisances(result: BicepsResult) -> Content:
-    """The posterior of each σ, and of each φ or β."""
+    """The posterior of each σ, and of each φ, β or γ."""
     plots = []
     for name in dict.fromkeys(trace.name for trace in result.nuisances):
         own = [trace for trace in result.nuisances if trace.name == name]
-        each = result.settings["likelihood"] == "gaussian"
+        each = result.settings["likelihood"] == "gaussian" and name == "σ"
         plots.append(_intervals(own) if each or len(own) > len(CYCLE) else _densities(result, own))
     return plots or Note("σ is fixed, and this likelihood has no other parameter.")
 

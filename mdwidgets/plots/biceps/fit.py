@@ -7,7 +7,7 @@ from mdwidgets.analysis.biceps import BicepsResult
 from mdwidgets.analysis.biceps.layout import rows_by_type
 from mdwidgets.arrays import Doubles
 from mdwidgets.plots.biceps.parts import Chooser, ring, short
-from mdwidgets.plots.colors import BLUE, GREY, RED
+from mdwidgets.plots.colors import BLUE, GREEN, GREY, RED
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Plot, Points
 
@@ -39,8 +39,13 @@ def observable_text(result: BicepsResult, row: int) -> str:
     """An observable's name and values, in a line."""
     ensemble = result.ensemble
     unit = ensemble.units[ensemble.types[row]]
+    low, high, data = ensemble.lower[row], ensemble.upper[row], ensemble.measured[row]
+    wanted = f"measured {data:.4g}"
+    if ensemble.bounded[row]:
+        wanted = f"at least {low:.4g}" if np.isnan(high) else f"at most {high:.4g}"
+        wanted = wanted if np.isnan(low + high) else f"{low:.4g} to {high:.4g}"
     return (
-        f"{ensemble.types[row]} {ensemble.labels[row]}: measured {ensemble.measured[row]:.4g}"
+        f"{ensemble.types[row]} {ensemble.labels[row]}: {wanted}"
         f"{unit and ' '}{unit}, prior {result.prior_predictions[row]:.4g}, reweighted "
         f"{result.predictions[row]:.4g}{' (an outlier)' if result.outliers[row] else ''}."
     )
@@ -62,8 +67,13 @@ def _plot(
     marks: list[Mark] = [
         Line(ends, ends, GREY, width=1, dashed=True),
         Points(measured, before, GREY, labels[0], size=size, opacity=0.5),
-        Points(measured[~odd], after[~odd], BLUE, labels[1], size=size, opacity=0.85),
     ]
+    met = result.ensemble.bounded[rows] & (result.residuals[rows] == 0)
+    if met.any():
+        label = "Within bounds" if caption else ""
+        marks.append(Points(measured[met], after[met], GREEN, label, size=size, opacity=0.6))
+    rest = ~(odd | met)
+    marks.append(Points(measured[rest], after[rest], BLUE, labels[1], size=size, opacity=0.85))
     if odd.any():
         marks.append(
             Points(measured[odd], after[odd], RED, labels[2], size=size + 2, marker="diamond")
@@ -76,7 +86,7 @@ def _plot(
         return None if at is None else int(rows[at % len(rows)])
 
     return Plot(
-        Axis(f"Measured{unit}"),
+        Axis(f"{'Target or bound' if result.ensemble.bounded[rows].any() else 'Measured'}{unit}"),
         Axis(f"Predicted{unit}"),
         marks,
         name="observable",

@@ -25,10 +25,11 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
     sheet = TablePanel(
         {
             kind.capitalize(): [short(name, 14) for name in names],
-            "Prior": [f"{value:.3f}" for value in table["prior"]],
-            "Posterior": [
-                f"{value:.3f} ± {error:.3f}"
-                for value, error in zip(table["posterior"], table["error"], strict=True)
+            "Prior": [f"{value:.0%}" for value in table["prior"]],
+            "Posterior": [f"{value:.0%}" for value in table["posterior"]],
+            "Interval": [
+                f"{100 * low:.0f}–{high:.0%}"
+                for low, high in zip(table["low"], table["high"], strict=True)
             ],
         },
     )

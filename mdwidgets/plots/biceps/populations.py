@@ -39,7 +39,7 @@ def populations(result: BicepsResult, state: int | None = None) -> Content:
 
 def bars(table: Table, kind: str) -> tuple[Axis, Axis, list[Mark]]:
     """The axes and marks that compare the three populations in a table of states or macrostates."""
-    names, value, error = table[kind], table["posterior"], table["error"]
+    names, value = table[kind], table["posterior"]
     at = np.arange(len(names))
     ticks = {float(place): short(name, 14) for place, name in zip(at, names, strict=True)}
     crowded = len(names) * (1 + max(map(len, ticks.values()))) > (70 if kind == "state" else 36)
@@ -47,7 +47,7 @@ def bars(table: Table, kind: str) -> tuple[Axis, Axis, list[Mark]]:
         Bars(at - 0.27, table["prior"], GREY, "Prior", width=0.26),
         Bars(at, value, BLUE, "Posterior", width=0.26),
         Bars(at + 0.27, table["from_uniform_prior"], ORANGE, "From a uniform prior", width=0.26),
-        segments(at, value - error, at, value + error, INK),
+        segments(at, table["low"], at, table["high"], INK),
     ]
     return (
         Axis(kind.capitalize(), ticks=ticks, rotate=crowded),

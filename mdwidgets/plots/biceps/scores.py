@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdwidgets.analysis.biceps import BicepsResult, Ranking, ScoreConvergence
-from mdwidgets.analysis.biceps.wording import with_error
+from mdwidgets.analysis.biceps.wording import rounded_up, with_error
 from mdwidgets.plots.biceps.parts import Chooser, segments, short
 from mdwidgets.plots.colors import BLUE, GREY, INK, category
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points, TablePanel
@@ -21,6 +21,8 @@ def score(result: BicepsResult) -> Content:
             "under 0, the prior beats a uniform one",
         ),
     ]
+    if excess := result.score_excess:
+        rows.insert(1, ("Not converged", rounded_up(excess), "how far too high it may be"))
     if own.macrostate_leg is not None and own.macrostate_error is not None:
         leg = with_error(own.macrostate_leg, own.macrostate_error)
         rows.append(("Macrostate leg", leg, "under 0, it beats equal macrostates"))
@@ -30,7 +32,9 @@ def score(result: BicepsResult) -> Content:
         rows.append(("Reduced χ²", fits, "before and after reweighting"))
     rows.append(("Outliers", f"{outliers.sum():,}", f"of {len(outliers):,} observables"))
     columns = zip(("Quantity", "Value", "Meaning"), zip(*rows, strict=True), strict=True)
-    return TablePanel(dict(columns), caption=" ".join(result.notes), highlight=0)
+    return TablePanel(
+        dict(columns), caption=" ".join([f"{result.model}.", *result.notes]), highlight=0
+    )
 
 
 def ranking(result: Ranking, model: str | None = None) -> Content:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import traitlets
 from mdwidgets.analysis.biceps import (
     BicepsResult,
     BicepsScore,
+    CrossValidation,
     Ensemble,
     Ranking,
     ScoreConvergence,
@@ -18,10 +20,12 @@ from mdwidgets.analysis.biceps import (
     rank_models,
 )
 from mdwidgets.analysis.biceps import settings as rules
+from mdwidgets.analysis.biceps.cross_validation import validation_finding, validation_table
 from mdwidgets.analysis.biceps.ranking import comparable_jobs
 from mdwidgets.analysis.biceps.sampling import is_sampled
+from mdwidgets.analysis.biceps.studies import variant_table
 from mdwidgets.analysis.result import load_result
-from mdwidgets.checks import Setting, check_int, whole
+from mdwidgets.checks import Setting, check_int, one_of, whole
 from mdwidgets.errors import DataError, FileError, InputError, SettingError
 from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
@@ -32,8 +36,12 @@ from mdwidgets.plots.biceps.populations import state_frames, state_name, states_
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
+from mdwidgets.widgets import controls
 from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.biceps import inputs
+from mdwidgets.widgets.biceps.form import MeasurementForm
+from mdwidgets.widgets.biceps.scenes import violation_look
+from mdwidgets.widgets.parts import set_visible
 from mdwidgets.widgets.scene import Decoration
 from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
@@ -48,9 +56,8 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     """Reweight an ensemble against experiment, or rank several, with the states in 3D.
 
     The first argument is an `Ensemble`, a list of them or a dict by name, a path that
-    `Ensemble.open` reads, or any BICePs result. The traits `likelihood`, `replicas`, `seed`,
-    `steps`, `repeats`, `types`, `sigma`, `sigma_range`, `normalised` and `sem` are the arguments
-    of `biceps`. Quick estimates are shown first, and `wait` waits for the full run.
+    `Ensemble.open` reads, or any BICePs result. The arguments of `biceps` are its traits. Quick
+    estimates are shown first, and `wait` waits for the full run.
 
     Attributes
     ----------
@@ -62,18 +69,25 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         An index into that model's states, or its observables, or None.
     rung
         The rung whose energy is traced. None is the posterior's.
+    violations
+        Whether the Violations tab draws those ``"before"`` or ``"after"`` reweighting in 3D.
     """
 
     likelihood: Any
     steps: Any
     types: Any
     sigma: Any
+    calibrate: Any
+    relative_errors: Any
     model = SettingTrait(
         None, Setting(_as_given, "The model that the plots follow"), recompute=False
     )
     selected_state = SettingTrait(None, Setting(whole(0), ""), recompute=False)
     selected_observable = SettingTrait(None, Setting(whole(0), ""), recompute=False)
     rung = SettingTrait(None, Setting(whole(0), ""), recompute=False)
+    violations = SettingTrait(
+        "after", Setting(one_of(("before", "after")), "The violations drawn in 3D"), recompute=False
+    )
 
     _name = "biceps"
     _help = inputs.HELP
@@ -82,6 +96,9 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         self._models: dict[str, Ensemble] = {}
         self._opened: dict[str, Trajectory | None] = {}
         self._kind: type = ScoreConvergence
+        self._menus: list[Any] = []
+        self._form: MeasurementForm | None = None
+        self._pending: tuple[Any, dict[str, Any]] | None = None
         if settings.get("likelihood", "") is None:  # which leaves it to the default, or the result
             del settings["likelihood"]
         super().__init__(ensemble, *(h for h in headline if h is not None), **settings)
@@ -91,6 +108,20 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         """The result of `model`, with its `populations` and `frame_weights`."""
         self._require_models()
         return plots.posterior_of(self._shown(), self._chosen)
+
+    def use_measurements(self, measurements: Any = None, **options: Any) -> None:
+        """Compare the same states with other measurements, as when a file is dropped here.
+
+        The arguments are those of `Ensemble.with_measurements`. It needs the trajectory, and
+        works in the background: `wait` returns the new result.
+        """
+        self._required_trajectory()
+        with self._host.lock:
+            self.selected_observable = None
+            if measurements is not None:  # these name the old ones' types
+                self.types = self.sigma = self.calibrate = None
+            self._pending = measurements, options
+            self._recompute()
 
     def close(self) -> None:
         """Stop computing, and free the threads, files, cache and 3D view."""
@@ -115,7 +146,7 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         if isinstance(result, Ranking):
             self._models = {name: each.ensemble for name, each in result.results.items()}
             self._kind = Ranking
-        elif isinstance(result, BicepsResult | BicepsScore):
+        elif isinstance(result, BicepsResult | BicepsScore | CrossValidation):
             self._adopt(plots.posterior_of(result).ensemble)
         else:
             super()._adopt_result(result, None)
@@ -141,7 +172,12 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
             settings["selected_frames"] = self._frames_of(self.selected_state)
         self.observe(self._follow_state, "selected_state")
         self.observe(self._follow_frames, "selected_frames")
+        if isinstance(saved, CrossValidation):
+            settings.setdefault("panel", "Validation")
+        if host is None and self.trajectory is not None:  # the Explorer has a form of its own
+            self._form = MeasurementForm(self, lambda got, how: self.use_measurements(got, **how))
         super()._start(saved, settings, host)
+        self.observe(lambda _: self._show_selection(), "panel")
 
     def _settings_of(self, result: Any) -> dict[str, Any]:
         settings = super()._settings_of(result) if self._models else {}
@@ -179,9 +215,25 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     def _controls(self) -> tuple[list[Any], list[Any]]:
         if not self._models:
             return [], []
+        self._menus = inputs.type_menus(self, self._shared_types)
+        main, more = inputs.build(self, list(self._models), self._menus)
+        sides = {"After": "after", "Before": "before"}
+        main.append(side := controls.dropdown(self, "violations", "In 3D", sides))
+
+        def offer_side(_: Any = None) -> None:
+            set_visible(side, self.panel == "Violations" and self.trajectory is not None)
+
+        offer_side()
+        self.observe(offer_side, "panel")
+        if self._form is not None:
+            self._form.show(self._ensemble)
+            self._form.box.layout.width, self._form.box.layout.order = "100%", "1"
+            main += [self._form.toggle, self._form.box]
+        return main, more
+
+    def _shared_types(self) -> list[str]:
         shared = set.intersection(*(set(each.types) for each in self._models.values()))
-        types = [name for name in self._ensemble.type_names if name in shared]
-        return inputs.build(self, list(self._models), types)
+        return [name for name in self._ensemble.type_names if name in shared]
 
     def _settings(self) -> dict[str, Any]:
         """The settings in effect, so that traits which give a saved result count as its own."""
@@ -189,6 +241,8 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         settings["normalised"] &= self.likelihood == "student"
         if self.likelihood == "single":
             settings["replicas"] = 1
+        if self.calibrate and self.types:
+            settings["calibrate"] = tuple(t for t in self.calibrate if t in self.types) or None
         if self.sigma is not None:
             used = self.types or [name for each in self._models.values() for name in each.types]
             fixed = self.sigma if isinstance(self.sigma, dict) else dict.fromkeys(used, self.sigma)
@@ -197,18 +251,47 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
 
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         self._require_models()
-        lengths = [settings["steps"]]
+        progress = self._take_measurements(progress)
         plain = {name: settings[name] for name in settings.keys() - {"compare", "folds"}}
+        stages = [plain]
         if not all(map(is_sampled, comparable_jobs(self._models, **plain).values())):
             rising = (_FIRST_ESTIMATE * _REFINEMENT**power for power in range(12))
-            lengths[:0] = [steps for steps in rising if 4 * steps <= settings["steps"]]
-        ends = np.cumsum([0, *lengths]) / sum(lengths)
-        for steps, start, stop in zip(lengths, ends, ends[1:], strict=False):
-            options, report = settings | {"steps": steps}, Progress(progress).span(start, stop)
+            stages[:0] = [plain | {"steps": n} for n in rising if 4 * n <= settings["steps"]]
+        costs = [stage["steps"] for stage in stages]
+        if further := 6 * settings["compare"] + (settings["folds"] or 0):
+            stages, costs = [*stages, settings], [*costs, further * settings["steps"]]
+        ends = np.cumsum([0, *costs]) / sum(costs)
+        for options, start, stop in zip(stages, ends, ends[1:], strict=False):
+            report = Progress(progress).span(start, stop)
             if self._kind is Ranking:
                 yield rank_models(self._models, **options, progress=report)
             else:
                 yield biceps(self._ensemble, **options, progress=report)
+
+    def _take_measurements(self, progress: ProgressCallback) -> ProgressCallback:
+        """Remake the models if that was asked for, and return the progress that is left."""
+        if (asked := self._pending) is None:
+            return progress
+        report = Progress(progress).span(0, 0.2)
+        try:
+            models = {
+                name: replace(
+                    each, trajectory=self._opened.get(name) or each.trajectory
+                ).with_measurements(asked[0], progress=report, **asked[1])
+                for name, each in self._models.items()
+            }
+        except InputError:
+            if self._pending is asked:
+                self._pending = None
+            raise
+        with self._host.lock:
+            self._worker.check()
+            self._models, self._pending = models, None
+            self._menus[0].binding.show(self.types)
+            self._menus[1].binding.show(self.calibrate)
+            if self._form is not None:
+                self._form.show(self._ensemble)
+        return Progress(progress).span(0.2, 1)
 
     def _panels(self) -> Panels:
         row = self._shown_row()
@@ -216,17 +299,32 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
 
     def _finding(self, result: Any) -> str:
         text, steps = result.finding, result.settings["steps"]
-        if isinstance(result, Ranking) and self.panel != "Ranking":
-            text = f"{self._chosen}: {self.posterior.finding}"
+        if isinstance(result, Ranking) and self.panel not in ("Ranking", "Grid"):
+            text = f"{self._chosen}: {self._posterior_finding()}"
+        elif isinstance(result, BicepsResult | CrossValidation):
+            text = self._posterior_finding()
         rough = self._models and steps < self.steps
         return f"Quick estimate from {steps:,} steps. {text}" if rough else str(text)
+
+    def _posterior_finding(self) -> str:
+        posterior = self.posterior
+        validated = self.panel == "Validation" and posterior.left_out is not None
+        return validation_finding(posterior) if validated else posterior.finding
 
     def _table(self, result: Any) -> Table:
         if self.panel in ("Ranking", "Convergence"):
             return super()._table(result)
         if self.panel == "Macrostates" and self._ensemble.macrostates is not None:
             return self.posterior.macrostate_table()
-        return self.posterior.observable_table() if self.panel == "Fit" else self.posterior.table()
+        if self.panel == "Validation" and self.posterior.left_out is not None:
+            return validation_table(self.posterior)
+        if self.panel in ("Grid", "Likelihoods") and self.posterior.variants:
+            results = (
+                result.results if isinstance(result, Ranking) else {self._chosen: self.posterior}
+            )
+            return variant_table(results)
+        by_row = self.panel in ("Fit", "Violations")
+        return self.posterior.observable_table() if by_row else self.posterior.table()
 
     # Selecting
 
@@ -249,6 +347,8 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
 
     def _decorate(self, result: Any, frames: list[int]) -> Decoration:
         ensemble, state, row = self._ensemble, self.selected_state, self.selected_observable
+        if self.panel == "Violations" and row is None and self.trajectory is not None:
+            return violation_look(self.posterior, self.violations, len(self.trajectory.residues))
         central = ensemble.medoids is not None and frames[0] in ensemble.medoids
         pairs = [] if row is None or ensemble.atoms is None else [ensemble.atoms[row]]
         note = "" if state is None else state_name(ensemble, state)
@@ -301,7 +401,9 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     def _selected_states(self) -> list[int]:
         return states_of(self._ensemble, np.array(self.selected_frames, np.int64)).tolist()
 
-    @traitlets.validate("types", "sigma", "model", "selected_state", "selected_observable")
+    @traitlets.validate(
+        "types", "calibrate", "sigma", "model", "selected_state", "selected_observable"
+    )
     def _check_against_models(self, proposal: Any) -> Any:
         name, value = proposal["trait"].name, proposal["value"]
         try:
@@ -313,6 +415,8 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         ensemble = self._ensemble
         if name == "types":
             return ensemble.subset(value).type_names
+        if name == "calibrate":
+            return rules.types_named(name, value, ensemble) or None
         if name == "sigma":
             fixed = rules.fixed_sigmas(value, ensemble)
             return (fixed or None) if isinstance(value, Mapping) else float(value)

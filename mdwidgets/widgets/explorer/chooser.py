@@ -1,7 +1,7 @@
 """Choosing data in the browser: an example, files beside the kernel, or an upload."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
@@ -9,11 +9,10 @@ import ipywidgets as widgets
 from mdwidgets import examples
 from mdwidgets.errors import FileError
 from mdwidgets.io import Trajectory, load
-from mdwidgets.io.atomic import atomic_path
 from mdwidgets.io.formats import kinds as formats
 from mdwidgets.plots.html import escape
 from mdwidgets.widgets import controls
-from mdwidgets.widgets.exports import free_name
+from mdwidgets.widgets.biceps.form import uploader
 from mdwidgets.widgets.parts import row, styled
 
 EXAMPLES = {
@@ -107,27 +106,6 @@ def open_files(paths: Sequence[Path]) -> Trajectory | Path:
 
 def _holds_only_frames(path: Path) -> bool:
     return formats.kind_by_name(path) in formats.COORDINATES_ONLY
-
-
-def uploader(owner: Any, received: Callable[[list[Path]], None], multiple: bool = False) -> Any:
-    """An Upload button. Files go to ``uploads`` in the working folder, and replace nothing."""
-    control = widgets.FileUpload(multiple=multiple, description="Upload")
-    control.tooltip = "For small files. Drag larger ones into JupyterLab's file browser"
-
-    def store(change: Any) -> None:
-        with owner._reporting():
-            paths = []
-            for upload in change.new:
-                Path("uploads").mkdir(exist_ok=True)
-                paths.append(free_name(f"uploads/{PureWindowsPath(upload['name']).name}"))
-                with atomic_path(paths[-1]) as temporary:
-                    temporary.write_bytes(upload["content"])
-            if paths:
-                control.value = ()
-                received(paths)
-
-    control.observe(store, "value")
-    return control
 
 
 def measurement_prompt(owner: Any, chosen: Callable[[Any], None]) -> widgets.VBox:

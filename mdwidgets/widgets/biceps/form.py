@@ -1,0 +1,157 @@
+"""Choosing a file of measurements and how it is read, in the BICePs widget and in the Explorer."""
+
+from collections.abc import Callable
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import ipywidgets as widgets
+
+from mdwidgets.analysis.ensemble.ensemble import Ensemble
+from mdwidgets.errors import FileError, SettingError
+from mdwidgets.io.atomic import atomic_path
+from mdwidgets.plots.html import escape
+from mdwidgets.widgets import controls
+from mdwidgets.widgets.exports import free_name
+from mdwidgets.widgets.parts import row, set_class, set_visible, styled
+
+PROMPT = (
+    "<h4>Compare the simulation with your measurements</h4><p>Drop a file here, or choose one "
+    "above: NEF, NMR-STAR, X-PLOR or CNS restraints, or CYANA limits. A CSV or Excel table does "
+    "too, with distances in Å and ³J(HN,HA) couplings in Hz:</p>"
+    "<pre>type, value, res1, atom1, res2, atom2\nnoe,  3.5,   TYR2, HA,    TRP9, HA\n"
+    "J,    8.4,   ASP3</pre>"
+)
+
+
+class MeasurementForm:
+    """A file, a control for each remedy that the readers name, and the report of what was read.
+
+    `use` gets the file or files, or None for the measurements in use, and every option.
+    `toggle` opens and shuts `box`.
+    """
+
+    def __init__(self, owner: Any, use: Callable[[Any, dict[str, Any]], None]) -> None:
+        self._owner, self._use = owner, use
+        self._offered, self._in_use, self._showing = True, False, False
+        self.path = _text("File", "The measurements' path. Separate several by ;", "", 330)
+        self.upload = uploader(owner, self._received, multiple=True)
+        self.upload.tooltip = "Or drop the file anywhere on this widget"
+        styled(self.upload, "mdw-drop", f"mdw-drop-{self.upload.model_id}")  # for view.js
+        self.options = {
+            "averaging": widgets.Dropdown(
+                options={"By the file": None, "r⁻⁶": "r6", "Linear": "linear"}.items(),
+                description="Averaging",
+                tooltip="averaging: restraints and bounds get r⁻⁶, and a plain table linear",
+            ),
+            "stereo": widgets.Dropdown(
+                options={"Automatic": None, "By names": "names", "By geometry": "geometry"}.items(),
+                description="Stereo",
+                tooltip="stereo: tell HB2 from HB3 by the topology's names, or by where they sit",
+            ),
+            "offset": _text("Offset", "offset: added to the file's residue numbers", "auto", 110),
+            "per_frame": _text(
+                "Per frame", "per_frame: a file of your predictor's shifts or other values", "", 250
+            ),
+        }
+        predictions = uploader(owner, lambda got: self._fill("per_frame", got[0]))
+        self._report = styled(widgets.HTML(layout={"max_height": "84px"}), "mdw-report")
+        self._report.layout.overflow = "auto"
+        read = controls.button(owner, "Read", "Read this file, and run BICePs on it", self._read)
+        for name, control in self.options.items():
+            styled(control, f"mdw-{name}").observe(self._option_edited, "value")
+        self.box = widgets.VBox(
+            [
+                row([styled(self.path, "mdw-table-path"), read, self.upload]),
+                row([*self.options.values(), predictions]),
+                self._report,
+            ]
+        )
+        self.toggle = widgets.ToggleButton(
+            description="Measurements", tooltip="Choose the file, and see which rows were used"
+        )
+        self.toggle.observe(lambda _: self.offer(self._offered), "value")
+        self.offer(True)
+
+    def offer(self, offered: bool) -> None:
+        """Show the toggle and take dropped files, or neither."""
+        self._offered = offered
+        set_visible(self.toggle, offered)
+        set_visible(self.box, offered and self.toggle.value)
+        set_class(self.upload, "mdw-drop", offered)
+
+    def show(self, ensemble: Ensemble) -> None:
+        """Set the controls to what made `ensemble`, and report on its rows."""
+        source, options = (ensemble.inputs.get(key, {}) for key in ("measurements", "options"))
+        self._in_use = self._showing = True
+        try:
+            self.path.value = source.get("path", "")
+            for name, control in self.options.items():
+                value = options.get(name)
+                text = str(value) if isinstance(value, str | int) else ""
+                control.value = text if isinstance(control, widgets.Text) else value
+        finally:
+            self._showing = False
+        self.options["offset"].placeholder = f"auto: {source.get('offset', 0)}"
+        head = f"<b>{escape(ensemble._summary())}.</b>"
+        self._report.value = " ".join([head, *map(escape, ensemble.notes)])
+
+    def _received(self, paths: list[Path]) -> None:
+        self.path.value = "; ".join(map(str, paths))
+        self._send(paths[0] if len(paths) == 1 else paths)
+
+    def _fill(self, name: str, path: Path) -> None:
+        self.options[name].value = str(path)
+
+    def _option_edited(self, _: Any) -> None:
+        if not self._showing and (self._in_use or self.path.value.strip()):
+            with self._owner._reporting():
+                self._read()
+
+    def _read(self) -> None:
+        text = self.path.value.strip()
+        if not (text or self._in_use):
+            raise FileError("Give the path of a file of measurements, or drop the file here.")
+        several = [part.strip() for part in text.split(";")]
+        self._send(several if ";" in text and not Path(text).exists() else text or None)
+
+    def _send(self, measurements: Any) -> None:
+        options: dict[str, Any] = {name: each.value for name, each in self.options.items()}
+        options["per_frame"] = options["per_frame"].strip() or None
+        offset = options["offset"].strip().replace("−", "-")
+        try:
+            options["offset"] = int(offset) if offset else None
+        except ValueError:
+            raise SettingError(f"The offset must be a whole number, not {offset!r}.") from None
+        self.toggle.value = True  # so that the report, or an error's remedy, is at hand
+        self._use(measurements, options)
+
+
+def uploader(owner: Any, received: Callable[[list[Path]], None], multiple: bool = False) -> Any:
+    """An Upload button. Files go to ``uploads`` in the working folder, and replace nothing."""
+    control = widgets.FileUpload(multiple=multiple, description="Upload")
+    control.tooltip = "For small files. Drag larger ones into JupyterLab's file browser"
+
+    def store(change: Any) -> None:
+        with owner._reporting():
+            paths = []
+            for upload in change.new:
+                Path("uploads").mkdir(exist_ok=True)
+                paths.append(free_name(f"uploads/{PureWindowsPath(upload['name']).name}"))
+                with atomic_path(paths[-1]) as temporary:
+                    temporary.write_bytes(upload["content"])
+            if paths:
+                control.value = ()
+                received(paths)
+
+    control.observe(store, "value")
+    return control
+
+
+def _text(label: str, tooltip: str, placeholder: str, width: int) -> widgets.Text:
+    return widgets.Text(
+        description=label,
+        tooltip=tooltip,
+        placeholder=placeholder,
+        continuous_update=False,
+        layout={"width": f"{width}px"},
+    )
