@@ -14,6 +14,7 @@ from mdwidgets.runtime.resources import n_threads
 NAMES = (
     "systems",
     "rmsd",
+    "overview",
     "good_turing",
     "input",
     "folding",
