@@ -172,3 +172,20 @@ def below(stream: Any, count: int) -> int:
     return int(
         np.int64(((random_bits(stream) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
     )
+
+
+@inlined
+def accepts(rise: float, stream: Any) -> bool:
+    """Metropolis' test of a move that raises the energy by `rise`."""
+    # Two bounds on exp(−rise) settle most cases without it.
+    chance = uniform(stream)
+    if chance < 1.0 - rise:
+        return True
+    return chance * (1.0 + rise * (1.0 + 0.5 * rise)) < 1.0 and chance < math.exp(-rise)
+
+
+@inlined
+def log_step(stiffness: float, stream: Any) -> float:
+    """A symmetric step for a logarithm, on one of three scales about the posterior's width."""
+    width = min(4.0, 2.0 / math.sqrt(stiffness + 1e-9))
+    return width * (2.0 * uniform(stream) - 1.0) * (1 << 2 * below(stream, 3)) / 8

@@ -24,7 +24,7 @@ from mdwidgets.kernels.biceps_energy import (
     misfit,
     offset,
 )
-from mdwidgets.kernels.biceps_math import below, two_sum, uniform
+from mdwidgets.kernels.biceps_math import accepts, below, log_step, two_sum, uniform
 from mdwidgets.kernels.compiling import compiled, inlined
 from mdwidgets.kernels.simd import LANES, load, splat, store
 
@@ -140,22 +140,6 @@ def refresh(model: Model, walkers: Walkers, walker: int) -> None:
 
 
 @inlined
-def _accepts(rise: float, stream: Any) -> bool:
-    # Two bounds on exp(−rise) settle most cases without it.
-    chance = uniform(stream)
-    if chance < 1.0 - rise:
-        return True
-    return chance * (1.0 + rise * (1.0 + 0.5 * rise)) < 1.0 and chance < math.exp(-rise)
-
-
-@inlined
-def _step(stiffness: float, stream: Any) -> float:
-    """A symmetric step for a logarithm, on one of three scales about the posterior's width."""
-    width = min(4.0, 2.0 / math.sqrt(stiffness + 1e-9))
-    return width * (2.0 * uniform(stream) - 1.0) * (1 << 2 * below(stream, 3)) / 8
-
-
-@inlined
 def _move_replica(
     model: Model, walkers: Walkers, walker: int, power: float, lam: float, mu: float, stream: Any
 ) -> None:
@@ -182,7 +166,7 @@ def _move_replica(
     for kind in range(model.counts.size):
         walkers.misfits[trial, kind] = energy = misfit(model, walkers, walker, trial, kind)
         rise += power * (energy - walkers.misfits[walker, kind])
-    if _accepts(rise, stream):
+    if accepts(rise, stream):
         walkers.states[walker, replica] = new
         for kind in range(model.counts.size):
             walkers.misfits[walker, kind] = walkers.misfits[trial, kind]
@@ -242,13 +226,13 @@ def _move_factor(model: Model, walkers: Walkers, walker: int, power: float, stre
     stiffness = power * (
         model.sizes[kind] * sharpness if below(stream, 4) else 4.0 ** below(stream, 7)
     )
-    proposed = factor * math.exp(_step(stiffness, stream))
+    proposed = factor * math.exp(log_step(stiffness, stream))
     if not model.factor_limits[kind, 0] < proposed < model.factor_limits[kind, 1]:
         return
     walkers.factors[trial, kind] = proposed
     compare(model, walkers, walker, trial, kind, 0, walkers.states[walker, 0])
     energy = misfit(model, walkers, walker, trial, kind)
-    if _accepts(power * (energy - walkers.misfits[walker, kind]), stream):
+    if accepts(power * (energy - walkers.misfits[walker, kind]), stream):
         walkers.misfits[walker, kind], walkers.factors[walker, kind] = energy, proposed
         _keep_trial(model, walkers, walker, model.starts[kind], model.starts[kind + 1])
 
@@ -261,7 +245,7 @@ def _move_shared(
     kind = below(stream, model.counts.size)
     column, low, high = model.starts[kind], model.limits[kind, 0], model.limits[kind, 1]
     variance, shape = walkers.variances[walker, column], walkers.shapes[walker, kind]
-    step, rise = _step(power * model.sizes[kind], stream), 0.0
+    step, rise = log_step(power * model.sizes[kind], stream), 0.0
     if has_shape and (low == high or below(stream, 2) == 0):
         if below(stream, 2) == 0:  # against its lower limit, β moves on a far finer scale
             step *= min(1.0, 4.0 / math.sqrt(power * model.sizes[kind] + 1e-9))
@@ -282,7 +266,7 @@ def _move_shared(
 
     new_misfit = misfit(model, walkers, walker, walker, kind)
     before = walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
-    if _accepts(rise + power * (new_misfit + new_offset - before), stream):
+    if accepts(rise + power * (new_misfit + new_offset - before), stream):
         walkers.misfits[walker, kind], walkers.offsets[walker, kind] = new_misfit, new_offset
     else:
         walkers.variances[walker, column], walkers.shapes[walker, kind] = variance, shape
@@ -298,7 +282,7 @@ def _move_own_sigmas(
         kind += 1
     for _ in range(_SIGMAS_A_MOVE):
         j = model.starts[kind] + below(stream, model.counts[kind])
-        old, step = np.float64(walkers.variances[walker, j]), 4 * _step(power, stream)
+        old, step = np.float64(walkers.variances[walker, j]), 4 * log_step(power, stream)
         new = old * math.exp(step)
         if not model.limits[kind, 0] < new < model.limits[kind, 1]:
             continue
@@ -308,7 +292,7 @@ def _move_own_sigmas(
             extra = max(extra - square / model.replicas, 0.0)
         flat = GAUSSIAN_PEAK * model.gaps[j]
         step = 2 * math.log((math.sqrt(new + extra) + flat) / (math.sqrt(old + extra) + flat))
-        if _accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
+        if accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
             walkers.variances[walker, j] = new
     walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
 

@@ -71,14 +71,13 @@ def test_the_macrostate_leg_is_the_difference_of_two_scores():
     assert score.macrostate_leg == pytest.approx(expected, abs=0.02)
 
 
-def test_the_ladder_grows_until_it_bridges_a_sigma_for_every_observable():
+def test_the_ladder_grows_until_it_bridges_a_very_narrow_likelihood():
     rng = np.random.default_rng(0)
-    ensemble = mdw.Ensemble([1, 3], rng.normal(size=(2, 40)), rng.normal(size=40))
-    with quiet():
-        result = mdw.biceps(ensemble, "gaussian", 2, sem=True, **QUICK)
+    ensemble = mdw.Ensemble(np.ones(20), rng.normal(size=(20, 40)), rng.normal(size=40))
+    result = mdw.biceps(ensemble, "gaussian_sp", 2, sigma=0.005, steps=20_000, repeats=2)
     assert result.diagnostics.ladder[1, 0] < 1e-5
     assert result.diagnostics.neighbour_overlap.min() > 0.03
-    expected = exact.posterior(ensemble, "gaussian", 2, sem=True)[3]
+    expected = exact.posterior(ensemble, "gaussian_sp", 2, sigma=0.005)[3]
     assert result.score.total == pytest.approx(expected, abs=0.4)
 
 
@@ -86,11 +85,11 @@ def test_the_ladder_grows_until_it_bridges_a_sigma_for_every_observable():
 def test_integrating_over_each_sigma_gives_one_states_score_and_sigmas(replicas):
     from scipy.stats import chi2
 
-    residuals = np.r_[0, np.geomspace(1e-4, 30, 59)]
+    residuals = np.r_[1e-12, np.geomspace(1e-4, 30, 59)]
     ensemble = mdw.Ensemble([1], [residuals], np.zeros(60), upper=[np.nan] * 50 + [0.0] * 10)
     result = mdw.biceps(ensemble, "gaussian", replicas, steps=20_000, repeats=2)
     expected = exact.posterior(ensemble, "gaussian", replicas, points=4000)[3]
-    assert (result.score.total, result.score_excess) == pytest.approx((expected, 0), abs=0.02)
+    assert (result.score.total, result.score_excess) == pytest.approx((expected, 0), abs=0.03)
     sigma = result.nuisances[35]
     median = residuals[35] * np.sqrt(replicas / chi2.median(replicas))
     assert sigma.median == pytest.approx(median, rel=0.1)

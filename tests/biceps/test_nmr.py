@@ -129,7 +129,8 @@ def test_bounds_that_all_hold_leave_the_prior_alone_and_raise_no_alarm():
     np.testing.assert_allclose(result.populations, [0.3, 0.7], atol=0.03)
     assert not result.warnings and not result.residuals.any()
     assert "0 before and 0 after are violated" in result.finding
-    assert "calibrate" in mdw.biceps(ensemble, calibrate="noe", **QUICK).warnings[-1]
+    with pytest.warns(mdw.AnalysisWarning, match="do not fix γ"):
+        mdw.biceps(ensemble, calibrate="noe", **QUICK)
 
 
 @pytest.mark.parametrize("factor", [1.25, 3e4])

@@ -125,7 +125,7 @@ def test_drift_that_adds_up_along_the_ladder_warns():
 def test_a_ladder_with_gaps_warns(monkeypatch):
     monkeypatch.setattr(ladder, "MAX_RUNGS", 15)
     with pytest.warns(mdw.AnalysisWarning, match="overlap by only"):
-        mdw.biceps(rugged(), "gaussian", **QUICK)
+        mdw.biceps(rugged(), "gaussian_sp", sigma=0.003, **QUICK)
 
 
 def test_correlation_time_of_an_autoregressive_series():

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace, sampling_warnings
 from mdwidgets.analysis.biceps.ladder import landmarks
 from mdwidgets.analysis.biceps.layout import factor_limits, levelled_prior, rows_by_type
-from mdwidgets.analysis.biceps.result import BicepsResult, Score, standard_error
+from mdwidgets.analysis.biceps.result import BicepsResult, standard_error
 from mdwidgets.analysis.biceps.sampling import Repeat, sample
+from mdwidgets.analysis.biceps.scores import Score
 from mdwidgets.analysis.biceps.settings import SHAPES, Job
 from mdwidgets.arrays import Doubles, Floats
 from mdwidgets.runtime.progress import Progress, ProgressCallback

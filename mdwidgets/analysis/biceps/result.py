@@ -9,8 +9,10 @@ import numpy as np
 
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace
 from mdwidgets.analysis.biceps.folds import LeftOut
-from mdwidgets.analysis.biceps.layout import is_distance, rows_by_type
+from mdwidgets.analysis.biceps.layout import rows_by_type
+from mdwidgets.analysis.biceps.scores import Score, Variant
 from mdwidgets.analysis.biceps.wording import (
+    misfit_text,
     model_text,
     population_text,
     rounded_up,
@@ -19,11 +21,10 @@ from mdwidgets.analysis.biceps.wording import (
 from mdwidgets.analysis.codegen import script
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.result import Result
-from mdwidgets.arrays import Bools, Doubles, Frozen
+from mdwidgets.arrays import Bools, Doubles
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
 from mdwidgets.io.tables.csv_out import Table
-from mdwidgets.text import counted
 
 if TYPE_CHECKING:
     from mdwidgets.io import Trajectory
@@ -32,10 +33,6 @@ CITATION = (
     "Raddi, Marshall, Ge and Voelz, Model selection using replica averaging with Bayesian "
     "inference of conformational populations, doi:10.26434/chemrxiv-2023-396mm"
 )
-
-VIOLATION = 0.5
-"""A distance that lies more Å than this outside its bounds counts as a violation."""
-
 
 _DRIFTS_TO_COME = 4.0  # measured on long runs: see docs/biceps.md
 
@@ -50,60 +47,6 @@ def calibrated(ensemble: Ensemble, predictions: Doubles, factors: Mapping[str, f
     scaled = predictions * [factors.get(name, 1.0) for name in ensemble.types]
     scaled.flags.writeable = False
     return scaled
-
-
-@record("biceps.variant")
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Variant(Frozen):
-    """The outcome with one likelihood, on all the data or on one type.
-
-    Attributes
-    ----------
-    likelihood, data
-        `data` is a type's name, or empty for all.
-    score, error
-        In nats a replica. They compare only with other models' in the same variant.
-    reduced_chi2, warnings
-        As in `BicepsResult`.
-    populations
-        (3, rows of `BicepsResult.summary_table`): the posterior, and its interval's two ends.
-    """
-
-    likelihood: str
-    data: str
-    score: float
-    error: float
-    reduced_chi2: float | None
-    populations: Doubles
-    warnings: tuple[str, ...]
-
-
-@record("biceps.score")
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Score:
-    """The BICePs score, in nats for each replica. Lower is better.
-
-    Attributes
-    ----------
-    total, error
-        The sum of the two legs, and its standard error over the repeats.
-    xi_leg, xi_error
-        The cost of bringing in the data under a uniform prior: how well the states can fit.
-    lambda_leg, lambda_error
-        The cost of then bringing in the prior: negative if it is better than a uniform one.
-    macrostate_leg, macrostate_error
-        The λ leg from a prior in which the macrostates are equally likely, rather than the
-        states. It judges only the macrostates' balance. None without two macrostates.
-    """
-
-    total: float
-    error: float
-    xi_leg: float
-    xi_error: float
-    lambda_leg: float
-    lambda_error: float
-    macrostate_leg: float | None
-    macrostate_error: float | None
 
 
 @record("biceps.result")
@@ -263,7 +206,7 @@ class BicepsResult(Result):
         """The largest shifts of population, what stays unexplained, the model and its score."""
         table, replicas = self.summary_table(), self.settings["replicas"]
         answer, row = population_text(table, replicas)
-        sentences = [answer, self._misfits()]
+        sentences = [answer, misfit_text(self.ensemble, self.observable_table())]
         if replicas > 1 and len(table["prior"]) > 1 and table["spread"][row] < 0.5 / replicas:
             sentences.append(
                 f"The populations are limited by the replicas' steps of 1/{replicas}; "
@@ -353,25 +296,6 @@ class BicepsResult(Result):
         if replicas > 1:  # with one, populations are probabilities and have no steps
             arm = np.hypot(np.hypot(arm, 1.96 * spreads), 1 / replicas)
         return {"low": (mean - arm).clip(0, 1), "high": (mean + arm).clip(0, 1)}
-
-    def _misfits(self) -> str:
-        restraints = self.ensemble.bounded & is_distance(self.ensemble)
-        sentences, others = [], int((self.outliers & ~restraints).sum())
-        if restraints.any():
-            before, after = (
-                int((np.abs(each[restraints]) > VIOLATION).sum())
-                for each in (self.prior_residuals, self.residuals)
-            )
-            sentences.append(
-                f"Of {counted(int(restraints.sum()), 'distance restraint')}, {before:,} before "
-                f"and {after:,} after are violated by over {VIOLATION} Å."
-            )
-        if others:
-            sentences.append(
-                f"Reweighting misses {others:,} of {(~restraints).sum():,} "
-                f"{'other ' if sentences else ''}observables by far."
-            )
-        return " ".join(sentences)
 
     def _caveat(self) -> str:
         excess = self.score_excess

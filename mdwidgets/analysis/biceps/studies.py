@@ -8,7 +8,8 @@ import numpy as np
 
 from mdwidgets.analysis.biceps.folds import LeftOut, assign_folds
 from mdwidgets.analysis.biceps.posteriors import posteriors
-from mdwidgets.analysis.biceps.result import BicepsResult, Variant, calibrated
+from mdwidgets.analysis.biceps.result import BicepsResult, calibrated
+from mdwidgets.analysis.biceps.scores import Variant
 from mdwidgets.analysis.biceps.settings import LIKELIHOODS, REPLICAS, SETTINGS, Job, make_job
 from mdwidgets.arrays import Ints
 from mdwidgets.checks import check_settings

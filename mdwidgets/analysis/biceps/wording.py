@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from mdwidgets.analysis.biceps.layout import is_distance
 from mdwidgets.analysis.biceps.settings import LIKELIHOOD_NAMES
 from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.analysis.uncertainty import Estimate
 from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.text import counted, listed
+
+VIOLATION = 0.5
+"""A distance that lies more Å than this outside its bounds counts as a violation."""
 
 
 def with_error(value: float, error: float) -> str:
@@ -70,6 +74,26 @@ def population_text(table: Table, replicas: int) -> tuple[str, int]:
     if len(before) > 2 or not rises:
         clauses += [f"lower {change(row)}" for row in falls]
     return f"The data {', and '.join(clauses)}.", (rises + falls)[0]
+
+
+def misfit_text(ensemble: Ensemble, table: Table) -> str:
+    """What an `observable_table` leaves unexplained: violated restraints, and other outliers."""
+    restraints, sentences = ensemble.bounded & is_distance(ensemble), []
+    if restraints.any():
+        before, after = (
+            int((np.abs(table[column][restraints]) > VIOLATION).sum())
+            for column in ("prior_residual", "residual")
+        )
+        sentences.append(
+            f"Of {counted(int(restraints.sum()), 'distance restraint')}, {before:,} before "
+            f"and {after:,} after are violated by over {VIOLATION} Å."
+        )
+    if others := int((table["outlier"] & ~restraints).sum()):
+        sentences.append(
+            f"Reweighting misses {others:,} of {(~restraints).sum():,} "
+            f"{'other ' if sentences else ''}observables by far."
+        )
+    return " ".join(sentences)
 
 
 def validation_text(fall: Estimate) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mdwidgets.analysis.biceps import BicepsResult, Ranking
 from mdwidgets.analysis.biceps.cross_validation import validation_table
-from mdwidgets.analysis.biceps.result import Variant
+from mdwidgets.analysis.biceps.scores import Variant
 from mdwidgets.analysis.biceps.settings import LIKELIHOOD_NAMES
 from mdwidgets.plots.biceps.parts import segments, short, spelled
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE, ColorScale, category

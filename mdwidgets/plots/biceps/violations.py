@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
 from mdwidgets.analysis.biceps.layout import is_distance
-from mdwidgets.analysis.biceps.result import VIOLATION
+from mdwidgets.analysis.biceps.wording import VIOLATION
 from mdwidgets.arrays import Doubles, even_sample
 from mdwidgets.plots.biceps.fit import observable_text
 from mdwidgets.plots.biceps.parts import Chooser, ring

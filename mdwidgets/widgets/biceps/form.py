@@ -10,9 +10,10 @@ from mdwidgets.analysis.ensemble.ensemble import Ensemble
 from mdwidgets.errors import FileError, SettingError
 from mdwidgets.io.atomic import atomic_path
 from mdwidgets.plots.html import escape
+from mdwidgets.text import counted
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.exports import free_name
-from mdwidgets.widgets.parts import row, set_class, set_visible, styled
+from mdwidgets.widgets.parts import resource, row, set_class, set_visible, styled
 
 PROMPT = (
     "<h4>Compare the simulation with your measurements</h4><p>Drop a file here, or choose one "
@@ -32,11 +33,11 @@ class MeasurementForm:
 
     def __init__(self, owner: Any, use: Callable[[Any, dict[str, Any]], None]) -> None:
         self._owner, self._use = owner, use
-        self._offered, self._in_use, self._showing = True, False, False
-        self.path = _text("File", "The measurements' path. Separate several by ;", "", 330)
+        self._offered, self._showing = True, False
+        self._shown: Ensemble | None = None
+        self.path = _text("File", "The measurements' path. Separate several by ;", "", 420)
         self.upload = uploader(owner, self._received, multiple=True)
         self.upload.tooltip = "Or drop the file anywhere on this widget"
-        styled(self.upload, "mdw-drop", f"mdw-drop-{self.upload.model_id}")  # for view.js
         self.options = {
             "averaging": widgets.Dropdown(
                 options={"By the file": None, "r⁻⁶": "r6", "Linear": "linear"}.items(),
@@ -48,14 +49,16 @@ class MeasurementForm:
                 description="Stereo",
                 tooltip="stereo: tell HB2 from HB3 by the topology's names, or by where they sit",
             ),
-            "offset": _text("Offset", "offset: added to the file's residue numbers", "auto", 110),
+            "offset": _text("Offset", "offset: added to the file's residue numbers", "auto", 120),
             "per_frame": _text(
-                "Per frame", "per_frame: a file of your predictor's shifts or other values", "", 250
+                "Per frame",
+                "per_frame: a file or folder of your predictor's shifts or other values",
+                "predicted shifts",
+                250,
             ),
         }
         predictions = uploader(owner, lambda got: self._fill("per_frame", got[0]))
-        self._report = styled(widgets.HTML(layout={"max_height": "84px"}), "mdw-report")
-        self._report.layout.overflow = "auto"
+        self._report = styled(widgets.HTML(), "mdw-caption", "mdw-report")
         read = controls.button(owner, "Read", "Read this file, and run BICePs on it", self._read)
         for name, control in self.options.items():
             styled(control, f"mdw-{name}").observe(self._option_edited, "value")
@@ -72,6 +75,26 @@ class MeasurementForm:
         self.toggle.observe(lambda _: self.offer(self._offered), "value")
         self.offer(True)
 
+    def take_drops(self, canvas: Any) -> None:
+        """Let files be dropped on the widget that holds `canvas`, which runs the script."""
+        code = f'const id = "{self.upload.model_id}";\n{resource("biceps/drop.js")}'
+
+        def install(_: Any, message: Any, buffers: Any) -> None:
+            if isinstance(message, dict) and message.get("type") == "request_loaded":
+                canvas._run(code)
+
+        canvas.on_msg(install)
+
+    def values(self) -> dict[str, Any]:
+        """The options, as arguments of `Ensemble.from_trajectory`."""
+        options: dict[str, Any] = {name: each.value for name, each in self.options.items()}
+        options["per_frame"] = options["per_frame"].strip() or None
+        offset = options["offset"].strip().replace("−", "-")
+        try:
+            return options | {"offset": int(offset) if offset else None}
+        except ValueError:
+            raise SettingError(f"The offset must be a whole number, not {offset!r}.") from None
+
     def offer(self, offered: bool) -> None:
         """Show the toggle and take dropped files, or neither."""
         self._offered = offered
@@ -81,19 +104,28 @@ class MeasurementForm:
 
     def show(self, ensemble: Ensemble) -> None:
         """Set the controls to what made `ensemble`, and report on its rows."""
-        source, options = (ensemble.inputs.get(key, {}) for key in ("measurements", "options"))
-        self._in_use = self._showing = True
+        if ensemble is self._shown:
+            return
+        self._shown, self._showing = ensemble, True
         try:
-            self.path.value = source.get("path", "")
+            self.path.value = self._source.get("path") or ""
             for name, control in self.options.items():
-                value = options.get(name)
+                value = ensemble.inputs.get("options", {}).get(name)
                 text = str(value) if isinstance(value, str | int) else ""
                 control.value = text if isinstance(control, widgets.Text) else value
         finally:
             self._showing = False
-        self.options["offset"].placeholder = f"auto: {source.get('offset', 0)}"
-        head = f"<b>{escape(ensemble._summary())}.</b>"
-        self._report.value = " ".join([head, *map(escape, ensemble.notes)])
+        self.options["offset"].placeholder = f"auto: {self._source.get('offset', 0)}"
+        notes = "".join(f"<li>{escape(note)}</li>" for note in ensemble.notes)
+        self._report.value = (
+            f'<details><summary style="cursor:pointer">{escape(ensemble._summary())}. '
+            f"{counted(len(ensemble.notes), 'note')} on what was used and left out.</summary>"
+            f"<ul>{notes}</ul></details>"
+        )
+
+    @property
+    def _source(self) -> Any:
+        return {} if self._shown is None else self._shown.inputs.get("measurements", {})
 
     def _received(self, paths: list[Path]) -> None:
         self.path.value = "; ".join(map(str, paths))
@@ -103,27 +135,24 @@ class MeasurementForm:
         self.options[name].value = str(path)
 
     def _option_edited(self, _: Any) -> None:
-        if not self._showing and (self._in_use or self.path.value.strip()):
+        if not self._showing and (self._shown is not None or self.path.value.strip()):
             with self._owner._reporting():
                 self._read()
 
     def _read(self) -> None:
         text = self.path.value.strip()
-        if not (text or self._in_use):
+        if not text and self._shown is None:
             raise FileError("Give the path of a file of measurements, or drop the file here.")
-        several = [part.strip() for part in text.split(";")]
-        self._send(several if ";" in text and not Path(text).exists() else text or None)
+        if text in ("", self._source.get("path")):
+            self._send(None)
+        elif ";" in text and not Path(text).exists():
+            self._send([part.strip() for part in text.split(";") if part.strip()])
+        else:
+            self._send(text)
 
     def _send(self, measurements: Any) -> None:
-        options: dict[str, Any] = {name: each.value for name, each in self.options.items()}
-        options["per_frame"] = options["per_frame"].strip() or None
-        offset = options["offset"].strip().replace("−", "-")
-        try:
-            options["offset"] = int(offset) if offset else None
-        except ValueError:
-            raise SettingError(f"The offset must be a whole number, not {offset!r}.") from None
         self.toggle.value = True  # so that the report, or an error's remedy, is at hand
-        self._use(measurements, options)
+        self._use(measurements, self.values())
 
 
 def uploader(owner: Any, received: Callable[[list[Path]], None], multiple: bool = False) -> Any:
@@ -135,6 +164,12 @@ def uploader(owner: Any, received: Callable[[list[Path]], None], multiple: bool 
         with owner._reporting():
             paths = []
             for upload in change.new:
+                if len(upload["content"]) < upload["size"]:  # see drop.js
+                    control.value = ()
+                    raise FileError(
+                        f"{upload['name']} was not sent: a drop takes files of up to 9 MB in all, "
+                        "and no folder. Drag it into JupyterLab's file browser, and give its path."
+                    )
                 Path("uploads").mkdir(exist_ok=True)
                 paths.append(free_name(f"uploads/{PureWindowsPath(upload['name']).name}"))
                 with atomic_path(paths[-1]) as temporary:

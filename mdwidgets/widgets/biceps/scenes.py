@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdwidgets.analysis.biceps import BicepsResult
-from mdwidgets.analysis.biceps.result import VIOLATION
+from mdwidgets.analysis.biceps.wording import VIOLATION
 from mdwidgets.plots.biceps.violations import violation_scale, violation_sizes
 from mdwidgets.widgets.scene import Decoration
 

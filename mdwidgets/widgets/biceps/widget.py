@@ -1,34 +1,24 @@
 """Does it agree with experiment?"""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import traitlets
 
 from mdwidgets.analysis.biceps import (
     BicepsResult,
-    BicepsScore,
     CrossValidation,
-    Ensemble,
     Ranking,
-    ScoreConvergence,
     biceps,
     rank_models,
 )
-from mdwidgets.analysis.biceps import settings as rules
 from mdwidgets.analysis.biceps.cross_validation import validation_finding, validation_table
 from mdwidgets.analysis.biceps.ranking import comparable_jobs
 from mdwidgets.analysis.biceps.sampling import is_sampled
 from mdwidgets.analysis.biceps.studies import variant_table
-from mdwidgets.analysis.result import load_result
-from mdwidgets.checks import Setting, check_int, one_of, whole
-from mdwidgets.errors import DataError, FileError, InputError, SettingError
-from mdwidgets.io import Trajectory, as_trajectory, matches, reopen
-from mdwidgets.io.atomic import PathLike
+from mdwidgets.checks import Setting, one_of, whole
+from mdwidgets.errors import InputError
 from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.plots import biceps as plots
 from mdwidgets.plots.biceps.parts import Chooser
@@ -37,13 +27,13 @@ from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Panels, Plot
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.widgets import controls
-from mdwidgets.widgets.base import AnalysisWidget
 from mdwidgets.widgets.biceps import inputs
 from mdwidgets.widgets.biceps.form import MeasurementForm
+from mdwidgets.widgets.biceps.models import ModelHolder
 from mdwidgets.widgets.biceps.scenes import violation_look
 from mdwidgets.widgets.parts import set_visible
 from mdwidgets.widgets.scene import Decoration
-from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
+from mdwidgets.widgets.traits import SettingTrait
 
 _FIRST_ESTIMATE, _REFINEMENT = 4_000, 7
 
@@ -52,7 +42,7 @@ def _as_given(name: str, value: Any) -> Any:
     return value
 
 
-class BicepsWidget(AnalysisWidget, method="biceps"):
+class BicepsWidget(ModelHolder, method="biceps"):
     """Reweight an ensemble against experiment, or rank several, with the states in 3D.
 
     The first argument is an `Ensemble`, a list of them or a dict by name, a path that
@@ -93,9 +83,7 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
     _help = inputs.HELP
 
     def __init__(self, ensemble: Any, *headline: Any, **settings: Any) -> None:
-        self._models: dict[str, Ensemble] = {}
-        self._opened: dict[str, Trajectory | None] = {}
-        self._kind: type = ScoreConvergence
+        self._models, self._opened = {}, {}
         self._menus: list[Any] = []
         self._form: MeasurementForm | None = None
         self._pending: tuple[Any, dict[str, Any]] | None = None
@@ -123,45 +111,6 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
             self._pending = measurements, options
             self._recompute()
 
-    def close(self) -> None:
-        """Stop computing, and free the threads, files, cache and 3D view."""
-        alone = self._ready and not self._host.shared
-        super().close()
-        for trajectory in filter(None, self._opened.values() if alone else ()):
-            trajectory.close()
-
-    # Taking the input
-
-    def _read(self, path: PathLike) -> Any:
-        with suppress(FileError):
-            return load_result(path)
-        return Ensemble.open(path)
-
-    def _adopt(self, data: Any) -> None:
-        opened = Ensemble.open(data) if isinstance(data, str | os.PathLike) else data
-        self._models = rules.named_models(opened)
-        self._kind = Ranking if len(self._models) > 1 else BicepsResult
-
-    def _adopt_result(self, result: Any, trajectory: Any) -> None:
-        if isinstance(result, Ranking):
-            self._models = {name: each.ensemble for name, each in result.results.items()}
-            self._kind = Ranking
-        elif isinstance(result, BicepsResult | BicepsScore | CrossValidation):
-            self._adopt(plots.posterior_of(result).ensemble)
-        else:
-            super()._adopt_result(result, None)
-        if trajectory is not None:
-            given, refusal = as_trajectory(trajectory), FileError("This result has no trajectory.")
-            for name, ensemble in self._models.items():
-                if described := ensemble.inputs.get("trajectory"):
-                    try:
-                        same = matches(described, given)
-                        self._opened[name] = given if same else reopen(described, given)
-                    except FileError as error:  # it may be another model's
-                        refusal = error
-            if not self._opened:
-                raise refusal
-
     def _start(self, saved: Any, settings: dict[str, Any], host: Any) -> None:
         self.model = settings.pop("model", None) or next(iter(self._models), None)
         self._open_trajectory()
@@ -177,38 +126,9 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
         if host is None and self.trajectory is not None:  # the Explorer has a form of its own
             self._form = MeasurementForm(self, lambda got, how: self.use_measurements(got, **how))
         super()._start(saved, settings, host)
+        if self._form is not None:
+            self._form.take_drops(self._host.viewer.canvas)
         self.observe(lambda _: self._show_selection(), "panel")
-
-    def _settings_of(self, result: Any) -> dict[str, Any]:
-        settings = super()._settings_of(result) if self._models else {}
-        if settings.get("likelihood") == "single":
-            del settings["replicas"]  # its one replica should not carry over to the others
-        return settings
-
-    def _open_trajectory(self) -> None:
-        name, self._missing = self._chosen, ""
-        if name not in self._opened and self._models and self._ensemble.frames is not None:
-            held, described = self._ensemble.trajectory, self._ensemble.inputs["trajectory"]
-            try:
-                self._opened[name] = held or reopen(described, folders=self._folders)
-            except InputError as error:
-                self._missing = f"{error} To see frames, pass it as trajectory=."
-        self.trajectory = self._opened.get(name)
-
-    @property
-    def _chosen(self) -> str:
-        return str(self.model or next(iter(self._models), ""))
-
-    @property
-    def _ensemble(self) -> Ensemble:
-        self._require_models()
-        return self._models[self._chosen]
-
-    def _require_models(self) -> None:
-        if not self._models:
-            raise DataError(
-                "A convergence study holds only scores. Open the widget on an Ensemble."
-            )
 
     # Computing and drawing
 
@@ -230,10 +150,6 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
             self._form.box.layout.width, self._form.box.layout.order = "100%", "1"
             main += [self._form.toggle, self._form.box]
         return main, more
-
-    def _shared_types(self) -> list[str]:
-        shared = set.intersection(*(set(each.types) for each in self._models.values()))
-        return [name for name in self._ensemble.type_names if name in shared]
 
     def _settings(self) -> dict[str, Any]:
         """The settings in effect, so that traits which give a saved result count as its own."""
@@ -400,29 +316,3 @@ class BicepsWidget(AnalysisWidget, method="biceps"):
 
     def _selected_states(self) -> list[int]:
         return states_of(self._ensemble, np.array(self.selected_frames, np.int64)).tolist()
-
-    @traitlets.validate(
-        "types", "calibrate", "sigma", "model", "selected_state", "selected_observable"
-    )
-    def _check_against_models(self, proposal: Any) -> Any:
-        name, value = proposal["trait"].name, proposal["value"]
-        try:
-            return None if value is None else self._fitting(name, value)
-        except InputError as error:
-            raise InvalidSetting(str(error)) from None
-
-    def _fitting(self, name: str, value: Any) -> Any:
-        ensemble = self._ensemble
-        if name == "types":
-            return ensemble.subset(value).type_names
-        if name == "calibrate":
-            return rules.types_named(name, value, ensemble) or None
-        if name == "sigma":
-            fixed = rules.fixed_sigmas(value, ensemble)
-            return (fixed or None) if isinstance(value, Mapping) else float(value)
-        if name == "model":
-            if not (isinstance(value, str) and value in self._models):
-                raise SettingError(f"model must be one of {list(self._models)}, not {value!r}.")
-            return value
-        count = ensemble.n_states if name == "selected_state" else ensemble.n_observables
-        return check_int(name, value, 0, count - 1)
