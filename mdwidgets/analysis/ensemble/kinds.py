@@ -1,6 +1,7 @@
 """The kinds of observable that the package knows, and their units and typical errors."""
 
 import re
+from functools import lru_cache
 
 NOE, COUPLING, SHIFT = "noe", "J", "cs"
 
@@ -23,6 +24,7 @@ _SPELLINGS = {
 }
 
 
+@lru_cache(maxsize=256)
 def kind_of(type_name: str) -> str | None:
     """`NOE`, `COUPLING` or `SHIFT` if free text such as ``3J(HN,HA)`` spells one, else None."""
     letters = re.sub(r"[\W_]", "", type_name.casefold().replace("³", "3"))

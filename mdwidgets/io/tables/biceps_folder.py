@@ -1,4 +1,4 @@
-"""The BICePs package's input folders: one pickled table for each state and type."""
+"""The BICePs package's input folders: a table, pickled or in text, for each state and type."""
 
 import re
 from collections import Counter, defaultdict
@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError, FileError
 from mdwidgets.io.tables.biceps_pickle import read_pickled_table
+from mdwidgets.io.tables.files import read_bytes
+from mdwidgets.io.tables.table import read_table
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.text import listed
 
 TYPES = {"cs_h": "cs", "cs_ha": "cs_Ha", "cs_n": "cs_N", "cs_ca": "cs_Ca", "j": "J", "noe": "noe"}
 """Each file suffix in lower case, and the type that its observables get."""
 
-_NAME = re.compile(r"(\d+)\.(\w+)")
+_NAME = re.compile(r"(\d+)\.(\w+)(?:\.csv|\.txt)?", re.I)
+_PICKLE = re.compile(rb"\x80|c(copy_reg|pandas)")
 _ATOM_COLUMNS = {
     ours + k: theirs + k for k in "1234" for ours, theirs in (("res", "res"), ("atom", "atom_name"))
 }
@@ -98,18 +101,32 @@ def read_biceps_folder(folder: Path, progress: Progress) -> BicepsFolder:
 
 def read_biceps_measurements(file: Path) -> list[dict[str, Any]]:
     """The measurements in one state's file, as table rows."""
-    return _rows(_read(file), TYPES[file.suffix[1:].lower()])
+    return _rows(_read(file), TYPES[state_suffix(file)])
+
+
+def read_first_state(folder: Path) -> list[dict[str, Any]]:
+    """A folder's measurements, as its first state lists them."""
+    found = state_files(folder)
+    files = [found[suffix][min(found[suffix])] for suffix in TYPES if suffix in found]
+    return [row for file in files for row in read_biceps_measurements(file)]
+
+
+def state_suffix(file: Path) -> str:
+    """``noe`` for ``3.noe``, and empty for a name that is not one state's."""
+    match = _NAME.fullmatch(file.name)
+    return match[2].lower() if match and match[2].lower() in TYPES else ""
 
 
 def _holds_state_0(folder: Path) -> bool:
     try:
-        return any(file.suffix[1:].lower() in TYPES for file in folder.glob("0.*"))
+        return any(map(state_suffix, folder.glob("0.*")))
     except OSError:
         return False
 
 
 def _read(file: Path) -> dict[str, NDArray[Any]]:
-    table = read_pickled_table(file)
+    pickled = _PICKLE.match(read_bytes(file, 100, "It is too large for one state's observables."))
+    table = read_pickled_table(file) if pickled else _read_text(file)
     for name in ("exp", "model"):
         try:
             table[name] = table[name].astype(np.float64)
@@ -124,6 +141,21 @@ def _read(file: Path) -> dict[str, NDArray[Any]]:
                 "Correct it, or leave that observable out of every state."
             )
     return table
+
+
+def _read_text(file: Path) -> dict[str, NDArray[Any]]:
+    """The columns of a table in text, in which ``exp_noe(A)`` stands for ``exp``."""
+
+    def name(heading: str) -> str:
+        heading = "_".join(heading.lower().split())
+        return re.sub(r"^(exp|model)[_(].*", r"\1", heading)
+
+    known = ("exp", "model", "restraint_index", *_ATOM_COLUMNS.values())
+    table = read_table(file, "observables", lambda heading: name(heading) in known)
+    return {
+        own: table.numbers(at) if own in known[:2] else np.array(table.texts(at), object)
+        for at, own in enumerate(map(name, table.names))
+    }
 
 
 def _check_alike(table: dict[str, Any], file: Path, first: dict[str, Any], origin: Path) -> None:

@@ -2,10 +2,13 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 import unicodedata
 import warnings
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -24,12 +27,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_XLSX, _XLS, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SAMPLE = 200
 _ROWS_A_REPORT = 256
 _MEMORY_PER_BYTE = 25
+_TOO_LARGE = "Save the numbers with numpy.save instead."
 
 
 class Row(NamedTuple):
@@ -72,9 +76,22 @@ def read_bytes(file: Path, growth: float, remedy: str) -> bytes:
         ) from None
 
 
+def read_text(file: Path) -> str | None:
+    """A file's text with plain line ends and spaces, or None if it is a workbook or not text."""
+    if (data := _content(file)).startswith((_XLSX, _XLS)):
+        return None
+    try:
+        text = _decode(data, file)[0]
+    except FileError:
+        return None
+    if not text.isascii():
+        text = text.translate(_INVISIBLE | _FULL_WIDTH | {0xA0: " ", 0x2212: "-"})
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
 def read_sheets(file: Path, progress: ProgressCallback | None = None) -> list[Sheet]:
     """The visible sheets of a workbook, or a text file as one. The content decides which."""
-    data = read_bytes(file, _MEMORY_PER_BYTE, "Save the numbers with numpy.save instead.")
+    data = _content(file)
     if not data.startswith((_XLSX, _XLS)):
         return [_text_sheet(data, file, Progress(progress))]
     try:
@@ -107,6 +124,31 @@ def tidy(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
         if cells:
             kept.append(Row(line, cells))
     return kept
+
+
+def _content(file: Path) -> bytes:
+    """A file's bytes, unpacked if it is gzipped or a zip of one file."""
+    data = read_bytes(file, _MEMORY_PER_BYTE, _TOO_LARGE)
+    try:
+        if data.startswith(_GZIP):
+            return _unpacked(gzip.open(io.BytesIO(data)), file)
+        if data.startswith(_XLSX) and zipfile.is_zipfile(io.BytesIO(data)):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            names = [n for n in archive.namelist() if not re.search("^__MACOSX|/$", n)]
+            if len(names) == 1:
+                return _unpacked(archive.open(names[0]), file)
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise FileError(f"{file} could not be unpacked ({error}). Copy it again.") from None
+    return data
+
+
+def _unpacked(stream: Any, file: Path) -> bytes:
+    data = bytearray()
+    with stream:
+        while part := stream.read(2**24):
+            data += part
+            require_memory(_MEMORY_PER_BYTE * len(data), f"Reading {file.name}", _TOO_LARGE)
+    return bytes(data)
 
 
 def _text_sheet(data: bytes, file: Path, progress: Progress) -> Sheet:
@@ -182,12 +224,32 @@ def _separator(lines: list[str]) -> str:
     best = max("\t;|,", key=lambda separator: scores[separator])
     if best == "," and _has_decimal_commas_alone(sample):
         return ";"
+    if best == "\t" and _mixes_tabs_and_spaces(sample):
+        return " "
     digits, splits = scores[best]
     if max(score[0] for score in scores.values()) < len(sample) / 2:  # a table of names
         return _commonest_separator(sample)
     if splits and best != ",":
         return best
     return " " if scores[" "][1] and scores[" "] > (digits, splits) else best
+
+
+def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
+    """Whether any blanks split the rows alike, and tabs alone do not."""
+    numeric = [at for at, line in enumerate(lines) if any(map(is_number, line.split()))]
+    # A title may hold a number too, so the last rows show the form.
+    forms = [tuple(map(is_number, lines[at].split())) for at in numeric]
+    if not forms or len(set(forms[forms.index(forms[-1]) :])) > 1:
+        return False
+    first = numeric[forms.index(forms[-1])]
+    rows = [lines[at] for at in numeric if at >= first]
+    if first and len(lines[first - 1].split()) == len(forms[-1]):
+        rows.append(lines[first - 1])
+    elif first and "\t" in lines[first - 1].strip():
+        return False  # headings with spaces in them, or above empty cells
+    cells = (cell.split() for row in rows for cell in row.split("\t") if not is_number(cell.strip()))
+    joined = any(len(cell) > 1 and re.fullmatch(r"-?\d+\.\d\S*", cell[-1]) for cell in cells)
+    return joined or len({row.rstrip().count("\t") for row in rows}) > 1
 
 
 def _commonest_separator(lines: list[str]) -> str:

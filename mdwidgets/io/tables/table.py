@@ -34,7 +34,8 @@ class TextTable:
     """Columns of text, and where each row came from.
 
     `names` has one entry a column, empty where there is no heading. Readers add what they
-    assume to `notes`, and what looks wrong to `warnings`.
+    assume to `notes`, what looks wrong to `warnings`, and the lines of entries that are not used
+    to `left_out`, by the reason.
     """
 
     source: str
@@ -44,6 +45,7 @@ class TextTable:
     separator: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    left_out: dict[str, list[int]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -46,22 +46,24 @@ def karplus_set(karplus: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Geometry:
-    """What to compute in each frame: distances to a power, and then couplings.
+    """What to compute in each frame: distances to a power, pooled distances, and couplings.
 
+    Each of `pools` lists some of `pairs`, whose r⁻⁶ add up to one distance in each frame.
     `dihedrals` holds the four atoms of φ, and `phases` what to add to it, in degrees.
     """
 
     pairs: tuple[tuple[int, ...], ...]
     power: int
+    pools: tuple[tuple[int, ...], ...]
     dihedrals: tuple[tuple[int, ...], ...]
     phases: tuple[float, ...]
     karplus: tuple[float, ...]
 
     def __len__(self) -> int:
-        return len(self.pairs) + len(self.dihedrals)
+        return len(self.pairs) + len(self.pools) + len(self.dihedrals)
 
     def evaluate(self, traj: "Trajectory", frames: Any) -> Doubles:
-        """The values in some frames, (frames, pairs + dihedrals)."""
+        """The values in some frames, (frames, pairs + pools + dihedrals)."""
         listed = [atom for atoms in (*self.pairs, *self.dihedrals) for atom in atoms]
         atoms, places = np.unique(listed, return_inverse=True)
         read = traj.coordinates(atoms, frames, progress=lambda done, label: checkpoint())
@@ -70,11 +72,12 @@ class Geometry:
         squares = np.square(xyz[:, first] - xyz[:, second]).sum(axis=0, dtype=np.float64)
         with np.errstate(divide="ignore"):  # coincident atoms are reported with the averages
             distances = np.sqrt(squares) if self.power == 1 else 1 / (squares * squares * squares)
+            pooled = [(squares[list(pool)] ** -3).sum(axis=0)[None] ** (-1 / 6) for pool in self.pools]
         corners = places[2 * len(self.pairs) :].reshape(-1, 4).T
         phi = dihedral(*(xyz[:, corner].astype(np.float64) for corner in corners))
         cosine = np.cos(phi + np.radians(self.phases)[:, None])
         a, b, c = self.karplus
-        return np.concatenate([distances, (a * cosine + b) * cosine + c]).T
+        return np.concatenate([distances, *pooled, (a * cosine + b) * cosine + c]).T
 
 
 def dihedral(a: Doubles, b: Doubles, c: Doubles, d: Doubles) -> Doubles:

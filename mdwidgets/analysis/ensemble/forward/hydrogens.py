@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from mdwidgets.analysis.ensemble.measurements.names import digit_last
 from mdwidgets.arrays import Floats
 
 _EVERYWHERE = {"HN": "H", "HT1": "H", "HT2": "H2", "HT3": "H3", "OT1": "O", "OC1": "O"}
@@ -24,11 +25,6 @@ _CHAIN = {  # a methylene's neighbour towards the backbone, and the names of the
     "HD": ("CG", ["CE", "NE", "N"]),
     "HE": ("CD", ["NZ"]),
 }
-
-
-def digit_last(name: str) -> str:
-    """``HB1`` for the old PDB's ``1HB``."""
-    return name[1:] + name[0] if re.match(r"\d[HD]", name) else name
 
 
 class ResidueAtoms:
@@ -98,7 +94,10 @@ class ResidueAtoms:
             found = self._matching(rf"{wild[1]}\d*")
             hydroxyl = self.kind == "THR" and wild[1] == "HG"
             return [n for n in found if n != "HG1"] if hydroxyl else found
-        return self._matching("H[23]?") if re.fullmatch(r"H[NT]?[*#%+]", name) else []
+        if re.fullmatch(r"H[NT]?[*#%+]", name):
+            return self._matching("H[23]?")
+        wild = re.fullmatch(r"([A-Z][A-Z\d]'?)[*#%+XY]{1,2}", name)  # as in CD% or H5'#
+        return self._matching(rf"{wild[1]}[\d']*") if wild else []
 
     def _matching(self, pattern: str) -> list[str]:
         return sorted(name for name in self.index if re.fullmatch(pattern, name))
