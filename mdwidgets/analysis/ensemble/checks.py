@@ -90,7 +90,7 @@ def require(name: str, values: Doubles, good: Any, names: Sequence[str], rule: s
 def populations(name: str, values: Doubles, states: Sequence[str]) -> Doubles:
     """`values` scaled to sum to 1."""
     check_length(name, values, len(states), "state")
-    rule = "Populations must be finite and not negative; for free energies, give exp(-G/kT)."
+    rule = "Populations must be finite and not negative; free energies go in as energies=."
     require(name, values, values >= 0, states, rule)
     if not (total := values.sum()) > 0:
         raise DataError(f"{name} is zero for every state. At least one must be populated.")
@@ -239,6 +239,22 @@ def unit_warnings(
                 f"{values[short[0]]:.3g}{others}. {cause}"
             )
     return warnings
+
+
+def prior_warnings(values: Doubles, source: str, *, unlabelled: bool = False) -> list[str]:
+    """A warning about numbers that are neither fractions, percentages nor counts.
+
+    Numbers below 1 may be a part of a larger set, so they pass unless their file is `unlabelled`.
+    """
+    total, largest = values.sum(), values.max()
+    whole = (values == np.round(values)).all() or min(abs(total - 1), abs(total / 100 - 1)) < 0.02
+    if whole or largest == values.min() or largest == 1 or (largest < 1 and not unlabelled):
+        return []
+    return [
+        f"The numbers in {source} do not look like populations: they run from {values.min():.3g} "
+        f"to {largest:.3g} and sum to {total:.4g}. If they are energies, give them as energies=, "
+        "with their unit. If they are weights, scale them to sum to 1."
+    ]
 
 
 def _number_first(name: str) -> tuple[bool, int, str]:

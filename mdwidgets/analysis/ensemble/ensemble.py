@@ -9,16 +9,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mdwidgets.analysis.codegen import short_call
 from mdwidgets.analysis.ensemble import checks
+from mdwidgets.analysis.ensemble.constructors import Constructors
 from mdwidgets.analysis.ensemble.kinds import SHIFT, UNITS, kind_of
-from mdwidgets.analysis.result import paths_in, read_saved
+from mdwidgets.analysis.result import paths_in
 from mdwidgets.arrays import Bools, Doubles, Frozen, Ints, freeze
 from mdwidgets.errors import DataError, FileError, SettingError, quiet, warn
 from mdwidgets.io.archive import TRANSIENT, record, write_archive
@@ -26,10 +25,8 @@ from mdwidgets.quoting import literal
 from mdwidgets.text import counted, listed
 
 if TYPE_CHECKING:
-    from mdwidgets.analysis.ensemble.sources.origin import Draft
     from mdwidgets.io import Trajectory
     from mdwidgets.io.atomic import PathLike
-    from mdwidgets.runtime.progress import ProgressCallback
 
 _BY_OBSERVABLE = (
     *("measured", "types", "weights", "errors", "labels"),
@@ -39,7 +36,7 @@ _BY_OBSERVABLE = (
 
 @record("biceps.ensemble")
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Ensemble(Frozen):
+class Ensemble(Constructors, Frozen):
     """S states with prior populations, and J observables predicted for each and measured.
 
     The input is copied and checked, and the ensemble never changes. `from_tables`,
@@ -80,6 +77,7 @@ class Ensemble(Frozen):
         What was assumed, and the text of each `AnalysisWarning`.
     inputs
         The files that were read, each under a key ``path``, and the trajectory's description.
+        ``inputs["measurements"]`` has the rows ``used``, the lines ``left_out`` and the ``offset``.
     trajectory
         The trajectory behind the states. None without one, and after saving: see
         `open_trajectory`.
@@ -127,6 +125,7 @@ class Ensemble(Frozen):
     residue_labels: tuple[str, ...]
     residue_numbers: tuple[int, ...]
     trajectory: Trajectory | None = field(default=None, metadata=TRANSIENT)
+    _given: tuple[Any, dict[str, Any]] | None = field(default=None, metadata=TRANSIENT)
 
     def __init__(
         self,
@@ -163,7 +162,7 @@ class Ensemble(Frozen):
             )
         # `origin` is what the readers add, and what a saved ensemble brings back.
         values = {
-            **{"notes": (), "warnings": (), "inputs": {}, "trajectory": None},
+            **{"notes": (), "warnings": (), "inputs": {}, "trajectory": None, "_given": None},
             **dict.fromkeys(("frames", "frame_states", "medoids", "atoms", "residues")),
             **dict.fromkeys(("residue_labels", "residue_numbers"), ()),
             **origin,
@@ -187,133 +186,13 @@ class Ensemble(Frozen):
         if unknown := values.keys() - {each.name for each in fields(self)}:
             raise TypeError(f"Ensemble() got an unexpected keyword argument {min(unknown)!r}")
         found = checks.unit_warnings(predictions, measured, types, labels)
+        found += [] if values["inputs"] else checks.prior_warnings(prior, "prior")
         new = [message for message in found if message not in values["warnings"]]
         values["warnings"] = (*values["warnings"], *new)
         self.__dict__.update(values)
         freeze(self)
         for message in new:
             warn(message)
-
-    @staticmethod
-    def open(
-        path: PathLike, measurements: Any = None, *, progress: ProgressCallback | None = None
-    ) -> Ensemble:
-        """Open whatever a path holds.
-
-        That may be a saved ensemble or BICePs result, an ``.npz`` of arrays named like this
-        class's parameters, a BICePs folder, a folder of tables, or one table or workbook as for
-        `from_tables`. `measurements` is a table for a path that holds only predictions.
-        """
-        from mdwidgets.analysis.ensemble.sources.files import open_path
-
-        found = open_path(path, measurements, progress)
-        return _from_saved(found) if isinstance(found, Path) else _from_draft(found)
-
-    @staticmethod
-    def from_tables(
-        measurements: Any,
-        predictions: Any = None,
-        prior: Any = None,
-        *,
-        macrostates: Any = None,
-        name: str | None = None,
-    ) -> Ensemble:
-        """Read CSV, TSV or Excel files, DataFrames or dicts of columns.
-
-        Parameters
-        ----------
-        measurements
-            A row for each observable, with a column ``value``, and optionally ``type``,
-            ``label``, ``weight``, ``group``, ``error`` and ``unit``.
-        predictions
-            A row for each state and a column for each observable, matched by label or else in
-            order; or an array. Leave it out if `measurements` has a column for each state, or
-            is a workbook with a sheet ``predictions``.
-        prior, macrostates
-            A value for each state: a table, a sequence or a dict. Either may instead be a
-            column of `predictions`.
-        """
-        from mdwidgets.analysis.ensemble.sources.tables import from_tables
-
-        return _from_draft(from_tables(measurements, predictions, prior, macrostates, name))
-
-    @staticmethod
-    def from_biceps_folder(
-        folder: PathLike,
-        prior: Any = None,
-        *,
-        macrostates: Any = None,
-        name: str | None = None,
-        progress: ProgressCallback | None = None,
-    ) -> Ensemble:
-        """Read the BICePs package's ``0.noe``, ``0.J``, ``0.cs_H``, … without running their code.
-
-        `prior` and `macrostates` are as for `from_tables`. By default they come from
-        ``*_pops.csv`` (or ``*_energies.csv``) and ``*_assignments.csv`` one level up.
-        """
-        from mdwidgets.analysis.ensemble.sources.files import from_biceps_folder
-
-        return _from_draft(from_biceps_folder(folder, prior, macrostates, name, progress))
-
-    @staticmethod
-    def from_trajectory(
-        traj: Any,
-        clustering: Any,
-        measurements: Any,
-        *,
-        prior: Any = None,
-        macrostates: Any = None,
-        per_frame: Any = None,
-        averaging: str = "linear",
-        karplus: str | tuple[float, float, float] = "Bax2007",
-        stereo: str | None = None,
-        residue_offset: int = 0,
-        stride: int = 1,
-        assign: bool = True,
-        name: str | None = None,
-        progress: ProgressCallback | None = None,
-        client: Any = None,
-    ) -> Ensemble:
-        """Make each cluster a state, and predict NOE distances and couplings from its frames.
-
-        Parameters
-        ----------
-        clustering
-            A label for each frame (-1 for none), a `resolution_relevance` result, or its
-            ``partition(k)``.
-        measurements
-            A table as for `from_tables`, with atoms in ``res1``, ``atom1``, ``res2``, ``atom2``.
-        prior
-            Populations, such as a Markov model's. By default, each cluster's share of the
-            frames, or of ``traj.weights``.
-        macrostates
-            One for each state, or one for each frame, of which a state takes the commonest.
-        per_frame
-            Your own predictor's values: a row for each frame, and a column for each label.
-        averaging
-            ``"linear"`` as published, or ``"r6"`` for r⁻⁶ over frames and equivalent protons.
-        karplus
-            Bax2007, Bax1997, Ruterjans1999, Habeck, Vuister, Pardi, or (A, B, C) in Hz.
-        stereo
-            How to tell HB2 from HB3: by the topology's ``"names"``, or by ``"geometry"``. The
-            default goes by names, and warns where geometry disagrees.
-        residue_offset
-            Added to the table's residue numbers.
-        stride
-            Predict from every `stride`-th frame of each state.
-        assign
-            Whether frames that a strided clustering skipped join their nearest clusters.
-        progress, client
-            A callback, and a ``dask.distributed.Client`` to spread blocks of frames over.
-        """
-        from mdwidgets.analysis.ensemble.sources.trajectory import from_trajectory
-
-        options = {"prior": prior, "macrostates": macrostates, "per_frame": per_frame}
-        options |= {"averaging": averaging, "karplus": karplus, "stereo": stereo, "name": name}
-        options |= {"residue_offset": residue_offset, "stride": stride, "assign": assign}
-        return _from_draft(
-            from_trajectory(traj, clustering, measurements, options, progress, client)
-        )
 
     @property
     def n_states(self) -> int:
@@ -456,7 +335,7 @@ class Ensemble(Frozen):
 
     def input_files(self) -> list[str]:
         """The files that were read, which no output may replace."""
-        return paths_in(self.inputs)
+        return list(dict.fromkeys(paths_in(self.inputs)))
 
     def save(self, path: PathLike) -> None:
         """Write everything but the coordinates to one versioned ``.npz`` file, for `open`."""
@@ -470,12 +349,6 @@ class Ensemble(Frozen):
         # The identity tells whether the numbers were since changed with dataclasses.replace.
         code, identity = self.inputs.get("code", ("", ""))
         return code if identity == self.identity else "ensemble"
-
-    def _made_by(self, code: str | None) -> Ensemble:
-        """Record the call that makes this new ensemble, if there is one, and return it."""
-        inputs = {key: value for key, value in self.inputs.items() if key != "code"}
-        self.__dict__["inputs"] = inputs | ({"code": (code, self.identity)} if code else {})
-        return self
 
     def _rows(self, rows: Any) -> Ensemble:
         """The same states with only some observables, given by their numbers."""
@@ -499,26 +372,3 @@ class Ensemble(Frozen):
         items = "".join(f"<li>{escape(line)}</li>" for line in (*self.warnings, *self.notes))
         title = f"<b>{escape(self.name)}</b>: {escape(self._summary())}"
         return f'<div class="tex2jax_ignore"><p>{title}</p><ul>{items}</ul></div>'
-
-
-def _from_draft(draft: Draft) -> Ensemble:
-    try:
-        ensemble = Ensemble(**draft.fields)
-    except DataError as error:
-        if draft.source:
-            raise DataError(f"{draft.source}: {error}") from None
-        raise
-    for message in draft.warnings:
-        warn(message)
-    return ensemble._made_by(draft.code)
-
-
-def _from_saved(file: Path) -> Ensemble:
-    content = read_saved(file)
-    ensemble = getattr(content, "ensemble", content)
-    if not isinstance(ensemble, Ensemble):
-        raise FileError(f"{file} holds no ensemble. Open a result with mdw.load_result().")
-    ensemble.inputs.setdefault("files", []).append({"path": str(file)})  # type: ignore[attr-defined]
-    for message in ensemble.warnings:
-        warn(message)
-    return ensemble._made_by(short_call("Ensemble.open", str(file)))

@@ -1,6 +1,10 @@
 """The choices in making an ensemble, for the functions, the controls and the flags alike."""
 
-from mdwidgets.checks import Setting, check_flag, number, one_of, whole
+from collections.abc import Mapping
+from typing import Any
+
+from mdwidgets.checks import Setting, check_flag, check_settings, number, one_of, whole
+from mdwidgets.errors import SettingError
 
 ENERGY_UNITS = {
     "kT": None,
@@ -44,9 +48,23 @@ SETTINGS = {
     "assign": Setting(check_flag, "Let skipped frames join their nearest clusters"),
 }
 
-DEFAULTS = {
-    **dict.fromkeys(("prior", "macrostates", "macrostate_names", "per_frame", "name")),
+DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(("prior", "macrostates", "per_frame", "name")),
     **dict.fromkeys(("averaging", "stereo", "offset", "energies", "energy_unit")),
     **{"karplus": "Bax2007", "residue_offset": 0, "stride": 1, "assign": True, "temperature": 300},
 }
 """Every option of the constructors of `Ensemble`."""
+
+FORWARD = ("per_frame", "averaging", "karplus", "stereo", "offset", "stride")
+"""The options that say how observables are predicted from frames, and not what the states are."""
+
+
+def checked_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option, from those in `given`, which may be a function's ``locals()``."""
+    options = DEFAULTS | {name: given[name] for name in DEFAULTS if name in given}
+    options |= check_settings(SETTINGS, options)
+    if shift := options["residue_offset"]:
+        if options["offset"] not in (None, shift):
+            raise SettingError("offset and residue_offset say the same thing. Give one of them.")
+        options |= {"offset": shift, "residue_offset": 0}
+    return options

@@ -247,7 +247,9 @@ def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
         rows.append(lines[first - 1])
     elif first and "\t" in lines[first - 1].strip():
         return False  # headings with spaces in them, or above empty cells
-    cells = (cell.split() for row in rows for cell in row.split("\t") if not is_number(cell.strip()))
+    cells = (
+        cell.split() for row in rows for cell in row.split("\t") if not is_number(cell.strip())
+    )
     joined = any(len(cell) > 1 and re.fullmatch(r"-?\d+\.\d\S*", cell[-1]) for cell in cells)
     return joined or len({row.rstrip().count("\t") for row in rows}) > 1
 

@@ -81,6 +81,11 @@ def read_shifts(source: Any, progress: Progress) -> Shifts | None:
     return Shifts(label, atoms, values, names, isinstance(source, Mapping), list(map(str, files)))
 
 
+def holds_shifts(folder: Path) -> bool:
+    """Whether a folder has a file of SPARTA+ or SHIFTX2."""
+    return any(file.is_file() and _is_output(file) for file in entries(folder))
+
+
 def _files(source: Any) -> list[Path]:
     items = list(source.values()) if isinstance(source, Mapping) else source
     if isinstance(items, list | tuple):
@@ -92,7 +97,7 @@ def _files(source: Any) -> list[Path]:
         if not found:
             raise FileError(f"{path} has no output of SPARTA+ or SHIFTX2. Give a table instead.")
         return sorted(found, key=natural_key)
-    matches = [] if path.exists() else map(Path, glob.glob(str(path)))
+    matches = [] if path.exists() else map(Path, glob.glob(str(path)))  # noqa: PTH207
     return sorted(matches, key=natural_key) or [existing_file(path)]
 
 
@@ -119,7 +124,9 @@ def _structures(file: Path) -> Iterator[dict[Atom, float]]:
             if found:
                 yield found
             found, (separator, names) = {}, header
-            places = [next((names.index(k) for k in ks if k in names), None) for ks in _KEYS.values()]
+            places = [
+                next((names.index(k) for k in ks if k in names), None) for ks in _KEYS.values()
+            ]
         elif names and not re.match(r"[\s,;]*(#|REMARK|DATA|FORMAT|$)", content):
             cells = [cell.strip(' \t"\xa0') for cell in content.split(separator)]
             whole = len(cells) >= len(names) and not any(cells[len(names) :])

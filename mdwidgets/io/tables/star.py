@@ -82,7 +82,9 @@ def _lines_of(lines: list[str], start: int, last_tag: str, count: int) -> tuple[
     Rows that are not one to a line all get the line on which the values start.
     """
     later = range(start, len(lines))
-    tag = next((at for at in later if last_tag in lines[at] and last_tag in lines[at].split()), start)
+    tag = next(
+        (at for at in later if last_tag in lines[at] and last_tag in lines[at].split()), start
+    )
     stop = next((at for at in range(tag, len(lines)) if lines[at].endswith("stop_")), tag)
     filled = [at + 1 for at in range(tag + 1, stop) if lines[at][:1] not in ("", "#")]
     return stop, filled if len(filled) == count else [(filled or [tag + 1])[0]] * count
@@ -102,7 +104,9 @@ def _numbers(records: Records, entry: Entry, *names: str) -> dict[str, float]:
 def _atoms(values: dict[str, str], *suffixes: str) -> list[Atom]:
     """A row's atoms, or none if one of them is not assigned."""
     atoms = [Atom(*(_get(values, name, suffix) for name in Atom._fields)) for suffix in suffixes]
-    if not all(re.fullmatch(r"-?\d+[A-Za-z]?", a.number) and a.name and "@" not in a.name for a in atoms):
+    if not all(
+        re.fullmatch(r"-?\d+[A-Za-z]?", a.number) and a.name and "@" not in a.name for a in atoms
+    ):
         return []
     letters = {str(number): letter for number, letter in enumerate(ascii_uppercase, 1)}
     numbered = f"entity_assembly_id{suffixes[0]}" in values

@@ -111,7 +111,9 @@ class _Parser:
         self, line: int, pairs: list[list[Selection]], target: float, below: float, above: float
     ) -> None:
         if min(target, below, above) < 0 or target + above == 0:
-            raise self.records.error(line, f"the distance and its margins must be positive. {_FORM}")
+            raise self.records.error(
+                line, f"the distance and its margins must be positive. {_FORM}"
+            )
         if not all(end and all(map(_is_atom, end)) for pair in pairs for end in pair):
             self.records.leave_out(line, "whose selections are not atoms by residue and name")
             return

@@ -72,7 +72,9 @@ class Geometry:
         squares = np.square(xyz[:, first] - xyz[:, second]).sum(axis=0, dtype=np.float64)
         with np.errstate(divide="ignore"):  # coincident atoms are reported with the averages
             distances = np.sqrt(squares) if self.power == 1 else 1 / (squares * squares * squares)
-            pooled = [(squares[list(pool)] ** -3).sum(axis=0)[None] ** (-1 / 6) for pool in self.pools]
+            pooled = [
+                (squares[list(pool)] ** -3).sum(axis=0)[None] ** (-1 / 6) for pool in self.pools
+            ]
         corners = places[2 * len(self.pairs) :].reshape(-1, 4).T
         phi = dihedral(*(xyz[:, corner].astype(np.float64) for corner in corners))
         cosine = np.cos(phi + np.radians(self.phases)[:, None])

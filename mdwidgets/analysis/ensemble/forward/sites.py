@@ -60,6 +60,10 @@ class SiteFinder:
             self._found[site.place] = self._residue(site)
         return self._found[site.place]
 
+    def has(self, site: Site) -> bool:
+        """Whether the trajectory has a site's residue."""
+        return self._only(site) is not None
+
     def renumbered(self, site: Site) -> Site:
         """A site with its residue as the trajectory has it, or as it is if there is none."""
         if (residue := self._only(site)) is None:
@@ -122,7 +126,7 @@ class SiteFinder:
         return notes, [
             *warnings,
             f"{fact}. If the table's assignments are stereospecific, give stereo='geometry'; "
-            "to keep the topology's names, give stereo='names'."
+            "to keep the topology's names, give stereo='names'.",
         ]
 
     def _line_up(self, sites: list[Site], offset: int | None, source: str) -> None:

@@ -28,7 +28,7 @@ _SITE_FORMS = [
     for form in (
         f"{_RESIDUE}{_GAP}*{_ATOM}",
         f"{_ATOM}{_GAP}+{_RESIDUE}",
-        rf"(?P<atom>[HCN][A-Z]?)(?P<number>\d{{1,9}})",
+        r"(?P<atom>[HCN][A-Z]?)(?P<number>\d{1,9})",
     )
 ]
 _RESIDUE_ALONE = re.compile(rf"{_GAP}*{_RESIDUE}{_GAP}*")

@@ -19,11 +19,15 @@ from mdwidgets.analysis.ensemble.measurements.names import (
 from mdwidgets.analysis.ensemble.measurements.numbering import line_up
 from mdwidgets.analysis.ensemble.measurements.rows import Measurement, Measurements
 from mdwidgets.errors import DataError
+from mdwidgets.io.tables.shifts import Shifts
 from mdwidgets.io.tables.table import key, split_unit
-from mdwidgets.text import counted
+from mdwidgets.text import counted, listed
 
 Column = tuple[tuple[Site, ...], bool]
 """The sites of a prediction, and whether it is a coupling."""
+
+Found = dict[int, tuple[int, ...]]
+"""For rows of the measurements, the columns whose mean predicts each."""
 
 Key = tuple[tuple[int, str], ...]
 
@@ -60,7 +64,7 @@ def match_labels(headings: Sequence[str], labels: Sequence[str]) -> list[int | N
 
 def match_headings(
     headings: Sequence[str], rows: Sequence[Measurement], offset: int | None, notes: list[str]
-) -> dict[int, tuple[int, ...]]:
+) -> Found:
     """The columns whose mean predicts each row, for the rows that have any."""
     by_label = match_labels(headings, [row.label for row in rows])
     found = {row: (at,) for row, at in enumerate(by_label) if at is not None}
@@ -73,9 +77,11 @@ def match_headings(
 
 def match_sites(
     columns: Sequence[Column], rows: Sequence[Measurement], offset: int | None, notes: list[str]
-) -> dict[int, tuple[int, ...]]:
+) -> Found:
     """Like `match_headings`, by residue and atom alone. A missing `offset` is looked for."""
-    wanted = [(row.sites or sites_in(row.given_label)[0], row.kind == kinds.COUPLING) for row in rows]
+    wanted = [
+        (row.sites or sites_in(row.given_label)[0], row.kind == kinds.COUPLING) for row in rows
+    ]
     names = {parts[:2]: parts.name for parts in _residues(columns)}
     own = {parts[:2]: parts.name for parts in _residues(wanted)}
     if not (names and own):
@@ -88,7 +94,9 @@ def match_sites(
     for shift in sorted({shift for _, shift in moves.values()} - {0}):
         notes.append(f"The predictions number the residues {shift:+} from the measurements.")
     targets = {at: (chain, at[1] + shift) for at, (chain, shift) in moves.items()}
-    targets = {at: to for at, to in targets.items() if to in names and same_residue(own[at], names[to])}
+    targets = {
+        at: to for at, to in targets.items() if to in names and same_residue(own[at], names[to])
+    }
     places = {place: number for number, place in enumerate(names)}
     kind = {places[to]: own[at] for at, to in targets.items()} | {
         places[to]: name for to, name in names.items() if name
@@ -121,7 +129,28 @@ def match_sites(
     return found
 
 
-def merge_shifts(measured: Measurements, found: dict[int, tuple[int, ...]]) -> list[str]:
+def match_shifts(
+    shifts: Shifts, rows: Sequence[Measurement], offset: int | None, notes: list[str]
+) -> Found:
+    """Like `match_sites`, for the atoms that a predictor gives in every structure."""
+    complete = ~np.isnan(shifts.values).any(axis=0)
+    sites = [(Site.of(*atom),) for atom in shifts.atoms]
+    columns = [(own if known else (), False) for own, known in zip(sites, complete, strict=True)]
+    return match_sites(columns, rows, offset, notes)
+
+
+def position_warnings(source: str, headings: Sequence[str]) -> list[str]:
+    """A warning if columns that were paired by position have names."""
+    names = [repr(name) for name in headings if name and not name.isdecimal()]
+    if not names or len(headings) == 1:
+        return []
+    return [
+        f"No measurement matches the columns {listed(names, 3)} of {source}, so they were paired "
+        "by position. Check the order, or use these names as the measurements' labels."
+    ]
+
+
+def merge_shifts(measured: Measurements, found: Found) -> list[str]:
     """Average the shifts of a program's file that have one prediction, and say so."""
     sharing = defaultdict(list)
     for at, columns in found.items():

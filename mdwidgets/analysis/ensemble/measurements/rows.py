@@ -1,6 +1,7 @@
 """Measurements once they are read: which make one observable, and which were left out."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -154,10 +155,9 @@ class Measurements:
         """For each table, how many of its measurements are in use, and which are not and why."""
         notes = []
         for table in self.tables:
-            used, name = self.used(table), table.source[0].upper() + table.source[1:]
+            used, name = self.used(table), re.sub("^the ", "The ", table.source)
             total = used + sum(map(len, table.left_out.values()))
             share = f"{used:,} of {total:,}" if used < total else f"all {total:,}"
-            name = table.source if table.path else name
             noun = "measurements were" if total > 1 else "measurement was"
             notes.append(f"{name}: {share if total > 1 else used} {noun} {verb}.")
             notes += [
@@ -202,8 +202,10 @@ class Measurements:
         left_out: dict[str, list[int]] = {}
         for table in self.tables:
             left_out |= {f"{table.source}: {what}": n for what, n in table.left_out.items()}
-        path = self.tables[0].path if len(self.tables) == 1 else None
-        return {"used": self.used(), "left_out": left_out} | ({"path": path} if path else {})
+        record: dict[str, Any] = {"used": self.used(), "left_out": left_out}
+        if all(paths := [table.path for table in self.tables]):
+            record |= {"sources": paths} | ({} if paths[1:] else {"path": paths[0]})
+        return record
 
 
 def protons_note(rows: Sequence[Measurement]) -> str:
@@ -214,7 +216,9 @@ def protons_note(rows: Sequence[Measurement]) -> str:
 
 def named_residues(rows: Sequence[Measurement]) -> dict[str, Any]:
     """The fields of an ensemble that say which residues its observables name."""
-    ends = [row.sites[1:3] if len(row.sites) == 4 else row.sites[:1] + row.sites[-1:] for row in rows]
+    ends = [
+        row.sites[1:3] if len(row.sites) == 4 else row.sites[:1] + row.sites[-1:] for row in rows
+    ]
     known: dict[tuple[str, int, str], Residue] = {}
     for parts in (site.parts for pair in ends for site in pair):
         if parts and (parts.name or parts[:3] not in known):
@@ -225,7 +229,9 @@ def named_residues(rows: Sequence[Measurement]) -> dict[str, Any]:
     pairs = [[places[s.parts[:3]] if s.parts else -1 for s in pair] or [-1, -1] for pair in ends]
     chains = len({chain for chain, _, _ in known}) > 1
     residues = [known[key] for key in places]
-    sites = (Site.of(r.chain if chains else "", r.name, f"{r.number}{r.code}", "") for r in residues)
+    sites = (
+        Site.of(r.chain if chains else "", r.name, f"{r.number}{r.code}", "") for r in residues
+    )
     return {
         "residues": np.array(pairs),
         "residue_labels": tuple(map(str, sites)),

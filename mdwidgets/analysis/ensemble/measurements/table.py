@@ -37,6 +37,7 @@ COLUMNS = {
     "protons": ["protons"],
 }
 FORMATS = ("NEF", "NMR-STAR", "X-PLOR", "CYANA", "BME")
+SYNTHETIC = "The measurements are synthetic, not experimental."
 SHEETS = ("measurements", "measured", "observables", "experiment", "restraints")
 
 _AROUND = "(?:d|r|dist|distances?|noes?|bounds?|limits?|lim|val|value|a|å|nm|pm|angstroms?|hz|ppm)*"
@@ -108,7 +109,7 @@ def _rows(table: TextTable) -> tuple[list[Measurement], list[int]]:
     types = _by_nucleus(table, types, sites, labels, formats if any(texts("type")) else None)
     numbers = _numbers(table, found, numeric, types, texts("unit"))
     if any("synthetic" in cell.casefold() for cell in texts("source")):
-        table.notes.append("The measurements are synthetic, not experimental.")
+        table.notes.append(SYNTHETIC)
 
     groups = [
         group and f"{name}:{group}" for name, group in zip(types, texts("group"), strict=True)
@@ -178,7 +179,9 @@ def _numbers(
 def _with_both_bounds(rows: list[Measurement]) -> list[Measurement]:
     """The rows, in which CYANA's lower limits have joined the upper ones of the same atoms."""
     limits = {
-        at: frozenset(row.sites) for at, row in enumerate(rows) if row.format == "CYANA" and row.weight == 1
+        at: frozenset(row.sites)
+        for at, row in enumerate(rows)
+        if row.format == "CYANA" and row.weight == 1
     }
     uppers = {sites: at for at, sites in limits.items() if math.isnan(rows[at].lower)}
     joined = dict(enumerate(rows))
@@ -198,7 +201,9 @@ def _is_heading(cell: str) -> bool:
     name = split_unit(cell)[0]
     known = any(key(name) in keys for keys in COLUMNS.values())
     bound = any(form.fullmatch(key(cell)) for form in _BOUNDS.values())
-    return known or bound or bool(_atom_part(name) or key(name) in ("distance", "coupling", "shift"))
+    return (
+        known or bound or bool(_atom_part(name) or key(name) in ("distance", "coupling", "shift"))
+    )
 
 
 def _bound_columns(table: TextTable) -> dict[str, int | None]:
@@ -250,7 +255,8 @@ def _atom_columns(table: TextTable) -> dict[tuple[str, int], int]:
     for column, name in enumerate(table.names):
         if parsed := _atom_part(name):
             part, place = parsed
-            if part == "residue" and not any(map(str.isdigit, "".join(table.texts(column)))):
+            text = "".join(table.texts(column)) if part == "residue" else ""
+            if text and not any(map(str.isdigit, text)):
                 part = "residue_name"
             if place is None or key(name) == "resi":  # the same heading again is the next atom's
                 place = sum(held == part for held, _ in columns)
@@ -277,7 +283,9 @@ def _sites(table: TextTable, columns: dict[tuple[str, int], int]) -> list[tuple[
         name = cell("residue_name") if residue and not re.search("[A-Za-z]{3}", residue) else ""
         if atom and not residue and place and ("residue", place) not in cells:
             residue = site(row, 0).residue
-        return Site.of(cell("chain", place if ("chain", place) in cells else 0), name, residue, atom)
+        return Site.of(
+            cell("chain", place if ("chain", place) in cells else 0), name, residue, atom
+        )
 
     rows = ([site(row, place) for place in places] for row in range(len(table)))
     return [tuple(each for each in row if each.residue or each.atom) for row in rows]
@@ -321,7 +329,9 @@ def _by_nucleus(
         )
     if len(set(inferred.values())) < 2:
         return types
-    return [f"{name}_{inferred[row]}" if row in inferred else name for row, name in enumerate(types)]
+    return [
+        f"{name}_{inferred[row]}" if row in inferred else name for row, name in enumerate(types)
+    ]
 
 
 def _unit(table: TextTable, column: int) -> str:

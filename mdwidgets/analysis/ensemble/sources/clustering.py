@@ -10,8 +10,9 @@ from mdwidgets.analysis.ensemble import checks
 from mdwidgets.analysis.ensemble.checks import first_true
 from mdwidgets.analysis.ensemble.forward.geometry import Members
 from mdwidgets.analysis.ensemble.sources import states
+from mdwidgets.analysis.ensemble.sources.energies import read_populations
 from mdwidgets.analysis.ensemble.sources.origin import Origin, is_table, read_array
-from mdwidgets.analysis.relevance import Partition, RelevanceResult
+from mdwidgets.analysis.relevance import Partition, RelevanceResult, StatesResult
 from mdwidgets.analysis.rmsd import Centred, cross
 from mdwidgets.arrays import Doubles, Ints, stride_for
 from mdwidgets.errors import DataError, SelectionError
@@ -36,8 +37,9 @@ class States:
     members: Members
     names: list[str]
     prior: Doubles
-    macrostates: list[Any] | None
+    macrostates: Any
     medoids: Ints | None
+    macrostate_names: tuple[str, ...] = ()
 
 
 def make_states(
@@ -53,7 +55,7 @@ def make_states(
 ) -> States:
     """The states that `clustering` defines, in the order of their labels."""
     medoids = None
-    if isinstance(clustering, RelevanceResult):
+    if isinstance(clustering, RelevanceResult | StatesResult):
         clustering = clustering.partition()
     if isinstance(clustering, Partition):
         labels, medoids = _from_partition(traj, clustering, assign, origin, progress, client)
@@ -65,7 +67,7 @@ def make_states(
     if len(frames) < len(traj) and medoids is None:
         origin.notes.append(f"{counted(len(traj) - len(frames), 'frame')} had no state.")
 
-    populations, groups = (None, None) if prior is None else states.read_prior(prior, origin)
+    populations, groups = (None, None) if prior is None else read_populations(prior, origin)
     if populations is not None and (wider := _with_empty_states(names, populations)) != names:
         place = {name: at for at, name in enumerate(wider)}
         places = np.array([place[name] for name in names], np.int32)
@@ -81,6 +83,9 @@ def make_states(
         chosen = _majority(groups.values, members, len(names))
     elif groups:
         chosen = groups.arranged(names, True)
+    elif isinstance(clustering, Partition) and clustering.n_clusters == len(names):
+        own = clustering.macrostates
+        return States(members, names, shares, own, medoids, clustering.macrostate_names)
     return States(members, names, shares, chosen, medoids)
 
 
@@ -140,9 +145,12 @@ def _from_partition(
         origin.notes.append(
             f"{counted(skipped, 'frame')} skipped by the clustering joined their nearest clusters."
         )
-        clustered = (partition.frames.tobytes(), partition.labels.tobytes())
+        curve, clustered = (
+            partition._curve,
+            (partition.frames.tobytes(), partition.labels.tobytes()),
+        )
         labels = stage(
-            ("biceps.assign", traj.identity, repr(partition._curve.select), *clustered),
+            ("biceps.assign", traj.identity, repr((curve.select, curve.fit)), *clustered),
             lambda: partition.assign(traj, progress=progress, client=client),
         )
     else:

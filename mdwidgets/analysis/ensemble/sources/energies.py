@@ -57,7 +57,9 @@ def read_populations(source: Any, origin: Origin) -> tuple[states.PerState, stat
         table = origin.table(read_table(source.source, "energies", _is_heading, ("energies",)))
         named = [at for at, name in enumerate(table.names) if _is_energy(name)]
         column = named[0] if len(named) == 1 else states.value_column(table, "energy")
-        given = states.PerState(table.numbers(column), states.state_names(table, {column}), table.source)
+        given = states.PerState(
+            table.numbers(column), states.state_names(table, {column}), table.source
+        )
         stated, groups = _stated_unit(table, column), states.macrostate_column(table, column)
     else:
         given = states.in_memory("energies", source.source, origin)

@@ -1,7 +1,8 @@
 """Observables from the user's own predictor, given frame by frame."""
 
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,19 @@ import numpy as np
 from mdwidgets.analysis.ensemble import checks
 from mdwidgets.analysis.ensemble.checks import first_true
 from mdwidgets.analysis.ensemble.forward.observables import needs_predictor
-from mdwidgets.analysis.ensemble.measurements.table import Measurements
+from mdwidgets.analysis.ensemble.forward.sites import SiteFinder
+from mdwidgets.analysis.ensemble.measurements import pairing
+from mdwidgets.analysis.ensemble.measurements.names import sites_in
+from mdwidgets.analysis.ensemble.measurements.rows import Measurement, Measurements
 from mdwidgets.analysis.ensemble.sources.clustering import States, frame_numbers
 from mdwidgets.analysis.ensemble.sources.origin import Origin, is_table, read_array
-from mdwidgets.analysis.ensemble.sources.states import COUNTER, match_labels
-from mdwidgets.analysis.ensemble.sources.tables import recogniser
+from mdwidgets.analysis.ensemble.sources.predictions import recogniser
+from mdwidgets.analysis.ensemble.sources.states import COUNTER
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.errors import DataError
-from mdwidgets.io.tables.table import is_path, key, read_table, split_unit
+from mdwidgets.io.tables.layout import is_counting
+from mdwidgets.io.tables.shifts import Shifts, read_shifts
+from mdwidgets.io.tables.table import TextTable, is_path, key, read_table, split_unit
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.text import counted, listed
 
@@ -62,32 +68,39 @@ class PerFrame:
 
 
 def read_per_frame(
-    source: Any, measured: Measurements, n_frames: int, origin: Origin, progress: Progress
+    source: Any,
+    measured: Measurements,
+    finders: Mapping[TextTable, SiteFinder],
+    n_frames: int,
+    origin: Origin,
+    progress: Progress,
 ) -> PerFrame:
-    """Pair the user's columns with the measurements: by label, or else in order."""
-    needed = needs_predictor(measured)
+    """Pair a predictor's values with the measurements: by label, by atom, or else in order."""
+    moved = [_in_trajectory(row, finders[row.table]) for row in measured.rows]
+    if (shifts := read_shifts(source, progress)) is not None:
+        origin.files += shifts.files
+        if not (found := pairing.match_shifts(shifts, moved, None, origin.notes)):
+            raise DataError(
+                f"No shift in {shifts.source} is of a measured atom. Give the predictions for "
+                "this trajectory, and measurements with shifts."
+            )
+        origin.notes += pairing.merge_shifts(measured, found)
+        means = {row: shifts.values[:, at].mean(axis=1) for row, at in found.items()}
+        return PerFrame(means, _frames_of(shifts, n_frames, origin))
     name, headings, column = _open(source, measured, origin, progress.span(0, 0.7))
     frame = next((at for at, heading in enumerate(headings) if key(heading) in _FRAME), None)
-    places = match_labels(headings, measured.labels)
-    found = {row: at for row, at in enumerate(places) if at is not None}
     bookkeeping = (*_FRAME, *COUNTER, "time", *([""] if any(headings) else []))
     values = [at for at, h in enumerate(headings) if key(split_unit(h)[0]) not in bookkeeping]
-    if not found:
-        rows = needed if len(values) == len(needed) else list(range(len(measured.labels)))
-        anonymous = all(measured.labels[row] == str(row) for row in rows)
-        if len(values) != len(rows) or not (anonymous or _are_unnamed(headings, values)):
-            wanted = listed([repr(measured.labels[row]) for row in needed or rows], 4)
-            raise DataError(
-                f"{name} has {counted(len(values), 'column')} of values, and none is headed by a "
-                f"measurement's label. Give a column for each of {wanted}."
-            )
-        found = dict(zip(rows, values, strict=True))
-    elif unused := [repr(headings[at]) for at in values if at not in found.values()]:
-        origin.notes.append(f"{name}: no measurement matches {listed(unused)}.")
+    if not (found := _by_heading(headings, measured, moved, origin)):
+        found = _in_order(name, headings, values, measured, origin)
+    elif unused := sorted({*values} - {at for own in found.values() for at in own}):
+        spare = listed([repr(headings[at]) for at in unused])
+        origin.notes.append(f"{name}: no measurement matches {spare}.")
+    origin.notes += pairing.merge_shifts(measured, found)
     columns: dict[int, Any] = {}
     for row, at in found.items():
         progress(0.7 + 0.3 * len(columns) / len(found))
-        columns[row] = column(at)
+        columns[row] = np.mean(list(map(column, at)), axis=0) if at[1:] else column(at[0])
     frames = None if frame is None else frame_numbers(column(frame), n_frames, name, origin)
     for row, own in columns.items():
         if len(own) != (n_frames if frames is None else len(frames)):
@@ -99,8 +112,70 @@ def read_per_frame(
     return PerFrame(columns, frames)
 
 
-def _are_unnamed(headings: list[str], columns: list[int]) -> bool:
-    return all(not headings[at] or headings[at].isdecimal() for at in columns)
+def _in_trajectory(row: Measurement, finder: SiteFinder) -> Measurement:
+    """A row as the trajectory numbers it. It names no atoms if the trajectory lacks its residue."""
+    sites = row.sites or sites_in(row.given_label)[0]
+    known = all(map(finder.has, sites))
+    return replace(row, sites=tuple(map(finder.renumbered, sites)) if known else (), given_label="")
+
+
+def _by_heading(
+    headings: list[str], measured: Measurements, moved: list[Measurement], origin: Origin
+) -> pairing.Found:
+    """Headings that repeat a table's labels use its numbering, and others the trajectory's."""
+    rows = measured.rows
+    places = pairing.match_labels(headings, measured.labels)
+    own = [row for row, at in zip(rows, places, strict=True) if at is not None]
+    if not any(row.given_label or (row.sites and not row.format) for row in own):
+        found = pairing.match_sites(list(map(sites_in, headings)), moved, None, origin.notes)
+        if found or not own or any(row.format for row in own):
+            return found
+    found = pairing.match_headings(headings, rows, None, origin.notes)
+    # Row numbers stand in for absent labels, and must then fit throughout.
+    numbered = all(row.label == str(row.row) for row in own)
+    return (
+        {}
+        if numbered and any(rows[at].kind is None for at in {*range(len(rows))} - {*found})
+        else found
+    )
+
+
+def _in_order(
+    name: str, headings: list[str], values: list[int], measured: Measurements, origin: Origin
+) -> pairing.Found:
+    needed, labels = needs_predictor(measured), measured.labels
+    rows = needed if len(values) == len(needed) else list(range(len(labels)))
+    doubts = pairing.position_warnings(name, [headings[at] for at in values])
+    named = any(headings[at] and not headings[at].isdecimal() for at in values)
+    if len(values) != len(rows) or (named and any(labels[row] != str(row) for row in rows)):
+        wanted = listed([repr(labels[row]) for row in needed or rows], 4)
+        raise DataError(
+            f"{name} has {counted(len(values), 'column')} of values, and none is headed by a "
+            f"measurement's label. Give a column for each of {wanted}."
+        )
+    origin.warnings += doubts
+    return {row: (at,) for row, at in zip(rows, values, strict=True)}
+
+
+def _frames_of(shifts: Shifts, n_frames: int, origin: Origin) -> Ints | None:
+    """The frames that a predictor's structures are, or None if they are all frames in order."""
+    if len(shifts.names) == n_frames and not shifts.numbered:
+        return None
+    numbers = [(re.findall(r"\d+", name) or [""])[-1] for name in shifts.names]
+    # A predictor that was given traj[::10] counts its own structures.
+    recounted = len(numbers) != n_frames and is_counting([n.lstrip("0") or "0" for n in numbers])
+    if recounted or not all(numbers):
+        raise DataError(
+            f"There are shifts of {counted(len(numbers), 'structure')} in {shifts.source}, but "
+            f"{counted(n_frames, 'frame')}. Say which frames they are: by the numbers above the "
+            "table's columns or in the files' names, or with a dict of files by frame."
+        )
+    if not shifts.numbered:
+        origin.warnings.append(
+            f"The numbers in the names of {shifts.source} were taken as frames, counted from 0. "
+            "If they are not, give a dict of files by frame."
+        )
+    return frame_numbers(np.array(numbers, np.float64), n_frames, shifts.source, origin)
 
 
 def _open(

@@ -24,6 +24,8 @@ PRIOR = (
 )
 MACROSTATE = ("macrostate", "macrostates", "macro", "assignment", "assignments")
 
+_ENERGY = re.compile("energ|joule|kcal|kjmol|hartree")
+
 
 @dataclass(frozen=True, eq=False)
 class PerState:
@@ -58,32 +60,42 @@ class PerState:
 
 def read_prior(source: Any, origin: Origin) -> tuple[PerState, PerState | None]:
     """Populations, and macrostates if the same table has them."""
-    if not is_table(source) or _is_by_state(source):
-        given = _in_memory("prior", source, origin)
-        return PerState(checks.numbers("prior", given.values), given.names, "prior"), None
+    if not is_table(source) or is_by_state(source):
+        given = in_memory("prior", source, origin)
+        values = checks.numbers("prior", given.values)
+        origin.warnings += checks.prior_warnings(values, "prior")
+        return PerState(values, given.names, "prior"), None
     table = origin.table(read_table(source, "prior", _is_heading, PRIOR))
     column = find_prior(table)
     if column is None and len(table) == 1 and all(map(table.is_numeric, range(len(table.names)))):
         row = np.concatenate([table.numbers(at) for at in range(len(table.names))])
         named = len(row) > 1 and all(table.names)
+        origin.warnings += checks.prior_warnings(row, table.source, unlabelled=True)
         return PerState(row, table.names if named else None, table.source), None
-    if column is None:
-        column = _value_column(table, "prior")
-        if any(word in key(table.names[column]) for word in ("energ", "joule", "kcal", "kjmol")):
+    if unlabelled := column is None:
+        column = value_column(table, "prior")
+        if _ENERGY.search(key(table.names[column])):
             raise DataError(
                 f"{table.source} holds energies ({table.names[column]!r}), not populations. "
-                "Give exp(-G/kT) under the heading 'prior'."
+                "Give it as energies=."
             )
-    return prior_column(table, column), macrostate_column(table, column)
+    assert column is not None
+    prior = prior_column(table, column)
+    if unlabelled:
+        doubts = checks.prior_warnings(np.asarray(prior.values), table.source, unlabelled=True)
+        if not doubts and _ENERGY.search(key(table.source)):
+            doubts = [f"{table.source} was read as populations. Give energies as energies=."]
+        origin.warnings += doubts
+    return prior, macrostate_column(table, column)
 
 
 def read_macrostates(source: Any, origin: Origin) -> PerState:
     """Each state's macrostate."""
-    if not is_table(source) or _is_by_state(source):
-        return _in_memory("macrostates", source, origin)
+    if not is_table(source) or is_by_state(source):
+        return in_memory("macrostates", source, origin)
     table = origin.table(read_table(source, "macrostates", _is_heading, MACROSTATE))
     column = table.find(MACROSTATE)
-    return _texts(table, _value_column(table, "macrostate") if column is None else column)
+    return _texts(table, value_column(table, "macrostate") if column is None else column)
 
 
 def find_prior(table: TextTable) -> int | None:
@@ -98,7 +110,7 @@ def prior_column(table: TextTable, column: int) -> PerState:
     if (row := first_true(values < 0)) is not None:
         raise DataError(
             f"{table.where(row)}: the prior is {values[row]:g}. Populations cannot be negative; "
-            "for free energies, give exp(-G/kT)."
+            "give free energies as energies=."
         )
     return PerState(values, state_names(table, {column}), table.source)
 
@@ -135,30 +147,6 @@ def state_names(table: TextTable, taken: Collection[int]) -> list[str] | None:
     return names
 
 
-def match_labels(headings: Sequence[str], labels: Sequence[str]) -> list[int | None]:
-    """For each label, the heading that spells it, whatever its case and punctuation."""
-    for form in (str, str.casefold, key, lambda name: key(split_unit(name)[0])):
-        own, wanted = [form(name) for name in headings], [form(label) for label in labels]
-        if [name for name in own if name in set(wanted)] == wanted:  # repeated labels included
-            return [at for at, name in enumerate(own) if name in set(wanted)]
-    places: list[int | None] = [None] * len(labels)
-    for form in (str, str.casefold, key, lambda name: key(split_unit(name)[0])):
-        index: dict[str, list[int]] = {}
-        for at, name in enumerate(headings):
-            index.setdefault(form(name), []).append(at)
-        claimed = set(places)
-        for row, label in enumerate(labels):
-            found = [at for at in index.get(form(label), []) if at not in claimed]
-            if places[row] is None and found and form(label):
-                if len(found) > 1:
-                    raise DataError(
-                        f"{counted(len(found), 'column')} match the label {label!r}. "
-                        "Give each observable its own label."
-                    )
-                places[row] = found[0]
-    return places
-
-
 def _fold(name: str) -> str:
     """A state's name for comparing, in which ``State 3`` is ``3``."""
     return re.sub(r"^(?:micro)?(?:state|cluster)[ _]?(?=\d)|^state[ _]", "", name.casefold())
@@ -173,11 +161,11 @@ def _is_heading(cell: str) -> bool:
     return key(split_unit(cell)[0]) in (*STATE, *PRIOR, *MACROSTATE)
 
 
-def _is_by_state(source: Any) -> bool:
+def is_by_state(source: Any) -> bool:
     return isinstance(source, Mapping) and all(map(np.isscalar, source.values()))
 
 
-def _in_memory(name: str, source: Any, origin: Origin) -> PerState:
+def in_memory(name: str, source: Any, origin: Origin) -> PerState:
     """Values from a sequence, a dict or pandas Series by state, or a ``.npy`` file."""
     if hasattr(source, "items"):
         names, values = [checks.text(state) for state, _ in source.items()], dict(source).values()
@@ -191,7 +179,7 @@ def _in_memory(name: str, source: Any, origin: Origin) -> PerState:
     return PerState(array, None, name)
 
 
-def _value_column(table: TextTable, what: str) -> int:
+def value_column(table: TextTable, what: str) -> int:
     """The one column that neither names nor counts the states."""
     columns = set(range(len(table.names)))
     columns -= {table.find(STATE)}

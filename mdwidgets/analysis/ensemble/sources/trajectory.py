@@ -1,6 +1,7 @@
 """An ensemble from a trajectory, a clustering and a table of measurements."""
 
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,27 +9,22 @@ import numpy as np
 from mdwidgets.analysis.codegen import needed_variable, short_call
 from mdwidgets.analysis.ensemble.forward import geometry as forward
 from mdwidgets.analysis.ensemble.forward.observables import make_plan
-from mdwidgets.analysis.ensemble.forward.sites import SiteFinder
-from mdwidgets.analysis.ensemble.measurements.table import complete_errors, read_measurements
-from mdwidgets.analysis.ensemble.settings import SETTINGS
+from mdwidgets.analysis.ensemble.forward.sites import SiteFinder, located
+from mdwidgets.analysis.ensemble.measurements.rows import protons_note
+from mdwidgets.analysis.ensemble.settings import FORWARD
 from mdwidgets.analysis.ensemble.sources import clustering as clusters
-from mdwidgets.analysis.ensemble.sources.origin import Draft, Origin, file_argument
+from mdwidgets.analysis.ensemble.sources.energies import prior_source
+from mdwidgets.analysis.ensemble.sources.origin import Draft, Origin, arguments, file_argument
 from mdwidgets.analysis.ensemble.sources.per_frame import PerFrame, read_per_frame
-from mdwidgets.analysis.relevance import Partition, RelevanceResult
+from mdwidgets.analysis.relevance import Partition, RelevanceResult, StatesResult
 from mdwidgets.arrays import Doubles
-from mdwidgets.checks import check_settings
 from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.trajectory.description import trajectory_code
-from mdwidgets.quoting import Code, call
+from mdwidgets.quoting import Code
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import require_memory
 from mdwidgets.runtime.stages import stage
 from mdwidgets.text import counted
 
-POWERS = {"linear": 1, "r6": -6}
-
-_DEFAULTS = {"averaging": "linear", "karplus": "Bax2007", "residue_offset": 0, "stride": 1}
-_DEFAULTS |= {"assign": True}
 _BYTES_A_FRAME = 40
 
 
@@ -41,40 +37,55 @@ def from_trajectory(
     client: Any,
 ) -> Draft:
     """See `Ensemble.from_trajectory`, whose other keyword arguments are `options`."""
-    traj, origin, report = as_trajectory(traj), Origin(), Progress(progress)
-    options = options | check_settings(SETTINGS, options | {"assign": options["assign"] or False})
-    power, stride = POWERS[options["averaging"]], options["stride"]
-    offset, stereo = options["residue_offset"], options["stereo"]
-    *karplus, coupling_error = forward.karplus_set(options["karplus"])
+    traj, origin, prior = as_trajectory(traj), Origin(), prior_source(options)
     require_memory(
         _BYTES_A_FRAME * len(traj),
         f"Keeping a state for each of {len(traj):,} frames",
         "Cluster a part of the trajectory, such as traj[::10], and give that.",
     )
+    if isinstance(clustering, RelevanceResult | StatesResult):
+        clustering = clustering.partition()
 
-    # Mistakes in the tables are found before any long work.
-    measured = read_measurements(measurements)
-    origin.table(measured.table)
+    def make_states(span: Progress) -> clusters.States:
+        own, groups, assign = Origin(), options["macrostates"], options["assign"]
+        states = clusters.make_states(
+            traj, clustering, prior, groups, own, assign=assign, progress=span, client=client
+        )
+        origin.include_states(own)
+        return states
+
+    fields = predict(traj, make_states, measurements, options, origin, Progress(progress), client)
+    code = trajectory_call(traj, clustering, measurements, options)
+    return origin.draft(None if code and needed_variable(code) else code, **fields)
+
+
+def predict(
+    traj: Trajectory,
+    make_states: Callable[[Progress], clusters.States],
+    measurements: Any,
+    options: dict[str, Any],
+    origin: Origin,
+    report: Progress,
+    client: Any,
+) -> dict[str, Any]:
+    """The fields of an ensemble. Mistakes in the tables are found before the states are made."""
+    *karplus, coupling_error = forward.karplus_set(options["karplus"])
+    measured, stride = origin.measurements(measurements, options["averaging"]), options["stride"]
+    finders = {
+        table: SiteFinder(traj, rows, options["offset"], options["stereo"])
+        for table in measured.tables
+        if (rows := [row for row in measured.rows if row.table is table])
+    }
     own = PerFrame({})
     if options["per_frame"] is not None:
         span = report.span(0, 0.1, "Reading predictions")
-        own = read_per_frame(options["per_frame"], measured, len(traj), origin, span)
-    finder = SiteFinder(traj, [site for row in measured.sites for site in row], offset, stereo)
-    plan = make_plan(measured, finder, own.columns, power)
-    notes, warnings = finder.remarks()
-    origin.notes += notes
-    origin.warnings += warnings
+        own = read_per_frame(options["per_frame"], measured, finders, len(traj), origin, span)
+    plan = make_plan(measured, finders, own.columns)
+    for notes, warnings in map(SiteFinder.remarks, finders.values()):
+        origin.notes += notes
+        origin.warnings += warnings
 
-    states = clusters.make_states(
-        traj,
-        clustering,
-        options["prior"],
-        options["macrostates"],
-        origin,
-        assign=options["assign"],
-        progress=report.span(0.1, 0.3, "Assigning frames"),
-        client=client,
-    )
+    states = make_states(report.span(0.1, 0.3, "Assigning frames"))
     count, members = len(states.names), states.members
     require_memory(
         40 * count * len(plan.rows),
@@ -105,33 +116,45 @@ def from_trajectory(
 
     predictions = plan.predictions(means, supplied)
     _fill_empty_states(predictions, states, origin)
-    if power != 1 and plan.pairs:
-        origin.notes.append(
-            "Distances are r⁻⁶ averages over frames, states and equivalent protons."
-        )
-    source, labels = [row.source for row in plan.rows], [row.label for row in plan.rows]
-    code = trajectory_call(traj, clustering, measurements, options)
-    return origin.draft(
-        None if code and needed_variable(code) else code,
-        prior=states.prior,
-        predictions=predictions,
-        measured=measured.values[source],
-        types=[measured.types[row] for row in source],
-        weights=[row.weight for row in plan.rows],
-        errors=complete_errors(
-            measured.expected_errors(coupling_error)[source], labels, origin.notes
-        ),
-        labels=labels,
-        macrostates=states.macrostates,
-        name=traj.name if options["name"] is None else options["name"],
-        state_names=states.names,
-        frames=members.frames,
-        frame_states=members.states,
-        medoids=medoids,
-        r6=[power != 1 and bool(row.pairs) for row in plan.rows],
-        **finder.located(plan.atoms(means)),
-        trajectory=traj,
-    )
+    rows = [row.measurement for row in plan.rows]
+    fields = measured.fields(rows, origin.notes, coupling_error)
+    if any(fields["r6"]):
+        origin.notes.append("Distances are r⁻⁶ averages over frames and states.")
+    if pooled := [row.measurement for row in plan.rows if row.pairs[1:] or row.unit[1:]]:
+        origin.notes.append(protons_note(pooled))
+    chosen = {
+        name: file_argument(options[name]) if name == "per_frame" else options[name]
+        for name in FORWARD
+    }
+    origin.inputs["measurements"] = measured.record() | {
+        "offset": next(iter(finders.values())).offset
+    }
+    origin.inputs["options"] = _saved(chosen, karplus)
+    return fields | {
+        "prior": states.prior,
+        "predictions": predictions,
+        "macrostates": states.macrostates,
+        "macrostate_names": states.macrostate_names,
+        "name": traj.name if options["name"] is None else options["name"],
+        "state_names": states.names,
+        "frames": members.frames,
+        "frame_states": members.states,
+        "medoids": medoids,
+        **located(traj, plan.atoms(means)),
+        "trajectory": traj,
+        "_given": (file_argument(measurements), chosen),
+    }
+
+
+def _saved(options: dict[str, Any], karplus: list[float]) -> dict[str, Any]:
+    """The options as plain data. True stands for predictions that are in no file."""
+    source, name = options["per_frame"], options["karplus"]
+    paths = source if isinstance(source, list) else [source]
+    named = source is None or all(isinstance(path, str) for path in paths)
+    return options | {
+        "per_frame": source if named else True,
+        "karplus": name if isinstance(name, str) else karplus,
+    }
 
 
 def _fill_empty_states(predictions: Any, states: clusters.States, origin: Origin) -> None:
@@ -151,23 +174,7 @@ def trajectory_call(
     traj: Trajectory, clustering: Any, measurements: Any, options: dict[str, Any]
 ) -> str | None:
     """The call of `Ensemble.from_trajectory`, or None if an argument is bulky data."""
-    chosen = {
-        name: file_argument(value) if name in ("prior", "macrostates", "per_frame") else value
-        for name, value in options.items()
-        if not (isinstance(value, str | int) and value == _DEFAULTS.get(name))
-    }
-    if isinstance(clustering, RelevanceResult):
-        clustering = clustering.partition()
     if isinstance(clustering, Partition):
-        clustering = _partition_code(clustering, traj)
-    sources = map(file_argument, (clustering, measurements))
+        clustering = Code(clustering._python_code(traj))
+    sources, chosen = map(file_argument, (clustering, measurements)), arguments(options)
     return short_call("Ensemble.from_trajectory", Code(traj.python_code()), *sources, **chosen)
-
-
-def _partition_code(partition: Partition, traj: Trajectory) -> Code:
-    # The frames are those of `traj`, but the weights that ordered the clusters may be others.
-    clustered = trajectory_code(traj.describe() | {"weights": partition._description["weights"]})
-    curve, stride = partition._curve, partition.frames[1] - partition.frames[0]
-    options = {"linkage": curve.linkage, "stride": stride, "select": curve.select}
-    result = call("mdw.resolution_relevance", Code(clustered), **options, validate=False)
-    return Code(call(f"{result}.partition", partition.n_clusters))
