@@ -24,7 +24,7 @@ from mdwidgets.kernels.biceps_energy import (
     misfit,
     offset,
 )
-from mdwidgets.kernels.biceps_math import below, two_sum, uniform
+from mdwidgets.kernels.biceps_math import accepts, below, log_step, two_sum, uniform
 from mdwidgets.kernels.compiling import compiled, inlined
 from mdwidgets.kernels.simd import LANES, load, splat, store
 
@@ -51,7 +51,7 @@ class Log(NamedTuple):
     terms: Doubles
     """(rungs, samples, 3)"""
     variances: Floats
-    """(samples, len(columns)), on the posterior's rung."""
+    """(samples, len(columns)), on the posterior's rung. Squared residuals if σ is integrated."""
     shapes: Floats
     """(samples, types), on the posterior's rung."""
     factors: Floats
@@ -82,7 +82,7 @@ def advance(
     has_shape = model.likelihood == GOOD_BAD or model.likelihood == STUDENT
     has_nuisance = has_shape
     for kind in range(model.counts.size):
-        has_nuisance |= model.limits[kind, 0] < model.limits[kind, 1]
+        has_nuisance |= model.limits[kind, 0] < model.limits[kind, 1] and not model.integrated[kind]
 
     for sweep in range(first, last):
         for rung in range(seats.size):
@@ -140,22 +140,6 @@ def refresh(model: Model, walkers: Walkers, walker: int) -> None:
 
 
 @inlined
-def _accepts(rise: float, stream: Any) -> bool:
-    # Two bounds on exp(−rise) settle most cases without it.
-    chance = uniform(stream)
-    if chance < 1.0 - rise:
-        return True
-    return chance * (1.0 + rise * (1.0 + 0.5 * rise)) < 1.0 and chance < math.exp(-rise)
-
-
-@inlined
-def _step(stiffness: float, stream: Any) -> float:
-    """A symmetric step for a logarithm, on one of three scales about the posterior's width."""
-    width = min(4.0, 2.0 / math.sqrt(stiffness + 1e-9))
-    return width * (2.0 * uniform(stream) - 1.0) * (1 << 2 * below(stream, 3)) / 8
-
-
-@inlined
 def _move_replica(
     model: Model, walkers: Walkers, walker: int, power: float, lam: float, mu: float, stream: Any
 ) -> None:
@@ -182,7 +166,7 @@ def _move_replica(
     for kind in range(model.counts.size):
         walkers.misfits[trial, kind] = energy = misfit(model, walkers, walker, trial, kind)
         rise += power * (energy - walkers.misfits[walker, kind])
-    if _accepts(rise, stream):
+    if accepts(rise, stream):
         walkers.states[walker, replica] = new
         for kind in range(model.counts.size):
             walkers.misfits[walker, kind] = walkers.misfits[trial, kind]
@@ -239,14 +223,16 @@ def _move_factor(model: Model, walkers: Walkers, walker: int, power: float, stre
         column += below(stream, model.counts[kind])
     sharpness = model.magnitudes[kind] / walkers.variances[walker, column]
     # With bounds or outliers, γ can be far looser than σ suggests.
-    stiffness = power * (model.sizes[kind] * sharpness if below(stream, 4) else 4.0 ** below(stream, 7))
-    proposed = factor * math.exp(_step(stiffness, stream))
+    stiffness = power * (
+        model.sizes[kind] * sharpness if below(stream, 4) else 4.0 ** below(stream, 7)
+    )
+    proposed = factor * math.exp(log_step(stiffness, stream))
     if not model.factor_limits[kind, 0] < proposed < model.factor_limits[kind, 1]:
         return
     walkers.factors[trial, kind] = proposed
     compare(model, walkers, walker, trial, kind, 0, walkers.states[walker, 0])
     energy = misfit(model, walkers, walker, trial, kind)
-    if _accepts(power * (energy - walkers.misfits[walker, kind]), stream):
+    if accepts(power * (energy - walkers.misfits[walker, kind]), stream):
         walkers.misfits[walker, kind], walkers.factors[walker, kind] = energy, proposed
         _keep_trial(model, walkers, walker, model.starts[kind], model.starts[kind + 1])
 
@@ -259,7 +245,7 @@ def _move_shared(
     kind = below(stream, model.counts.size)
     column, low, high = model.starts[kind], model.limits[kind, 0], model.limits[kind, 1]
     variance, shape = walkers.variances[walker, column], walkers.shapes[walker, kind]
-    step, rise = _step(power * model.sizes[kind], stream), 0.0
+    step, rise = log_step(power * model.sizes[kind], stream), 0.0
     if has_shape and (low == high or below(stream, 2) == 0):
         if below(stream, 2) == 0:  # against its lower limit, β moves on a far finer scale
             step *= min(1.0, 4.0 / math.sqrt(power * model.sizes[kind] + 1e-9))
@@ -280,7 +266,7 @@ def _move_shared(
 
     new_misfit = misfit(model, walkers, walker, walker, kind)
     before = walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
-    if _accepts(rise + power * (new_misfit + new_offset - before), stream):
+    if accepts(rise + power * (new_misfit + new_offset - before), stream):
         walkers.misfits[walker, kind], walkers.offsets[walker, kind] = new_misfit, new_offset
     else:
         walkers.variances[walker, column], walkers.shapes[walker, kind] = variance, shape
@@ -290,31 +276,25 @@ def _move_shared(
 def _move_own_sigmas(
     model: Model, walkers: Walkers, walker: int, power: float, stream: Any
 ) -> None:
-    """Step in ln σ for a few observables of one type. Given the replicas they are independent."""
+    """Step in ln σ for a few observables of one type. Only `sem` needs this."""
     anywhere, kind = below(stream, model.weights.size), 0
     while model.starts[kind + 1] <= anywhere:
         kind += 1
     for _ in range(_SIGMAS_A_MOVE):
         j = model.starts[kind] + below(stream, model.counts[kind])
-        old, step = np.float64(walkers.variances[walker, j]), 4 * _step(power, stream)
+        old, step = np.float64(walkers.variances[walker, j]), 4 * log_step(power, stream)
         new = old * math.exp(step)
         if not model.limits[kind, 0] < new < model.limits[kind, 1]:
             continue
-        square, extra = np.float64(walkers.sums[walker, j]) ** 2, 0.0
-        if model.sem:
-            extra = np.float64(walkers.squares[walker, j])
-            if not model.nonlinear:
-                extra = max(extra - square / model.replicas, 0.0)
-        if model.any_gap[kind]:
-            flat = GAUSSIAN_PEAK * model.gaps[j]
-            step = 2 * math.log((math.sqrt(new + extra) + flat) / (math.sqrt(old + extra) + flat))
-        elif model.sem:
-            step = math.log((new + extra) / (old + extra))
-        if _accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
+        square = np.float64(walkers.sums[walker, j]) ** 2
+        extra = np.float64(walkers.squares[walker, j])
+        if not model.nonlinear:
+            extra = max(extra - square / model.replicas, 0.0)
+        flat = GAUSSIAN_PEAK * model.gaps[j]
+        step = 2 * math.log((math.sqrt(new + extra) + flat) / (math.sqrt(old + extra) + flat))
+        if accepts(0.5 * power * (step + square / (new + extra) - square / (old + extra)), stream):
             walkers.variances[walker, j] = new
     walkers.misfits[walker, kind] = misfit(model, walkers, walker, walker, kind)
-    if model.any_gap[kind]:
-        walkers.offsets[walker, kind] = offset(model, walkers, walker, kind)
 
 
 @inlined
@@ -335,7 +315,12 @@ def _trace(model: Model, walkers: Walkers, walker: int, rung: int, log: Log, sam
         log.terms[rung, sample, term] = terms[term]
     if rung == log.watched[0]:
         for index in range(log.columns.size):
-            log.variances[sample, index] = walkers.variances[walker, log.columns[index]]
+            column = log.columns[index]
+            log.variances[sample, index] = (
+                walkers.sums[walker, column] ** 2
+                if model.tables.size
+                else walkers.variances[walker, column]
+            )
         for kind in range(model.counts.size):
             log.shapes[sample, kind] = walkers.shapes[walker, kind]
             log.factors[sample, kind] = walkers.factors[walker, kind]

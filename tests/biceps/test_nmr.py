@@ -86,7 +86,9 @@ def test_running_energies_survive_close_contacts_coming_and_going(likelihood, se
         upper=np.where(rng.random(count) < 0.5, measured, NAN),
         r6=rng.random(count) < 0.8,
     )
-    job = make_job(ensemble, likelihood, 20, 0, sem=sem, calibrate="data", relative_errors=True)
+    options = {"sem": sem, "calibrate": "data", "relative_errors": True}
+    options["sigma"] = 2.0 if likelihood == "gaussian" and not sem else None  # or it is integrated
+    job = make_job(ensemble, likelihood, 20, 0, **options)
     model = layout.pack(ensemble, job.posterior)
     walkers = chains.new_walkers(model, 1, rng)
     ladder, seed = np.array([[1e-4, 0.0, 0.0]]), np.random.SeedSequence(0)
@@ -127,7 +129,8 @@ def test_bounds_that_all_hold_leave_the_prior_alone_and_raise_no_alarm():
     np.testing.assert_allclose(result.populations, [0.3, 0.7], atol=0.03)
     assert not result.warnings and not result.residuals.any()
     assert "0 before and 0 after are violated" in result.finding
-    assert "calibrate" in mdw.biceps(ensemble, calibrate="noe", **QUICK).warnings[-1]
+    with pytest.warns(mdw.AnalysisWarning, match="do not fix γ"):
+        mdw.biceps(ensemble, calibrate="noe", **QUICK)
 
 
 @pytest.mark.parametrize("factor", [1.25, 3e4])
