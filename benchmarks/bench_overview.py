@@ -1,4 +1,4 @@
-"""The overview against reading its atoms, and against the same analyses by MDTraj and MDAnalysis."""
+"""The overview against reading its atoms, and beside MDTraj and MDAnalysis."""
 
 import os
 import tempfile

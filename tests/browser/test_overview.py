@@ -2,7 +2,9 @@ from playwright.sync_api import expect
 
 from tests.browser.harness import PLOT, changed, ink
 
-OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin_replicas(), tab='overview')\nw"
+OPEN = """import mdwidgets as mdw
+w = mdw.Explorer(mdw.examples.chignolin_replicas(), tab="overview")
+w"""
 
 
 def test_the_header_every_panel_a_new_reference_and_the_cut(lab):
@@ -22,7 +24,8 @@ def test_the_header_every_panel_a_new_reference_and_the_cut(lab):
     before = lab.pixels(PLOT)
     for title in ("Radius of gyration", "Contacts", "RMSF", "Secondary structure", "Landscapes"):
         lab.tab(title)
-        assert ink(picture := lab.pixels(PLOT)) > 0.02 and changed(before, picture) > 0.02
+        picture = lab.pixels(PLOT)
+        assert ink(picture) > 0.02 and changed(before, picture) > 0.02
         lab.screenshot(f"overview-{title.split()[0].lower()}", ".mdw")
         before = picture
     lab.click_plot(0.8, 0.5)

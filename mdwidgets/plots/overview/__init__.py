@@ -31,8 +31,8 @@ MAIN = {
     "Secondary structure": "Helix and strand by DSSP in an even sample of frames, with each "
     "residue's share of them on the right. Blank is coil.",
     "Landscapes": "The frames on the first two principal components of the atoms' coordinates "
-    "(left) and of the sines and cosines of φ and ψ (right). P is the density of frames, so a low "
-    "−ln P marks a well-populated basin.",
+    "(left) and of the sines and cosines of φ and ψ (right). Where the colour is −ln P, P is the "
+    "density of frames, and dark basins are well populated.",
 }
 EMPTY = {
     "Contacts": lambda result: not result.n_contacts,

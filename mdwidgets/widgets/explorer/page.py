@@ -1,5 +1,6 @@
 """The Explorer's layout. The 3D view stays in place while the open tab's parts come and go."""
 
+import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -65,7 +66,9 @@ class Page:
         facts += [counted(len(traj.residues), "amino acid")] if len(traj.residues) else []
         facts.append(counted(traj.n_atoms, "atom"))
         if notes := len(traj.notes):
-            facts.append("1 repair or assumption" if notes == 1 else f"{notes} repairs or assumptions")
+            facts.append(
+                f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}"
+            )
         line, kind = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}", "mdw-caption"
         if traj.warnings:
             flag = f"<b>⚠ {counted(len(traj.warnings), 'warning')}.</b> {escape(traj.warnings[0])}"
@@ -80,6 +83,7 @@ class Page:
         cells = []
         for name, tab in METHODS.items():
             kind = "mdw-open" if name not in answers else "mdw-outdated" if name in stale else ""
-            text = escape(answers.get(name, tab.question))
-            cells.append(f'<div class="{kind}" title="{text}"><span style="{_CLAMP}">{text}</span></div>')
+            text = answers.get(name, tab.question)
+            words = f'<span style="{_CLAMP}">{escape(text)}</span>'
+            cells.append(f'<div class="{kind}" title="{html.escape(text)}">{words}</div>')
         self.strip.value = "".join(cells)
