@@ -38,7 +38,7 @@ class Cut:
 @record("explorer.session")
 @dataclass(frozen=True, eq=False)
 class Session:
-    """`trajectory` is a description. `measurements` is None, or has a ``path`` or ``columns``."""
+    """`trajectory` is a description. `measurements` is as `pack_measurements` gives it."""
 
     trajectory: Mapping[str, Any]
     tab: str
@@ -72,6 +72,10 @@ def pack_measurements(table: Any) -> dict[str, Any] | None:
         return None
     if isinstance(table, str | Path):
         return {"path": str(Path(table).expanduser().resolve())}
+    if isinstance(table, list | tuple) and all(
+        isinstance(part, str | Path) or hasattr(part, "columns") for part in table
+    ):
+        return {"parts": [pack_measurements(part) for part in table]}
     import pandas
 
     frame = pandas.DataFrame(table)
@@ -85,4 +89,6 @@ def pack_measurements(table: Any) -> dict[str, Any] | None:
 
 def unpack_measurements(packed: Mapping[str, Any] | None) -> Any:
     """The reverse of `pack_measurements`."""
+    if packed and "parts" in packed:
+        return [unpack_measurements(part) for part in packed["parts"]]
     return packed and (packed.get("path") or packed["columns"])

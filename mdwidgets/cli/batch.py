@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import mdwidgets
+from mdwidgets.analysis.ensemble.settings import ENERGY_UNITS
+from mdwidgets.analysis.ensemble.settings import SETTINGS as ENSEMBLE_SETTINGS
 from mdwidgets.analysis.result import paths_in
 from mdwidgets.cli.options import add_options
 from mdwidgets.cli.outputs import Outputs, output_paths, protect, write_outputs
@@ -22,6 +24,16 @@ from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import n_threads, use_threads
 
 _CONNECT_SECONDS = 10
+_ENSEMBLE_OPTIONS: dict[str, dict[str, Any]] = {
+    "prior": {"metavar": "FILE", "help": "The states' populations"},
+    "energies": {"metavar": "FILE", "help": "The states' free energies, in place of --prior"},
+    "energy_unit": {"choices": list(ENERGY_UNITS)},
+    "temperature": {"type": float, "metavar": "K"},
+    "averaging": {"choices": ("linear", "r6")},
+    "offset": {"type": int, "metavar": "N"},
+    "stereo": {"choices": ("names", "geometry")},
+    "per_frame": {"metavar": "FILE"},
+}
 
 
 def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
@@ -64,15 +76,22 @@ def _add_inputs(method: Method, parser: argparse.ArgumentParser) -> list[str]:
             "input",
             nargs="+",
             metavar="ENSEMBLE",
-            help="a saved ensemble, a table or workbook, an .npz of arrays, or a BICePs folder; "
-            "several are ranked",
+            help="a saved ensemble, a table or workbook, an .npz of arrays, a BICePs folder, BME's "
+            "experiment file, or a file or folder of models; several are ranked",
         )
         parser.add_argument(
             "--measurements",
-            metavar="TABLE",
-            help="the measured values, if the ensembles have none",
+            action="append",
+            metavar="FILE",
+            help="the measured values, if the ensembles have none: a table, or a NEF, NMR-STAR, "
+            "X-PLOR, CYANA or BME file; repeat it for several",
         )
-        return []
+        group = parser.add_argument_group("reading")
+        for name, form in _ENSEMBLE_OPTIONS.items():
+            words = {"help": ENSEMBLE_SETTINGS[name].help} if name in ENSEMBLE_SETTINGS else {}
+            flag = "--" + name.replace("_", "-")
+            group.add_argument(flag, default=argparse.SUPPRESS, **words | form)
+        return list(_ENSEMBLE_OPTIONS)
     parser.add_argument("input", nargs="+", metavar="TRAJECTORY", help="files, or a quoted pattern")
     parser.add_argument("--top", metavar="FILE", help="the topology, if the trajectory has none")
     return add_options(parser, "reading", mdwidgets.load, LOAD_SETTINGS, skip=["top"])
@@ -118,7 +137,8 @@ def _given(options: argparse.Namespace, names: list[str]) -> dict[str, Any]:
 
 def _named_files(method: Method, options: argparse.Namespace) -> list[str]:
     """The files that options name. Those of a trajectory or an ensemble show once it is open."""
-    files = list(filter(None, _given(options, ["top", "measurements", "scheduler"]).values()))
+    named = _given(options, ["top", "scheduler", "prior", "energies", "per_frame"]).values()
+    files = [*filter(None, named), *(getattr(options, "measurements", None) or ())]
     for name, value in _given(options, list(method.settings)).items():
         form = method.settings[name].option.get("metavar")
         if isinstance(value, str) and form in ("FILE", "FRAME|FILE"):
@@ -171,9 +191,10 @@ def _client(options: argparse.Namespace) -> Iterator[Any]:
 
 def _biceps(options: argparse.Namespace, outputs: Outputs, settings: dict[str, Any]) -> Any:
     reading = Progress(settings["progress"]).span(0, 0, "Reading")
+    files, chosen = options.measurements, _given(options, list(_ENSEMBLE_OPTIONS))
+    files = files[0] if files and len(files) == 1 else files
     models = [
-        mdwidgets.Ensemble.open(path, options.measurements, progress=reading)
-        for path in options.input
+        mdwidgets.Ensemble.open(path, files, progress=reading, **chosen) for path in options.input
     ]
     protect(outputs, [path for model in models for path in model.input_files()])
     if len(models) == 1:

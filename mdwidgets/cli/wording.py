@@ -17,7 +17,6 @@ _PHRASES = {
     r"as traj\[:(\d+)\]": r"with --stop \1",
     r"traj\[::(\d+)\]": r"--step \1",
     r"pass a slice such as \w+\[[\d:]+\]": "give a file that holds only that frame",
-    r"Give prior= to": "Add a sheet or a table called prior to",
     r"written by save\(\)": "written by mdwidgets",
     # What is left has no flag.
     r"(?:with|to) (?:mdw\.|Ensemble)[\w.]*\(\)": "in Python",

@@ -216,6 +216,7 @@ def no_computing(monkeypatch):
         ("reduce-trajectory run.xtc --top top.pdb --reference re?.pdb", "ref.pdb"),
         ("biceps model.npz", "model.npz"),
         ("biceps model.npz --measurements w.csv", "w.csv"),
+        ("biceps model.npz --energies w.csv", "w.csv"),
     ],
 )
 def test_no_input_is_replaced(words, victim, link, traj, no_computing, monkeypatch, capsys):
