@@ -170,7 +170,7 @@ def test_notes_and_warnings_speak_of_flags(traj, capsys):
     assert main(["biceps", "reduce-trajectory.npz", "-o", "x"]) == 2
     assert main(["biceps", "table.csv", "--sigma-range", "2", "1", "-o", "x"]) == 2
     text = capsys.readouterr().err
-    for remedy in ("--no-sort-files", "--no-drop-overlap", "--runs independent", "called prior"):
+    for remedy in ("--no-sort-files", "--no-drop-overlap", "--runs independent", "--prior"):
         assert remedy in text
     assert "only that frame" in text and "--sigma-range" in text and not PYTHON.search(text)
 
