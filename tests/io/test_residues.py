@@ -161,7 +161,7 @@ def test_hydrogens_listed_last(kind, plain, tmp_path):
     names = [str(plain.topology.atom(atom)) for atom in order]
     for topology in (traj.topology, traj.topology.copy(), traj.to_mdtraj()[:2].topology):
         assert list(map(str, topology.atoms)) == names
-    assert len(traj.select("resid 0")) == 9
+    assert len(traj.select("resSeq 1")) == 9
     assert mdw.load(xtc, top, tidy_topology=False).topology.n_residues == 20
 
 

@@ -11,9 +11,12 @@ from mdwidgets.io.formats.base import Chunk, box_vectors, no_boxes, not_format
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.records import Field, Layout, RecordReader, as_float32, series
 from mdwidgets.io.formats.stamps import Stamps, simplest
+from mdwidgets.kernels.planes import interleave
 
 AKMA = 0.04888821
 """CHARMM's unit of time, in ps."""
+
+_MANY_ATOMS = 4000  # from which on it pays to take frames one by one
 
 
 class DcdReader(RecordReader):
@@ -57,6 +60,8 @@ class DcdReader(RecordReader):
         return self._fields(atoms, self._stored)
 
     def read(self, frames: Ints, atoms: Ints) -> Chunk:
+        if self.fills(atoms):
+            return self.fill(frames, atoms, np.empty((len(frames), len(atoms), 3), np.float32))
         origins = self._start + self._extra + frames * self.frame_length
         if self._free is None:
             return self._chunk(frames, self._stored, *self.fetch(origins, atoms))
@@ -72,7 +77,31 @@ class DcdReader(RecordReader):
             out.xyz[np.ix_(later, moving)], out.boxes[later] = rest
         return out
 
+    def fills(self, atoms: Ints) -> bool:
+        """Whether these atoms are one long stretch that `fill` can take."""
+        plain = self._free is None and np.dtype(f"{self._order}f4").isnative
+        return plain and len(atoms) >= _MANY_ATOMS and atoms[-1] - atoms[0] + 1 == len(atoms)
+
+    def fill(self, frames: Ints, atoms: Ints, out: Floats) -> Chunk:
+        """`read` straight into `out`, which is contiguous."""
+        head, size = self._cell + self._marker, 4 * len(atoms)
+        planes = head + 4 * atoms[0] + np.arange(3) * (4 * self.n_atoms + 2 * self._marker)
+        starts, sizes = np.append(0, planes), np.array([head, size, size, size])
+        heads = np.empty((len(frames), head), np.uint8)
+        for row, frame in enumerate(frames.tolist()):
+            data = self.file.gather(starts + (self._start + frame * self.frame_length), sizes)
+            heads[row], (x, y, z) = (
+                data[:head],
+                data[head : head + 3 * size].view("f4").reshape(3, -1),
+            )
+            interleave(x, y, z, out[row].reshape(-1))
+        cells = heads[:, self._marker : self._marker + 48 * bool(self._cell)].copy().view("f8")
+        lengths = heads[:, self._cell :].copy().view(f"i{self._marker}")
+        return self._chunk(frames, self.n_atoms, out.reshape(len(frames), -1), cells, lengths)
+
     def seconds_per_frame(self, atoms: Ints) -> float:
+        if self.fills(atoms):
+            return 3e-9 * len(atoms)
         return super().seconds_per_frame(atoms) if self._free is None else 1e-8 * self.n_atoms
 
     def _fields(self, atoms: Ints, stored: int) -> list[Field]:

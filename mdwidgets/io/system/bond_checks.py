@@ -41,8 +41,8 @@ def wrong_unit(system: System, samples: Chunk, structure: Chunk | None) -> str |
     for factor, cause in _UNITS.items():
         if np.mean(abs(lengths / (usual * factor) - 1) < (0.05 if 1 < factor < 2 else 0.2)) > 0.7:
             return (
-                f"{what} measure {np.nanmedian(lengths):.3g} Å, where about {usual:.2g} Å is usual, "
-                f"so the coordinates are probably in another unit: {cause}. They were not "
+                f"{what} measure {np.nanmedian(lengths):.3g} Å, where about {usual:.2g} Å is "
+                f"usual, so the coordinates are probably in another unit: {cause}. They were not "
                 "rescaled, and all lengths are off by that factor. Convert the file."
             )
     return None
@@ -56,6 +56,8 @@ def wrong_order(
     `top` names the topology's file. Without one, nonsense throughout is taken to be meant.
     """
     pairs, limits = _bonds(system, structure)
+    if not len(pairs):
+        return None, False
     lengths = shortest(samples, *pairs.T)
     wrong = lengths > limits
     swapped = wrong & (shortest(as_stored(samples), *pairs.T) < _NEARBY)
@@ -72,9 +74,10 @@ def wrong_order(
         first, second = pairs[swapped][0]
         names = "–".join(system.columns.atoms[atom][0] for atom in (first, second))
         return (
-            f"{swapped.sum():,} bonds have impossible lengths in every frame tried, such as {names} "
-            f"of {system.label(first)} at {lengths[swapped][0]:.1f} Å. So {top or 'the topology'} "
-            f"probably lists the atoms in another order than the trajectory. {remedy}"
+            f"{swapped.sum():,} bonds have impossible lengths in every frame tried, such as "
+            f"{names} of {system.label(first)} at {lengths[swapped][0]:.1f} Å. So "
+            f"{top or 'the topology'} probably lists the atoms in another order than the "
+            f"trajectory. {remedy}"
         ), False
     return None, False
 

@@ -49,7 +49,12 @@ def protein_chains(table: ResidueTable, columns: TopologyTable) -> list[Chain]:
     bonded = np.append(False, table.previous_ca[1:] == table.ca[:-1])
     chains = []
     for a, b in pairwise([*np.flatnonzero(np.diff(table.chain, prepend=-1)), len(table)]):
-        ends = (table.previous_c[a], table.previous_ca[a], table.next_n[b - 1], table.next_ca[b - 1])
+        ends = (
+            table.previous_c[a],
+            table.previous_ca[a],
+            table.next_n[b - 1],
+            table.next_ca[b - 1],
+        )
         beside = sorted({columns.atoms[atom][2] for atom in ends if atom >= 0})
         caps = tuple(r for r in beside if columns.residues[r][0].upper() in CAPS)
         links = np.append(False, bonded[a + 1 : b])
@@ -61,7 +66,9 @@ def protein_chains(table: ResidueTable, columns: TopologyTable) -> list[Chain]:
 def nucleic_chains(residues: list[Residue], chain_names: list[str], frames: Chunk) -> list[Chain]:
     """RNA and DNA, as atoms or beads. A nucleotide that stands alone, such as ATP, is a ligand."""
     named = {name for name in {residue.name for residue in residues} if base_name(name)}
-    found = [(r, _nucleotide_anchor(r, r.name in named)) for r in residues if _may_be_base(r, named)]
+    found = [
+        (r, _nucleotide_anchor(r, r.name in named)) for r in residues if _may_be_base(r, named)
+    ]
     units = [(residue, anchor) for residue, anchor in found if anchor >= 0]
     starts, bonded = [0], [False]
     for (before, first), (residue, second) in pairwise(units):

@@ -18,7 +18,7 @@ COVALENT = 2.0
 """In Å, the longest bond between light atoms."""
 
 # In Å, how far an anchor may lie from the one before, and a residue's atoms from theirs.
-_CA_REACH, _BEAD_REACH, _NUCLEOTIDE_REACH, _RESIDUE_REACH = 6.0, 10.0, 12.0, 14.0
+_CA_REACH, _BEAD_REACH, _NUCLEOTIDE_REACH, _RESIDUE_REACH = 6.5, 10.0, 12.0, 14.0
 _USUAL_RESIDUE = 40  # atoms; a modification or a tag can reach much further than any side chain
 _LARGEST_RESIDUE = 1000  # atoms; a larger one may be a whole system that was given no residues
 

@@ -88,12 +88,15 @@ class System:
         if len(self.residues) and not self.residues.has_backbone:  # beads have no elements
             found = np.array([(n, s) == ("CA", "VS") for n, s, _ in self.columns.atoms])
         else:
-            found = np.array(
-                [
-                    symbol in ("VS", "M", "L", "E") and name[:1].upper() not in "CNOSP"
-                    for name, symbol, _ in self.columns.atoms
-                ]
-            ) & ~self._in_beads
+            found = (
+                np.array(
+                    [
+                        symbol in ("VS", "M", "L", "E") and name[:1].upper() not in "CNOSP"
+                        for name, symbol, _ in self.columns.atoms
+                    ]
+                )
+                & ~self._in_beads
+            )
         found[self.spine] = False
         return found
 
@@ -113,7 +116,9 @@ class System:
     def main_kind(self) -> str | None:
         """The polymer that the named selections take: the protein, if there is one."""
         kinds = {chain.kind for chain in self.chains}
-        return next((k for k in (chains.AMINO_ACID, chains.NUCLEOTIDE, chains.BEAD) if k in kinds), None)
+        return next(
+            (k for k in (chains.AMINO_ACID, chains.NUCLEOTIDE, chains.BEAD) if k in kinds), None
+        )
 
     def polymer(self, kind: str | None = None) -> Bools:
         """(atoms,): whether each is in a chain, of this kind or of any."""
@@ -149,13 +154,15 @@ def find_system(columns: TopologyTable, samples: Chunk, structure: Chunk | None)
         return apart if apart <= PEPTIDE_BOND else float(shortest(evidence, a, b)[0])
 
     columns = columns.compact()
-    residues, names = columns.by_residue(), columns.chains
+    residues, names = columns.by_residue(water=False), columns.chains
     nucleic = chains.nucleic_chains(residues, names, evidence)
     table, free = find_residues(residues, names, distance, bool(nucleic))
     protein = chains.protein_chains(table, columns)
     # Beads named A, C, G and T are amino acids if they lie among others.
     nucleic = [chain for chain in nucleic if not np.isin(chain.residues, table.index).any()]
-    spans = [(min([c.residues[0], *c.caps]), max([c.residues[-1], *c.caps])) for c in protein + nucleic]
+    spans = [
+        (min([c.residues[0], *c.caps]), max([c.residues[-1], *c.caps])) for c in protein + nucleic
+    ]
     taken = {r for a, b in spans for r in range(a, b + 1)} | {residue.place for residue in free}
     beads = chains.bead_chains([r for r in residues if r.place not in taken], names, samples)
     found = chains.named(protein, nucleic + beads, set(names))

@@ -93,11 +93,11 @@ class Molecules:
         self.forest = Forest(system, evidence)
         self._lock = threading.RLock()
 
-    def check(self, atoms: Ints, side_chains: bool = False) -> Repair:
-        """How to check the chains' links among these atoms, without moving or reading others."""
+    def check(self, atoms: Ints, others: Ints | None = None) -> Repair:
+        """How to check the links of anchors and `others` among these atoms, reading no more."""
         forest, chosen = self.forest, np.zeros(len(self.forest.parent) + 1, bool)
         chosen[atoms] = True
-        children = np.flatnonzero(forest.in_chains) if side_chains else self._system.spine
+        children = self._system.spine if others is None else np.union1d(self._system.spine, others)
         children = children[chosen[children] & chosen[forest.parent[children]]]
         return self._linked(np.sort(atoms), children, False)
 
@@ -119,12 +119,14 @@ class Molecules:
                     )
                     if not wanted.isdisjoint(ligands):
                         groups.append(({-1: anchored} | ligands, True))
-                    groups.append(({-1: anchored} | {n: others[n] for n in wanted & {*others}}, False))
+                    groups.append(
+                        ({-1: anchored} | {n: others[n] for n in wanted & {*others}}, False)
+                    )
             return self._assembled(atoms, [group for group in groups if len(group[0]) > 1])
 
     @cached_property
     def _core(self) -> dict[int, Ints]:
-        """The points of the pieces that are placed first: the chains, and what holds them together."""
+        """The points of the pieces that are placed first: the chains, and what bridges them."""
         system, forest = self._system, self.forest
         if not system.chains:
             return self._small_molecules[0]
@@ -184,7 +186,9 @@ class Molecules:
 
     def _joining(self, atoms: Ints, pieces: dict[int, Ints], mutual: bool) -> _Joining:
         edges = np.cumsum([0, *map(len, pieces.values())])
-        blocks = np.concatenate([*map(np.arange, edges[:-1], edges[1:], [_BLOCK] * len(pieces)), edges[-1:]])
+        blocks = np.concatenate(
+            [*map(np.arange, edges[:-1], edges[1:], [_BLOCK] * len(pieces)), edges[-1:]]
+        )
         everywhere = _grouped(np.arange(len(atoms)), self.forest.piece[atoms])
         members = [np.empty(0, np.int64), *(everywhere[piece] for piece in list(pieces)[1:])]
         return _Joining(

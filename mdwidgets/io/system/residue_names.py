@@ -4,7 +4,9 @@ import re
 
 CALCIUM = frozenset({"CA", "CAL", "CA2", "CA2+", "CA+2", "CA++", "CA+", "CAION", "ION", "C0"})
 CAPS = frozenset({"ACE", "FOR", "NME", "NMA", "NAC", "NH2", "NHE", "NHH", "CT3"})
-WATER = re.compile(r"HOH|H2O|OH2|HHO|OHH|DOD|SOL|WAT|TIP.?|T[345][PE].?|SPC.?|OPC3?|SWM.|WT4|[PST]?W[FN]?")
+WATER = re.compile(
+    r"HOH|H2O|OH2|HHO|OHH|DOD|SOL|WAT|TIP.?|T[345][PE].?|SPC.?|OPC3?|SWM.|WT4|[PST]?W[FN]?"
+)
 """Matches the whole name of a water model, with Martini's and SIRAH's beads."""
 
 ION = re.compile(r"(LI|NA|K|RB|CS|MG|CA|ZN|F|CL|BR|I|SOD|POT|CLA|CAL|CES|ION|NAW|CLW|KW)[-+0-9]*")

@@ -68,8 +68,9 @@ class Selector:
         if np.array_equal(atoms, self._answer(by_number)):
             return []
         ends = dict.fromkeys(map(self._system.label, [*atoms[:1], *atoms[-1:]]))
+        span = " to ".join(ends) or "none"
         return [
-            f"resid counts residues from 0, so {select!r:.200} takes {' to '.join(ends) or 'none'}. "
+            f"resid counts residues from 0, so {select!r:.200} takes {span}. "
             "For the numbers in the file, write resSeq in its place."
         ]
 
@@ -182,7 +183,7 @@ class Selector:
 def _not_understood(text: str) -> SelectionError:
     return SelectionError(
         f"Could not understand the selection {text!r:.200}. Use {', '.join(map(repr, NAMED))}, "
-        "atom indices, or MDTraj's selection language, as in 'chain A and name CA and resSeq 2 to 9'."
+        "atom indices, or MDTraj's selection language, as in 'name CA and resSeq 2 to 9'."
     )
 
 

@@ -64,7 +64,9 @@ def account(sides: list[tuple[TopologyTable, Ints]]) -> tuple[list[str], list[st
                 solvent.add(kind)
             else:
                 solute[f"{name} of {kind}{number}{code}"] = None
-    note = f"Matched the sources by name, and used the {counted(len(sides[0][1]), 'atom')} they share"
+    note = (
+        f"Matched the sources by name, and used the {counted(len(sides[0][1]), 'atom')} they share"
+    )
     note += f", without {listed(sorted(solvent))}." if solvent else "."
     if not solute:
         return [note], []

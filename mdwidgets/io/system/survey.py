@@ -74,10 +74,18 @@ class Survey:
         if not (self._periodic or self._has_regular_steps(molecules)):
             self._molecules = None
             return
-        repair = molecules.repair(chains) if self._periodic else molecules.check(chains, True)
+        table = system.residues
+        named = np.concatenate([table.n, table.c, table.o, table.cb])
+        repair = (
+            molecules.repair(chains)
+            if self._periodic
+            else molecules.check(chains, named[named >= 0])
+        )
         xyz, outcomes = repair.trial(samples)
         self.note(repair, outcomes, frames, xyz[:, repair.atoms])
-        if "torn" not in self.found and (jump := self._jump(molecules, chains, frames, xyz, evidence)):
+        if "torn" not in self.found and (
+            jump := self._jump(molecules, chains, frames, xyz, evidence)
+        ):
             self.warnings.append(jump)
 
     def repair(self, atoms: Ints) -> Repair | None:
@@ -115,7 +123,9 @@ class Survey:
         ends = molecules.check(self._system.spine)
         steps = separations(as_stored(self._samples), *ends.atoms[ends.links // 3].T).ravel()
         bonded = steps[steps < 8]
-        return len(bonded) > 0 and 3 * (abs(bonded / np.median(bonded) - 1) < 0.1).sum() > len(steps)
+        return len(bonded) > 0 and 3 * (abs(bonded / np.median(bonded) - 1) < 0.1).sum() > len(
+            steps
+        )
 
     def _not_periodic(self, molecules: Molecules, chains: Ints, crystal: Floats | None) -> str:
         """Why the cell cannot be used, if so. A cell that mends a bond is always believed."""
@@ -176,7 +186,11 @@ class Survey:
         lost = separations(as_stored(Chunk(repaired, boxes)), *contacts.T) > 20
         if not lost.any():
             return None
-        stored = molecules.repair(chains).only_whole().trial(self._samples)[0] if self._periodic else repaired
+        stored = (
+            molecules.repair(chains).only_whole().trial(self._samples)[0]
+            if self._periodic
+            else repaired
+        )
         for row in range(len(repaired)):
             partners, counts = np.unique(piece[contacts[lost[row]]], axis=0, return_counts=True)
             for pair in partners[counts >= 10]:

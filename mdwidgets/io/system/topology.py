@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from string import ascii_lowercase, ascii_uppercase, digits
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mdwidgets.io.system.residue_names import CALCIUM, CAPS
+from mdwidgets.io.system.residue_names import CALCIUM, CAPS, WATER
 from mdwidgets.text import counted
 
 if TYPE_CHECKING:
@@ -105,13 +105,20 @@ class TopologyTable:
         known |= {name: spare[n % len(spare)] for n, name in enumerate(rest)}
         return [known[name] for name in self.chains]
 
-    def by_residue(self) -> list[Residue]:
-        """The residues that have atoms, in the order of `residues`."""
-        found = [Residue(place, *row, [], []) for place, row in enumerate(self.residues)]  # type: ignore[call-arg]
+    def by_residue(self, water: bool = True) -> list[Residue]:
+        """The residues that have atoms, in the order of `residues`, or all but plain `water`."""
+        names = set() if water else {row[0] for row in self.residues}
+        skipped = {name for name in names if len(name) > 2 and WATER.fullmatch(name)}
+        found = {
+            place: Residue._make((place, *row, [], []))
+            for place, row in enumerate(self.residues)
+            if row[0] not in skipped
+        }
         for atom, (name, _, place) in enumerate(self.atoms):
-            found[place].atoms.append(atom)
-            found[place].names.append(name.upper())
-        return [residue for residue in found if residue.atoms]
+            if place in found:
+                found[place].atoms.append(atom)
+                found[place].names.append(name.upper())
+        return [residue for residue in found.values() if residue.atoms]
 
     def compact(self) -> TopologyTable:
         """The same without empty residues, and with the residue indices of `to_mdtraj`."""
@@ -186,15 +193,14 @@ def tidy(columns: TopologyTable) -> tuple[TopologyTable, list[str]]:
 
 def _split_repeats(columns: TopologyTable) -> tuple[TopologyTable, int]:
     """GRO files have no insertion codes, so GLY 52 and GLY 52A run together."""
-    found = columns.by_residue()
     repeated = {
         r.place
-        for r in found
+        for r in columns.by_residue(water=False)
         if 1 < r.names.count(r.names[0]) == max(r.names.count("CA"), r.names.count("BB"))
     }
     if not repeated:
         return columns, 0
-    atoms, residues = list(columns.atoms), []
+    atoms, residues, found = list(columns.atoms), [], columns.by_residue()
     for residue in found:
         for n, (atom, name) in enumerate(zip(residue.atoms, residue.names, strict=True)):
             if n == 0 or (residue.place in repeated and name == residue.names[0]):
@@ -226,7 +232,7 @@ def _join_strays(columns: TopologyTable) -> tuple[TopologyTable, int]:
 def _correct_elements(columns: TopologyTable) -> tuple[TopologyTable, int]:
     """Readers guess elements from names or masses: HG becomes mercury, a heavy hydrogen helium."""
     atoms, ions = list(columns.atoms), 0
-    for residue in columns.by_residue():
+    for residue in columns.by_residue(water=False):
         name, names = residue.name.upper(), residue.names
         symbols: list[str | None] = []
         if names == ["CA"] and name in CALCIUM:

@@ -112,7 +112,9 @@ def _parsed_once(
     """
     numbers, names, details = zip(*rows, strict=True)
     waters = {name for name in set(names) if WATER.fullmatch(name.decode("latin-1").strip())}
-    starts = [n for n in range(1, len(rows)) if numbers[n] != numbers[n - 1] or names[n] != names[n - 1]]
+    starts = [
+        n for n in range(1, len(rows)) if numbers[n] != numbers[n - 1] or names[n] != names[n - 1]
+    ]
     spans, copies, last = list(pairwise([0, *starts, len(rows)])), set(), None
     for a, b in spans:
         kind = (names[a], details[a:b])

@@ -12,10 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Floats, Ints
 from mdwidgets.errors import FileError
 from mdwidgets.io import disk_cache
 from mdwidgets.io.formats.base import Chunk, Reader
+from mdwidgets.io.formats.dcd import DcdReader
 from mdwidgets.runtime.parallel import checkpoint
 
 MEMORY_BYTES = 128 * 2**20
@@ -55,8 +56,11 @@ class BlockReader:
         """Threads that read fewer frames at a time would wait for each other's blocks."""
         return self._length if self._in_memory or self._on_disk else 1
 
-    def read(self, frames: Ints, dense: bool = False) -> Chunk:
-        """New arrays for frames in ascending order. `dense` says that their neighbours follow."""
+    def read(self, frames: Ints, dense: bool = False, room: Floats | None = None) -> Chunk:
+        """Frames in ascending order, in new arrays or in `room`. If `dense`, neighbours follow."""
+        reader = self._reader
+        if room is not None and isinstance(reader, DcdReader) and reader.fills(self._atoms):
+            return reader.fill(frames, self._atoms, room)
         if not (self._in_memory or self._on_disk):
             return self._reader.read(frames, self._atoms)
         out = Chunk.empty(len(frames), len(self._atoms))

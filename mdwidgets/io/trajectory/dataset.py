@@ -52,6 +52,11 @@ class _Plan:
     repair: Repair | None
     sources: list[tuple[blocks.BlockReader, Ints | None]]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the atoms that are read are those wanted, in their order."""
+        return self.columns is None and all(order is None for _, order in self.sources)
+
     def frames_at_a_time(self) -> int:
         """Few enough to stay in the processor's cache, and to be cancelled promptly."""
         slowest = max((reader for reader, _ in self.sources), key=lambda reader: reader.seconds)
@@ -159,8 +164,10 @@ class Dataset:
 
         def fill(start: int) -> None:
             span = slice(start, start + step)
-            xyz = self._whole(plan, as_array(frames[span]), dense)
-            target[span if rows is None else rows[span]] = xyz
+            room = out[span] if rows is None and not backwards and plan.is_plain else None
+            xyz = self._whole(plan, as_array(frames[span]), dense, room)
+            if not np.may_share_memory(xyz, out):
+                target[span if rows is None else rows[span]] = xyz
 
         map_tasks(fill, range(0, len(frames), step), progress)
         return out
@@ -172,8 +179,8 @@ class Dataset:
             if reader.slow:
                 blocks.forget(reader)
 
-    def _whole(self, plan: _Plan, frames: Ints, dense: bool) -> Floats:
-        chunk = self._stored(plan, frames, dense)
+    def _whole(self, plan: _Plan, frames: Ints, dense: bool, room: Floats | None = None) -> Floats:
+        chunk = self._stored(plan, frames, dense, room)
         if not _sound(chunk.xyz):
             bad = next(int(f) for f, xyz in zip(frames, chunk.xyz, strict=True) if not _sound(xyz))
             raise self._blown_up(plan, bad)
@@ -182,14 +189,16 @@ class Dataset:
                 warn(message)
         return chunk.xyz if plan.columns is None else chunk.xyz.take(plan.columns, axis=1)
 
-    def _stored(self, plan: _Plan, frames: Ints, dense: bool = False) -> Chunk:
+    def _stored(
+        self, plan: _Plan, frames: Ints, dense: bool = False, room: Floats | None = None
+    ) -> Chunk:
         """Frames in ascending order, as the files hold them."""
         parts, sources = [], []
         try:
             for source, own in self._by_piece(frames):
                 sources.append(source)
                 reader, order = plan.sources[source]
-                xyz, boxes = reader.read(own, dense)
+                xyz, boxes = reader.read(own, dense, room if len(own) == len(frames) else None)
                 parts.append(Chunk(xyz if order is None else xyz.take(order, axis=1), boxes))
         finally:  # afterwards, to catch a change during the read and to explain any failure
             self._check(sources)
