@@ -1,4 +1,4 @@
-"""Good-Turing with its automatic stride at the paper's size, from a file."""
+"""Good-Turing from a file: at the paper's size, on a large complex, and at a new stride."""
 
 import os
 import tempfile
@@ -11,7 +11,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 import mdwidgets as mdw
-from benchmarks.harness import Row, ca_trajectory, duration, in_new_process, main
+from benchmarks import systems
+from benchmarks.bench_systems import mdtraj_reads
+from benchmarks.harness import Row, best_time, ca_trajectory, duration, in_new_process, main
 from mdwidgets.errors import quiet
 
 FRAMES, BLOCK = 22_000_000, 220_000
@@ -90,7 +92,57 @@ def with_mdtraj(path: Path, top: Path, stride: int, step: int) -> dict[str, floa
     return times
 
 
+def first_picture(path: Path, top: Path) -> float:
+    """Seconds from the unopened file, with an empty disk cache, until the widget has its plot."""
+    with tempfile.TemporaryDirectory() as cache, quiet():
+        os.environ["MDWIDGETS_CACHE"] = cache
+        mdw.GoodTuringWidget(mdw.examples.chignolin()[:300], select="heavy").wait()
+        start = time.perf_counter()
+        mdw.GoodTuringWidget(mdw.load(path, top=top)).wait()
+        return time.perf_counter() - start
+
+
+def large_complex() -> Row:
+    files = systems.large_complex(5000)
+    seconds, peak = in_new_process(first_picture, *files)
+    case = "`GoodTuringWidget`, first picture of the complex, 5,000 frames, from its XTC"
+    return Row(case, seconds, "MDTraj only reads the Cα atoms", mdtraj_reads(*files), "3 s", peak)
+
+
+def new_stride(path: Path, top: Path) -> Row:
+    traj, moments, times = mdw.load(path, top=top, timestep=0.25), [], {}
+    widget = mdw.GoodTuringWidget(traj)
+    widget.wait()
+    widget.observe(lambda _: moments.append(time.perf_counter()), "result")
+    for stride in (301, 701, 1501, 3001):
+        moments[:] = [time.perf_counter()]
+        widget.stride = stride
+        widget.wait()
+        times[stride] = moments[1] - moments[0], moments[-1] - moments[0]
+    widget.close()
+    stride = max(times, key=lambda at: times[at][0])
+
+    def one_curve() -> None:
+        sample = md.load(path, top=top, stride=stride)
+        sample.center_coordinates()
+        for i in range(len(sample)):
+            np.partition(md.rmsd(sample, sample, i, precentered=True), 1)
+
+    return Row(
+        f"`GoodTuringWidget`, a first curve at a new stride, {len(traj):,} frames",
+        times[stride][0],
+        "that curve with MDTraj",
+        best_time(one_curve, 1),
+        "300 ms",
+        note=f"Stride {stride:,}, the slowest of four from 301 to 3,001. All 80 offsets and the "
+        f"check follow after {duration(times[stride][1])}",
+    )
+
+
 def run() -> Iterator[Row]:
+    yield large_complex()
+    with tempfile.TemporaryDirectory() as folder:
+        yield new_stride(*write_run(Path(folder), 5 * BLOCK))
     with tempfile.TemporaryDirectory() as folder:
         (tenth, _, _), _ = in_new_process(ours, *write_run(Path(folder), FRAMES // 10))
         files = write_run(Path(folder), FRAMES)

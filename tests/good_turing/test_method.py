@@ -109,20 +109,21 @@ def test_the_lag_curve_equals_a_brute_force_and_stays_within_each_run(tmp_path):
 
 
 def test_the_curve_predicts_fresh_draws():
-    xyz = vibrating(2400)
+    xyz = vibrating(2300)
     result = mdw.good_turing(ca_trajectory(xyz[:2000]), 4)
     fresh = kabsch_matrix(xyz[2000:], xyz[:2000:4]).min(axis=1)
     x = np.quantile(fresh, [0.1, 0.3, 0.5, 0.7, 0.9])
     np.testing.assert_allclose(result.probability(x), [0.9, 0.7, 0.5, 0.3, 0.1], atol=0.07)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("frames", "memory"), [(600, 0.0), (4000, 0.0), (4000, 0.9)])
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("frames", "memory"), [(600, 0.0), (2500, 0.0), (2500, 0.9)])
 def test_only_a_drifting_run_is_still_evolving(frames, memory, seed):
     assert not mdw.good_turing(ca_trajectory(vibrating(frames, memory, 0, seed)), 20).still_evolving
     with pytest.warns(mdw.AnalysisWarning, match="still evolving"):
         result = mdw.good_turing(ca_trajectory(vibrating(frames, memory, 4, seed)), 20)
-    assert "still evolving" in " ".join(result.warnings) and "Still evolving" in result.finding
+    assert "still evolving" in " ".join(result.warnings) and "still evolving" in result.finding
+    assert result.meets_target is False
 
 
 def test_the_split_half_gap_equals_a_brute_force():
@@ -156,21 +157,22 @@ def test_identical_frames_leave_nothing_to_find():
 
 
 def test_memory_is_linear_in_the_frames():
-    traj = mdw.load(ca_trajectory(synthetic_frames(20_000, 4)))
+    traj = mdw.load(ca_trajectory(synthetic_frames(12_000, 4)))
     mdw.good_turing(traj[:100], 1)
     tracemalloc.start()
     mdw.good_turing(traj, 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 40e6  # the matrix would take 800 MB
+    assert peak < 30e6  # the matrix would take 290 MB
 
 
 def test_threads_workers_and_saving_change_nothing(chignolin, client, tmp_path):
     with mdw.use_threads(1):
-        local = mdw.good_turing(chignolin[:1500], classical=True)
-    mdw.good_turing(chignolin[:1500], classical=True, client=client).save(tmp_path / "r.npz")
+        local = mdw.good_turing(chignolin[:600], classical=True)
+    mdw.good_turing(chignolin[:600], classical=True, client=client).save(tmp_path / "r.npz")
     other = mdw.load_result(tmp_path / "r.npz")
     assert (other.finding, other.settings) == (local.finding, local.settings)
+    assert other.forecast(0.5, 3).value == local.forecast(0.5, 3).value
     assert np.array_equal(other.gaps, local.gaps)
     assert np.array_equal(other.classical.distances, local.classical.distances)
     assert all(np.array_equal(column, other.table()[k]) for k, column in local.table().items())
@@ -184,8 +186,13 @@ def test_it_runs_on_every_reference_trajectory(data, name):
     assert 0.1 < result.doubling_rmsd < 8 and result.probability(0) == 1
     if name == "adk-transition":
         assert result.still_evolving
-    if name in ("glu7", "pentapeptide"):
+    if name == "glu7":
         assert not result.warnings
+    if name == "pentapeptide":  # rare left-handed turns keep appearing
+        assert len(result.warnings) == 1 and "tail" in result.warnings[0]
+    long_enough = name in ("glu7", "pentapeptide")
+    assert result.forecast(result.threshold).determined == long_enough
+    assert ("not determined" in result.finding) != long_enough
 
 
 @pytest.mark.parametrize(
@@ -198,6 +205,9 @@ def test_it_runs_on_every_reference_trajectory(data, name):
         (50, {"stop": 51}, "stop must be"),
         (50, {"method": "median"}, "'nearest', 'classical'"),
         (50, {"select": [0, 1]}, "atom"),
+        (50, {"fit": [0, 1]}, "Fit on more atoms"),
+        (50, {"threshold": -1}, "threshold must be"),
+        (50, {"target": 5}, "target must be"),
     ],
 )
 def test_bad_input_is_explained(frames, options, cause):

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.analysis import rmsd
+from mdwidgets.analysis.good_turing.lags import spread
+from mdwidgets.analysis.good_turing.pool import Pool, Sample, numbered
 from mdwidgets.analysis.good_turing.split import exceeding, map_offsets
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io import Trajectory
@@ -54,7 +56,15 @@ class Curves:
 @record("good_turing.novelty")
 @dataclass(frozen=True, eq=False)
 class Novelty:
-    """In time order, each frame's RMSD in Å to the nearest earlier one at the same offset."""
+    """Each frame's RMSD to the nearest one at its offset that came earlier, in any run.
+
+    Attributes
+    ----------
+    frames, neighbours
+        (n,): the frames in increasing order, and those earlier ones.
+    distances, times
+        (n,): in Å, and in ps or None.
+    """
 
     frames: Ints
     distances: Floats
@@ -64,16 +74,22 @@ class Novelty:
 
 def nearest_curves(
     traj: Trajectory,
-    atoms: Ints,
-    samples: list[range],
+    atoms: rmsd.Atoms,
+    pool: Pool,
+    stride: int,
+    most_offsets: int,
     progress: Progress,
     client: Any,
 ) -> tuple[Curves, Novelty]:
-    """The nearest-neighbour curve of each sample of frames, and the novelty of those frames."""
+    """The nearest-neighbour curve at each offset, and the novelty of those frames."""
+    offsets = np.array(spread(stride, most_offsets))
+    samples = [pool.sample(offset, stride) for offset in offsets]
     found = map_offsets(partial(_nearest, traj, atoms), samples, progress, client)
-    frames = [np.arange(sample.start, sample.stop, sample.step) for sample in samples]
+    frames = [numbered(sample) for sample in samples]
     pairs = list(zip(frames, found, strict=True))
-    curves = _sorted(frames, [f.distance for f in found], [own[f.index] for own, f in pairs])
+    curves = _sorted(
+        offsets, frames, [f.distance for f in found], [own[f.index] for own, f in pairs]
+    )
     later = np.concatenate([own[1:] for own in frames])
     order = np.argsort(later, kind="stable")
     distances = np.concatenate([f.earlier_distance[1:] for f in found])[order]
@@ -83,31 +99,38 @@ def nearest_curves(
 
 def classical_curves(
     traj: Trajectory,
-    atoms: Ints,
+    atoms: rmsd.Atoms,
+    pool: Pool,
+    stride: int,
     nearest: Curves,
-    samples: list[range],
     progress: Progress,
     client: Any,
 ) -> Curves:
     """The curves of complete-linkage trees: a frame is a singleton until its first merge."""
-    heights = map_offsets(partial(_first_merges, traj, atoms), samples, progress, client)
-    orders = [(part, np.argsort(nearest.frames[part])) for part in nearest.slices]
-    frames = [nearest.frames[part][order] for part, order in orders]
-    return _sorted(frames, heights, [nearest.neighbours[part][order] for part, order in orders])
+    samples = [pool.sample(offset, stride) for offset in nearest.offsets]
+    merges = map_offsets(partial(_first_merges, traj, atoms), samples, progress, client)
+    heights = [own[np.argsort(numbered(s))] for own, s in zip(merges, samples, strict=True)]
+    places = [part.start + np.argsort(nearest.frames[part]) for part in nearest.slices]
+    frames, neighbours = ([a[at] for at in places] for a in (nearest.frames, nearest.neighbours))
+    return _sorted(nearest.offsets, frames, heights, neighbours)
 
 
-def _sorted(frames: list[Any], distances: list[Any], neighbours: list[Any]) -> Curves:
+def _sorted(
+    offsets: Ints, frames: list[Any], distances: list[Any], neighbours: list[Any]
+) -> Curves:
     orders = [np.argsort(-own, kind="stable") for own in distances]
     columns = [
         np.concatenate([own[order] for own, order in zip(column, orders, strict=True)])
         for column in (distances, frames, neighbours)
     ]
-    offsets = np.array([own[0] - frames[0][0] for own in frames])
     return Curves(offsets, np.cumsum([0, *map(len, frames)]), *columns)
 
 
 def _nearest(
-    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = check_cancelled
+    traj: Trajectory,
+    atoms: rmsd.Atoms,
+    sample: Sample,
+    progress: ProgressCallback = check_cancelled,
 ) -> rmsd.Neighbours:
     report = Progress(progress)
     frames = rmsd.Centred.read(traj, atoms, sample, report.span(0, 0.1))
@@ -115,7 +138,10 @@ def _nearest(
 
 
 def _first_merges(
-    traj: Trajectory, atoms: Any, sample: range, progress: ProgressCallback = check_cancelled
+    traj: Trajectory,
+    atoms: rmsd.Atoms,
+    sample: Sample,
+    progress: ProgressCallback = check_cancelled,
 ) -> Floats:
     from mdwidgets.analysis.relevance.tree import build_tree
 

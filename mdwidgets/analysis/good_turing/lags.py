@@ -78,7 +78,7 @@ class LagCurve:
 
 
 def lag_curve(
-    traj: Trajectory, atoms: Ints, progress: ProgressCallback, client: Any
+    traj: Trajectory, atoms: rmsd.Atoms, progress: ProgressCallback, client: Any
 ) -> LagCurve | None:
     """Measure and interpret the lag curve, or return None if no run is long enough for one."""
     longest = max(stop - start for start, stop in traj.run_bounds)
@@ -164,7 +164,9 @@ def fit_diode(mean: Doubles, deviation: Doubles) -> Doubles:
     return parameters(min(fits, key=lambda fit: fit.cost).x)
 
 
-def _largest_by_lag(traj: Trajectory, atoms: Ints, step: int, lags: int, offset: int) -> Floats:
+def _largest_by_lag(
+    traj: Trajectory, atoms: rmsd.Atoms, step: int, lags: int, offset: int
+) -> Floats:
     largest = np.zeros(lags, np.float32)
     block = max(4 * lags, BLOCK_BYTES // (12 * len(atoms)))
     for start, stop in traj.run_bounds:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mdwidgets.analysis import rmsd
 from mdwidgets.analysis.good_turing.lags import spread
+from mdwidgets.analysis.good_turing.pool import Pool, Sample, numbered
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
@@ -30,6 +31,8 @@ _MOST_OFFSETS = 24
 @dataclass(frozen=True, eq=False)
 class SplitHalf:
     """The check at one stride, pooled over offsets. Distances are in Å, in descending order.
+
+    The halves are those of each run.
 
     Attributes
     ----------
@@ -54,18 +57,20 @@ class SplitHalf:
 
 def split_half(
     traj: Trajectory,
-    atoms: Ints,
-    span: range,
+    atoms: rmsd.Atoms,
+    pool: Pool,
     stride: int,
     progress: Progress,
     client: Any,
 ) -> SplitHalf | None:
-    """The check on the frames `span` at one stride, or None if that leaves too few frames."""
-    count = len(span) // stride
+    """The check at one stride, or None if that leaves too few frames."""
+    count = len(pool) // stride
     if count < FEWEST_FRAMES:
         return None
     affordable = 3 * _WORK / (count**2 * (len(atoms) + 15))
-    samples = subsamples(span, stride, int(np.clip(affordable, 1, _MOST_OFFSETS)))
+    samples = [
+        pool.sample(o, stride) for o in spread(stride, int(np.clip(affordable, 1, _MOST_OFFSETS)))
+    ]
     halves = map_offsets(partial(_compare, traj, atoms), samples, progress, client)
     predicted, observed, frames, neighbours = map(np.concatenate, zip(*halves, strict=True))
     predicted, order = -np.sort(-predicted), np.argsort(-observed, kind="stable")
@@ -89,12 +94,7 @@ def exceeding(descending: NDArray[Any], x: Any) -> Doubles:
     return 1 - np.searchsorted(descending[::-1], x, "right") / len(descending)
 
 
-def subsamples(frames: range, stride: int, most: int) -> list[range]:
-    """Every `stride`-th frame, from up to `most` evenly spread offsets."""
-    return [frames[offset::stride] for offset in spread(stride, most)]
-
-
-def map_offsets(function: Any, samples: list[range], progress: Progress, client: Any) -> list[Any]:
+def map_offsets(function: Any, samples: list[Sample], progress: Progress, client: Any) -> list[Any]:
     """``function(sample, progress)`` for each: side by side if many, else each on all threads."""
     if client is not None or len(samples) >= 8:
         return map_tasks(function, samples, progress, client)
@@ -104,12 +104,12 @@ def map_offsets(function: Any, samples: list[range], progress: Progress, client:
 
 def _compare(
     traj: Trajectory,
-    atoms: Ints,
-    frames: range,
+    atoms: rmsd.Atoms,
+    frames: Sample,
     progress: ProgressCallback = check_cancelled,
 ) -> tuple[Any, ...]:
     report = Progress(progress)
     centred, half = rmsd.Centred.read(traj, atoms, frames, report.span(0, 0.1)), len(frames) // 2
     predicted = rmsd.neighbours(centred[:half], report.span(0.1, 0.4)).distance
     observed, nearest = rmsd.nearest(centred[half:], centred[:half], report.span(0.4, 1))
-    return predicted, observed, np.array(frames[half:]), frames.start + frames.step * nearest
+    return predicted, observed, numbered(frames)[half:], numbered(frames)[nearest]

@@ -1,14 +1,16 @@
 """The figures against time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mdwidgets.analysis.correlation import runs_of
 from mdwidgets.analysis.good_turing import GoodTuringResult
 from mdwidgets.arrays import Ints
-from mdwidgets.plots.colors import BLUE, ORANGE, ColorScale
+from mdwidgets.plots.colors import INK, ColorScale, run_color
 from mdwidgets.plots.links import Click, Link, closest, point_link
-from mdwidgets.plots.series import timeline
+from mdwidgets.plots.series import join, run_lines, timeline
 from mdwidgets.plots.spec import (
     Axis,
     Heatmap,
@@ -22,15 +24,36 @@ def novelty(result: GoodTuringResult) -> Plot:
     """How far each frame lay from everything before it."""
     new = result.novelty
     x, axis = timeline(new.frames, result.timeline)
-    bins = np.array_split(np.arange(len(x)), int(np.clip(len(x) // 10, 1, 40)))
-    trend = [x[b].mean() for b in bins], [np.median(new.distances[b]) for b in bins]
+    bounds = (
+        [(0, len(x))]
+        if result.timeline is None
+        else runs_of(new.frames, result.timeline.run_bounds)
+    )
+    size = max(10, len(x) // 40)
+    bins = [
+        part for a, b in bounds for part in np.array_split(np.arange(a, b), max(1, (b - a) // size))
+    ]
+    first = [part[0] for part in bins]
+    middles, medians = np.array(
+        [(x[part].mean(), np.median(new.distances[part])) for part in bins]
+    ).T
+    trend = run_lines(new.frames[first], middles, medians, result.timeline)
+    starts = result.timeline.run_starts if result.timeline else (0,)
+    run = np.searchsorted(starts, new.frames, "right") - 1
     dots = {"size": 3.0, "opacity": 0.4} if len(x) > 500 else {"size": 5.0, "opacity": 0.8}
     return Plot(
         axis,
         Axis("RMSD to nearest earlier frame (Å)", (0, None)),
         [
-            Points(x, new.distances, BLUE, "Frames", size=dots["size"], opacity=dots["opacity"]),
-            Line(*trend, ORANGE, "Running median", width=2.4),
+            Points(
+                x,
+                new.distances,
+                [run_color(k) for k in range(len(starts))],
+                index=run,
+                size=dots["size"],
+                opacity=dots["opacity"],
+            ),
+            Line(join(t.x for t in trend), join(t.y for t in trend), INK, "Running median"),
         ],
         caption="A late peak is a late discovery. Click it to see it on the nearest earlier frame.",
         link=point_link(new.frames, x, new.distances, new.neighbours),
@@ -42,7 +65,8 @@ def rmsd_map(result: GoodTuringResult) -> Plot:
     matrix = result.rmsd_map
     at, axis = timeline(matrix.frames, result.timeline)
     if not np.allclose(np.diff(at), at[1] - at[0], rtol=1e-3) or at[1] == at[0]:
-        at, axis = timeline(matrix.frames, None)  # the cells are evenly spaced
+        untimed = result.timeline and replace(result.timeline, times=None)
+        at, axis = timeline(matrix.frames, untimed)  # the cells are evenly spaced
     half = (at[1] - at[0]) / 2
     edges = (at[0] - half, at[-1] + half)
 

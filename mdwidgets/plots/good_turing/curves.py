@@ -33,7 +33,6 @@ _STRIDE = "A click sets the stride."
 def curve(
     result: GoodTuringResult,
     log: bool = False,
-    threshold: float | None = None,
     overlays: Mapping[str, GoodTuringResult] | None = None,
 ) -> Plot:
     """The family of curves, their mean and spread, and any curves to compare."""
@@ -41,7 +40,7 @@ def curve(
     chances, count = curves.probabilities, len(curves.offsets)
     kept = [part.start + _ranks(part.stop - part.start, count) for part in curves.slices]
     family = join(curves.distances[k] for k in kept), join(chances[k] for k in kept)
-    x, mean, spread = _mean_curve(curves)
+    x, mean, spread = mean_curve(curves)
     marks: list[Mark] = []
     if count > 1:
         opacity = float(np.clip(1.2 / count**0.5, 0.12, 0.5))
@@ -55,23 +54,21 @@ def curve(
         classical = curves is result.nearest
         label = "Classical" if classical else "Nearest neighbour"
         other = result.classical if classical else result.nearest
-        marks.append(Line(*_mean_curve(other)[:2], INK, label, dashed=True))
+        marks.append(Line(*mean_curve(other)[:2], INK, label, dashed=True))
     for number, (label, overlay) in enumerate(others.items(), 1):
-        marks.append(
-            Line(*_mean_curve(overlay.curves)[:2], colors.category(number), label, width=2)
-        )
+        marks.append(Line(*mean_curve(overlay.curves)[:2], colors.category(number), label, width=2))
     marks.append(Rule(result.doubling_rmsd, label="Doubling RMSD"))
-    if threshold is not None:
-        marks.append(Rule(threshold, color=RED, label="Threshold", dashed=False))
-    reach = max(threshold or 0, *(r.doubling_rmsd for r in (result, *others.values())))
+    marks.append(Rule(result.threshold, color=RED, label="Threshold", dashed=False))
+    reach = max(result.threshold, *(r.doubling_rmsd for r in (result, *others.values())))
     lowest = 0.7 / max(r.n_independent for r in (result, *others.values()))
     return Plot(
         Axis("RMSD to the nearest structure seen (Å)", (0, 1.05 * reach)),
         Axis("Probability of a newer structure", (lowest, 1.15) if log else (0, 1.03), log=log),
         marks,
         name="curve",
-        caption="Click the curve to see that frame on its nearest neighbour.",
-        link=_pairs(curves.frames, curves.distances, chances, curves.neighbours),
+        caption=f"The paper's curve, at stride {result.stride:,}. "
+        "Click it to see a frame on its nearest neighbour.",
+        link=pair_link(curves.frames, curves.distances, chances, curves.neighbours),
     )
 
 
@@ -101,7 +98,7 @@ def lag_plot(result: GoodTuringResult) -> Content:
 def split_half(result: GoodTuringResult) -> Content:
     """The first half's prediction beside the second half, and their gap against stride."""
     if (check := result.split_half) is None:
-        return Note("The split-half check needs 8 frames. Use a shorter stride.")
+        return Note("The split-half check needs 8 frames at this stride.")
     predicted, observed = (
         np.arange(1, len(d) + 1) / len(d) for d in (check.predicted, check.observed)
     )
@@ -114,7 +111,7 @@ def split_half(result: GoodTuringResult) -> Content:
             Rule(check.gap_rmsd, label=f"Gap {check.gap:.2f}"),
         ],
         caption="Left: click for a second-half frame.",
-        link=_pairs(check.frames, check.observed, observed, check.neighbours),
+        link=pair_link(check.frames, check.observed, observed, check.neighbours),
     )
     gaps = Plot(
         Axis("Stride (frames)", log=True, integer=True),
@@ -131,7 +128,7 @@ def split_half(result: GoodTuringResult) -> Content:
     return halves, gaps
 
 
-def _pairs(frames: Any, x: Any, y: Any, neighbours: Any) -> Link:
+def pair_link(frames: Any, x: Any, y: Any, neighbours: Any) -> Link:
     """A link that marks a frame's own point, and not also that of its neighbour."""
     link = point_link(frames, x, y, neighbours)
 
@@ -151,7 +148,8 @@ def _ranks(length: int, curves: int) -> Ints:
     return np.unique(ranks.round().astype(np.int64)) - 1
 
 
-def _mean_curve(curves: Curves) -> tuple[Any, Any, Any]:
+def mean_curve(curves: Curves) -> tuple[Any, Any, Any]:
+    """RMSDs in Å, and at each the mean and the deviation of the probability over offsets."""
     x = np.linspace(0, float(curves.distances.max()) * (1 - 1e-6), 300)
     family = curves.by_offset(x)
     return x, family.mean(axis=0), family.std(axis=0)

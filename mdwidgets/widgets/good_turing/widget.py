@@ -1,6 +1,7 @@
 """Have I simulated long enough?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.good_turing import GoodTuringResult, good_turing
-from mdwidgets.analysis.good_turing.compute import FEWEST_FRAMES
-from mdwidgets.analysis.rmsd import Centred, paired
-from mdwidgets.checks import Setting, check_flag, number
+from mdwidgets.analysis.good_turing.compute import FEWEST_FRAMES, first_curve, is_slow
+from mdwidgets.analysis.good_turing.settings import SETTINGS, TARGET
+from mdwidgets.analysis.rmsd import Atoms, Centred, paired
+from mdwidgets.checks import Setting, check_flag
 from mdwidgets.errors import InputError
 from mdwidgets.io import as_trajectory
 from mdwidgets.plots import good_turing as plots
@@ -25,40 +27,52 @@ from mdwidgets.widgets.scene import Decoration
 from mdwidgets.widgets.traits import InvalidSetting, SettingTrait
 
 HELP = """
-<p><b>Curve.</b> Its height at <i>x</i> is the chance that the next independent structure lies more
-than <i>x</i> Å from every one seen. A curve that falls early means little is left to find. Each
-thin line starts from another first frame, and the furthest right end is the doubling RMSD.</p>
+<p><b>Forecast.</b> A frame is <i>new</i> if it lies further than the threshold from every frame
+seen. The left plot gives the share of another run that would be new, and how more simulation lowers
+it. The right plot shows what another threshold would give.</p>
+<p><b>Runs.</b> Each run is left out in turn. A tall bar, or a pale row, is a run that went where
+the others did not.</p>
+<p><b>Curve.</b> The published method: the chance that the next independent structure lies more than
+<i>x</i> Å from a sample of one frame in <i>stride</i>. It is higher than the forecast, which counts
+all frames. Its furthest right end, the doubling RMSD, is one extreme value and no bound.</p>
 <p><b>Lags.</b> The stride must be long enough for frames to be independent, which is where this
-curve turns level. Too short a stride makes any run look converged.</p>
+curve turns level. Too short a stride makes any curve look converged.</p>
 <p><b>Split half.</b> The first half's prediction, tested on the second half. Trust the curve when
 the gap is below about 0.2.</p>
 <p>No analysis can reveal a state that the run never came near.</p>
 """
 
 
-class GoodTuringWidget(AnalysisWidget, method="good_turing"):
-    """Good-Turing curves of a trajectory, linked to its frames in 3D.
+class _Threshold(SettingTrait):
+    """Takes None for automatic, but reads as the number in use, which programs compute with."""
 
-    The traits `stride`, `select`, `method`, `classical`, `rule`, `start` and `stop` are the
-    arguments of `good_turing`. `threshold` and `log_scale` only change the picture.
+    def get(self, owner: Any, cls: Any = None) -> Any:
+        given = super().get(owner, cls)
+        return owner._automatic_threshold if given is None else given
+
+
+class GoodTuringWidget(AnalysisWidget, method="good_turing"):
+    """How much of a new run would be new, linked to the frames in 3D.
+
+    Each argument of `good_turing` is a trait. `threshold` and `target` need no trajectory, and
+    `threshold` reads as the value in use even where it is automatic. `log_scale` changes only the
+    picture.
 
     Attributes
     ----------
     overlays
-        Other trajectories or results to draw on the main plot, as a list or a dict by name.
-        Trajectories are analysed with this widget's settings, over all their frames.
+        Other trajectories or results to draw on the forecast and the curve, as a list or a dict by
+        name. Trajectories are analysed with this widget's settings, over all their frames.
     """
 
-    threshold = SettingTrait(
-        1.0,
-        Setting(number(above=False), "Read off the chance of a structure at least this new"),
-        recompute=False,
-    )
+    threshold = _Threshold(None, SETTINGS["threshold"], recompute=False)
+    target = SettingTrait(TARGET, SETTINGS["target"], recompute=False)
     log_scale = SettingTrait(False, Setting(check_flag, "Show the rare tail"), recompute=False)
     overlays = traitlets.Any({})
 
     _name = "good-turing"
     _help = HELP
+    _automatic_threshold = 1.0
 
     def __init__(
         self, traj: Any, stride: int | None = None, *, overlays: Any = None, **settings: Any
@@ -77,24 +91,48 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
     def _controls(self) -> tuple[list[Any], list[Any]]:
         frames = self.trajectory.n_frames if self.trajectory else 1000
         self._stride = controls.slider(
-            self, "stride", "Stride", 1, max(2, frames // 10), log=True, integer=True, width=250
+            self, "stride", "Stride", 1, max(2, frames // 10), log=True, integer=True, width=210
         )
-        self._threshold = controls.slider(self, "threshold", "Threshold (Å)", 0, 1, step=0.01)
+        self._threshold = controls.slider(
+            self, "threshold", "New beyond (Å)", 0, 1, step=0.01, width=250
+        )
+        targets = {f"{share:.0%}": share for share in (0.01, 0.02, 0.05, 0.1, 0.2)}
         methods = {"Nearest neighbour": "nearest", "Classical (2014)": "classical"}
         rules = {"Checked": "checked", "Paper": "paper", "Pieces": "segmentation", "Fit": "diode"}
         main = [
-            controls.automatic(self, "stride", self._stride),
-            self._threshold,
+            self._threshold_group(),
+            controls.dropdown(self, "target", "Target", targets),
             controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
-            controls.checkbox(self, "log_scale", "Log"),
+            controls.automatic(self, "stride", self._stride),
         ]
         more = [
+            controls.checkbox(self, "log_scale", "Log"),
+            controls.text(
+                self,
+                "fit",
+                "Fit on",
+                parse=lambda text: text.strip() or None,
+                show=lambda fit: "" if fit is None else str(fit),
+            ),
             self._frame_range(frames),
             controls.dropdown(self, "method", "Method", methods),
             controls.checkbox(self, "classical", "Classical overlay"),
             controls.dropdown(self, "rule", "Auto rule", rules),
         ]
         return main, more
+
+    def _threshold_group(self) -> Any:
+        box = widgets.Checkbox(description="Auto", indent=False, tooltip="Suit it to the system")
+        controls.Binding(
+            self,
+            "threshold",
+            box,
+            read=lambda ticked: None if ticked else self.threshold,
+            write=lambda _: setattr(box, "value", self._question()["threshold"] is None),
+        )
+        return styled(
+            widgets.HBox([self._threshold, styled(box, "mdw-threshold-auto")]), "mdw-group"
+        )
 
     def _frame_range(self, frames: int) -> Any:
         control = widgets.IntRangeSlider(
@@ -113,13 +151,17 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
         )
         return styled(control, "mdw-range")
 
-    def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Any:
-        others, report = self._others, Progress(progress)
+    def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
+        others, report, shown = self._others, Progress(progress), self.result
         share = 1 / (1 + len(others))
-        if self.trajectory is None and self.result and settings == self.result.settings:
-            result = self.result  # a saved one, getting new overlays
+        changed = {k for k, v in settings.items() if shown is None or shown.settings.get(k) != v}
+        if self.trajectory is None and not changed:
+            result = shown  # a saved one, getting new overlays
         else:
-            traj = self._required_trajectory()
+            traj, stride = self._required_trajectory(), settings["stride"]
+            only_stride = changed == {"stride"} and stride is not None and shown.classical is None
+            if only_stride and is_slow(shown, traj, stride):
+                yield first_curve(shown, traj, stride, report.span(0, 0, "First curve"))
             result = good_turing(traj, **settings, progress=report.span(0, share))
         compared = {}
         for k, (name, other) in enumerate(others.items(), 1):
@@ -131,41 +173,65 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
                     raise type(error)(f"Overlay {name}: {error}") from None
             compared[name] = other
         self._pending = compared
-        return result
+        yield result
+
+    def _question(self) -> dict[str, Any]:
+        """The settings that only read a result in another way."""
+        return {"threshold": self._trait_values.get("threshold"), "target": self.target}
+
+    def _answering(self, result: GoodTuringResult) -> GoodTuringResult:
+        settings = {**result.settings, **self._question()}
+        return result if settings == result.settings else replace(result, settings=settings)
+
+    def _publish(self, result: GoodTuringResult) -> None:
+        with self._host.lock:
+            super()._publish(self._answering(result))
+
+    def _restyle(self, change: Any) -> None:
+        with self._host.lock:
+            if self.result is not None:
+                self.set_trait("result", self._answering(self.result))
+                self._show_threshold(self.result)
+            super()._restyle(change)
 
     def _state(self) -> dict[str, Any]:
-        return super()._state() | {"overlays": self._compared}
+        return super()._state() | self._question() | {"overlays": self._compared}
 
     def _result_arrived(self, result: GoodTuringResult) -> None:
         self._compared = self._pending
         if self.stride is None:
             self._stride.binding.show(result.stride)
-        self._threshold.max = max(self.threshold, np.ceil(2 * result.doubling_rmsd) / 2, 0.5)
+        self._show_threshold(result)
+
+    def _show_threshold(self, result: GoodTuringResult) -> None:
+        self._automatic_threshold = result.threshold
+        self._threshold.binding.show(result.threshold)
+        self._threshold.max = max(result.threshold, np.ceil(2 * result.doubling_rmsd) / 2, 0.5)
 
     def _panels(self) -> Panels:
-        options = {"log": self.log_scale, "threshold": self.threshold, "overlays": self._compared}
-        return {**plots.PANELS, "Curve": partial(plots.curve, **options)}
-
-    def _finding(self, result: GoodTuringResult) -> str:
-        chance, floor = result.probability(self.threshold), 1 / result.n_independent
-        amount = (
-            f"{float(f'{100 * chance:.2g}'):g}%" if chance >= floor else f"under {100 * floor:.2g}%"
-        )
-        return (
-            f"{result.finding} The chance that the next one is more than {self.threshold:g} Å "
-            f"from them all is {amount}."
-        )
+        options = {"log": self.log_scale, "overlays": self._compared}
+        return {
+            **plots.PANELS,
+            "Forecast": partial(plots.forecast, **options),
+            "Curve": partial(plots.curve, **options),
+        }
 
     def _first_frames(self, result: GoodTuringResult) -> Sequence[int]:
-        rarest = result.curves.distances.argmax()
-        return [result.curves.frames[rarest], result.curves.neighbours[rarest]]
+        points = result.held_out or result.curves
+        rarest = points.distances.argmax()
+        return [points.frames[rarest], points.neighbours[rarest]]
 
     def _decorate(self, result: GoodTuringResult, frames: list[int]) -> Decoration:
         if len(frames) != 2 or self.trajectory is None:
             return Decoration()
-        pair = Centred.read(self.trajectory, result.settings["select"], frames)
-        near = result.nearest.neighbours[result.nearest.frames == frames[0]]
-        kind = "A frame and its nearest neighbour, " if frames[1] in near else ""
+        atoms = Atoms.of(self.trajectory, result.settings["select"], result.settings.get("fit"))
+        pair = Centred.read(self.trajectory, atoms, frames)
+        near = any(
+            frames[1] in points.neighbours[points.frames == frames[0]]
+            for points in (result.nearest, result.held_out)
+            if points is not None
+        )
+        kind = "A frame and its nearest neighbour, " if near else ""
         return Decoration(note=f"{kind}{paired(pair[:1], pair[1:])[0]:.2f} Å apart")
 
     def _clicked(self, plot: Plot, click: Click) -> None:
