@@ -3,13 +3,43 @@ from playwright.sync_api import expect
 from tests.browser.harness import PLOT, changed, ink
 
 
+def test_the_forecast_and_the_runs(lab):
+    lab.open(
+        "import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin_replicas())\nw"
+    )
+    lab.settle()
+    forecast, automatic = lab.pixels(PLOT), lab.python("w.threshold")
+    lab.screenshot("good-turing-replicas")
+    assert ink(forecast) > 0.02
+    expect(lab.page.locator(".mdw")).to_contain_text(f"of a new run would lie over {automatic:g} Å")
+
+    lab.tab("Runs")
+    lab.screenshot("good-turing-runs", ".mdw")
+    lab.click_plot(0.15, 0.85, part=1)  # the frames of run 3 that run 1 does not cover
+    start, frames = lab.python("w.trajectory.run_bounds[2][0], w.selected_frames")
+    assert len(frames) > 100 and min(frames) >= start
+
+    lab.tab("Forecast")
+    lab.drag_slider("threshold", 0.4)
+    lab.choose("target", "2%")
+    lab.settle()
+    chosen = lab.python("w.result.threshold")
+    assert chosen > 1.5 * automatic and lab.python("w.result.target") == 0.02
+    expect(lab.page.locator(".mdw")).to_contain_text(f"over {chosen:g} Å")
+    assert changed(forecast, lab.pixels(PLOT)) > 0.02
+    lab.page.locator(".mdw-threshold-auto input").click()
+    lab.until(f"w.result.threshold == {automatic}")
+    assert not lab.page_errors
+
+
 def test_slider_click_brush_player_and_cancel(lab):
     lab.open("import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin())\nw")
     lab.settle()
-    curve, molecule = lab.pixels(PLOT), lab.molecule()
     lab.screenshot("good-turing")
+    assert lab.page.locator(".mdw").bounding_box()["height"] < 560
+    lab.tab("Curve")
+    curve, molecule = lab.pixels(PLOT), lab.molecule()
     assert ink(curve) > 0.02 and ink(molecule) > 0.005
-    assert lab.page.locator(".mdw").bounding_box()["height"] < 530
 
     automatic, first = lab.python("w.result.stride, w.selected_frames")
     lab.drag_slider("stride", 0.4)
@@ -60,7 +90,7 @@ def test_slider_click_brush_player_and_cancel(lab):
     assert lab.python("w.result.stride") < 130
 
     lab.python(
-        run="w.stride, w.panel, w.log_scale, w.classical = 50, 'Curve', True, True\n"
+        run="w.stride, w.panel, w.log_scale, w.classical = 50, 'Forecast', True, True\n"
         "w.overlays = [mdw.examples.chignolin('ff99sb-ildn')]"
     )
     lab.settle()

@@ -227,10 +227,12 @@ class GoodTuringResult(Result):
 
     @property
     def finding(self) -> str:
-        return (
-            f"{self.answer} The paper's doubling RMSD, one extreme value at stride "
-            f"{self.stride:,}, is {self.doubling_rmsd:.2f} Å."
+        paper = (
+            f"The paper's doubling RMSD, one extreme value at stride {self.stride:,}, is "
+            f"{self.doubling_rmsd:.2f} Å."
         )
+        order = (paper, self.answer) if self.no_forecast == _NOT_SAVED else (self.answer, paper)
+        return " ".join(order)
 
     def table(self) -> Table:
         curves = self.curves

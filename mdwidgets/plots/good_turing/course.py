@@ -83,4 +83,5 @@ def rmsd_map(result: GoodTuringResult) -> Plot:
         [Heatmap(matrix.values, edges, edges, ColorScale("RMSD (Å)", 0, matrix.values.max()))],
         caption="Dark blocks off the diagonal are states visited again. Click to see that pair.",
         link=Link(pick, locate=locate),
+        square=True,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from mdwidgets.analysis.good_turing import GoodTuringResult
 from mdwidgets.analysis.good_turing.forecast import FLOOR, Decay
 from mdwidgets.analysis.good_turing.held_out import MOST_RUNS, HeldOut
+from mdwidgets.analysis.good_turing.wording import share_text
 from mdwidgets.arrays import Doubles, even_sample
 from mdwidgets.plots.colors import BLUE, GREEN, GREY, INK, RED, ColorScale, category, run_color
 from mdwidgets.plots.good_turing.curves import curve, mean_curve, pair_link
@@ -73,6 +74,12 @@ def runs(result: GoodTuringResult) -> Content:
         missed = (held.runs == run_at(click.y)) & (by_run[:, run_at(click.x)] > x)
         return held.frames[missed].tolist()
 
+    def describe(click: Click) -> list[str]:
+        row, column = run_at(click.y), run_at(click.x)
+        if np.isnan(share := covered[row, column]):
+            return ["Not analysed"]
+        return [f"{share:.0f}% of run {row + 1} is within {x:g} Å of run {column + 1}"]
+
     known = np.isfinite(new)
     left_out = Plot(
         Axis("Run left out", edges, ticks=ticks),
@@ -101,6 +108,7 @@ def runs(result: GoodTuringResult) -> Content:
         marks,
         caption="Right: click a cell for the frames that are not covered.",
         link=Link(uncovered),
+        readout=describe,
     )
 
 
@@ -130,6 +138,11 @@ def _by_amount(
     ]
     if decay.determined and 1 < needed <= furthest:
         marks.append(Points([needed], [100 * result.target], GREEN, size=10, marker="diamond"))
+
+    def describe(click: Click) -> list[str]:
+        at = float(f"{np.clip(click.x, _FEWEST_TIMES, furthest):.2g}")
+        return [f"With {at:g} times the data: {share_text(decay.at(at))} new"]
+
     length = f" of {format_time(result.timestep * held.n_frames, 3)}" if result.timestep else ""
     top = 1.1 * max(high[0] if decay.determined else value[0], 100 * result.target)
     return Plot(
@@ -144,6 +157,7 @@ def _by_amount(
         ),
         marks,
         caption="Left: how more simulation lowers the share of new frames.",
+        readout=describe,
         share=1.3,
     )
 
