@@ -211,7 +211,13 @@ class Measurements:
 def protons_note(rows: Sequence[Measurement]) -> str:
     """How the pairs of these pooled distances were combined."""
     verbs = " or ".join(sorted({"summed" if row.summed else "averaged" for row in rows}))
-    return f"Equivalent protons and ambiguous assignments were {verbs} in r⁻⁶."
+    note = f"Equivalent protons and ambiguous assignments were {verbs} in r⁻⁶."
+    if floating := sum(any(re.search("[XY]%?$", s.atom) for s in row.sites) for row in rows):
+        note += (
+            f" In {counted(floating, 'distance')}, a name without a stereospecific assignment, "
+            "such as HBx, stands for both partners."
+        )
+    return note
 
 
 def named_residues(rows: Sequence[Measurement]) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _SPELLINGS = {
     "kJ/mol": r"kj(_?mol)?",
     "hartree": r"hartrees?|e_?h",
     "eV": r"ev",
-    "J": r"joules?",
+    "J": r"joules?|(?<=[(\[])j(?=[)\]])",
 }
 _HEADING = re.compile(r"(free)?energ.*|(d|δ|delta)?[egfu](kt|kcalmol|kjmol)?")
 
