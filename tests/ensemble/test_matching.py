@@ -61,7 +61,7 @@ def test_xplor_is_lined_up_by_its_atoms_alone(tmp_path, short):
 
 
 def test_a_tag_that_was_not_simulated_is_left_out_with_a_warning(tmp_path, short):
-    with pytest.warns(mdw.AnalysisWarning, match="lacks the atoms of 1 measurement.*line 5"):
+    with pytest.warns(mdw.AnalysisWarning, match=r"lacks the atoms of 1 measurement.*line 5"):
         ensemble = made(short, limits(tmp_path, 7, "2 HIS HA 3 HIS H 3.0\n"))
     assert "limits7.upl: 4 of 5 measurements were used." in ensemble.notes
 
@@ -171,7 +171,7 @@ def test_predictions_of_some_frames_must_say_which(tmp_path, short):
     atoms = [(2, "H"), (3, "CA"), (7, "HA2")]
     rows = pd.MultiIndex.from_tuples(atoms, names=["resSeq", "name"])
     table = pd.DataFrame(np.transpose(VALUES), rows)
-    with pytest.raises(DataError, match="2 structures.*4 frames"):
+    with pytest.raises(DataError, match=r"2 structures.*4 frames"):
         made(short, SHIFTS, per_frame=table)
     table.set_axis([0, 3], axis=1).to_csv(file := tmp_path / "mdtraj.csv")
     assert made(short, SHIFTS, per_frame=file).predictions.tolist() == VALUES

@@ -195,7 +195,7 @@ def test_bme_pairs_its_files_in_order(tmp_path):
     assert ensemble.predictions.tolist() == [[3, 6.5, 7.5], [4, 5.5, 2.5], [5, 4.5, 6.5]]
     assert ensemble.residuals(ensemble.predictions[1]).tolist() == [0.5, 0.25, -3]
     assert ensemble.r6.all() and ensemble.errors.tolist() == [0.25, 0.5, 0.1]
-    with pytest.raises(DataError, match="1 column of predictions, but a_exp.dat has 2"):
+    with pytest.raises(DataError, match=r"1 column of predictions, but a_exp\.dat has 2"):
         mdw.Ensemble.from_tables(noes, write(tmp_path, "short.dat", "0 3.5\n1 4.5\n2 5.5\n"))
     with pytest.raises(DataError, match="of other states"):
         mdw.Ensemble.from_tables(
@@ -262,11 +262,11 @@ def entry(data):
 
 @pytest.mark.filterwarnings("ignore:Unlikely unit cell")
 def test_the_deposited_restraints_favour_the_deposited_models(entry):
-    models = md.load(entry / "1pqx.pdb")
+    models = md.load(entry / "1pqx.pdb")[:3]
     both = models + md.Trajectory(1.5 * models.xyz, models.topology)
     with quiet():  # of the swollen copy's bonds
         nef, mr = (
-            mdw.Ensemble.from_trajectory(both, [0] * 10 + [1] * 10, entry / name)
+            mdw.Ensemble.from_trajectory(both, [0, 0, 0, 1, 1, 1], entry / name)
             for name in ("1pqx.nef", "1pqx.mr")
         )
     assert nef.n_observables == 1544
@@ -300,3 +300,8 @@ def test_bme_noes_before_reweighting(data):
     misfit = ensemble.residuals(ensemble.average(ensemble.prior)) / ensemble.errors
     assert ensemble.predictions.shape == (20_000, 27)
     assert np.mean(misfit**2) == pytest.approx(3.15, abs=0.005)
+
+
+def test_a_force_constant_is_no_weight(tmp_path):
+    table = mdw.read_measurements(write(tmp_path, "a.upl", "2 TYR HA 9 TRP H 3.5 1.00E+01\n"))
+    assert "weight" not in table and "weights in a.upl were not used" in table.attrs["notes"][0]

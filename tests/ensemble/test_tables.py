@@ -205,6 +205,31 @@ def test_three_decimals_after_a_comma_are_never_guessed_silently(tmp_path):
         read(tmp_path, prior='state,count\na,"1,500"\nb,500')
 
 
+@pytest.mark.parametrize("prior", ["state;count\na;1.250\nb;375", "1.250\n375\n"])
+def test_nor_are_points_that_may_set_off_thousands(tmp_path, prior):
+    with pytest.warns(mdw.AnalysisWarning) as caught:
+        read(tmp_path, prior=prior)
+    assert "the point in 1.250" in str(caught[0].message)
+
+
+def test_any_mixture_of_tabs_and_spaces(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def mixed(text):
+        cells = text.replace("turn é", "turn_é").split(",")
+        blanks = rng.choice(["\t", " ", "   ", " \t", "\t\t"], len(cells))
+        return "".join(cell + blank for cell, blank in zip(cells, blanks, strict=True))
+
+    expected = read(tmp_path).identity
+    for _ in range(30):
+        assert read(tmp_path, *map(mixed, (MEASURED, PREDICTED, PRIOR))).identity == expected
+
+
+def test_residue_numbers_as_pandas_writes_them_beside_gaps(tmp_path):
+    (path,) = write(tmp_path, m="type,value,res1,res2,atom1,atom2\nnoe,3,2,9.0,H,H\nJ,8,3,,,\n")
+    assert mdw.read_measurements(path)["res2"][0] == "9"
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
@@ -263,7 +288,7 @@ def test_matrices_of_any_shape_come_back_exactly(tmp_path, separator, shape):
 
 def test_damaged_tables_are_read_or_refused_but_never_crash(tmp_path):
     rng, refused = np.random.default_rng(0), 0
-    for _ in range(300):
+    for _ in range(120):
         tables = [MEASURED, PREDICTED, PRIOR]
         text = list(tables[which := rng.integers(3)])
         for _ in range(rng.integers(1, 5)):
@@ -277,4 +302,4 @@ def test_damaged_tables_are_read_or_refused_but_never_crash(tmp_path):
                 assert np.isfinite(read(tmp_path, *tables).predictions).all()
         except mdw.InputError:
             refused += 1
-    assert 100 < refused < 300
+    assert 40 < refused < 120

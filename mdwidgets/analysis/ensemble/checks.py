@@ -1,6 +1,6 @@
 """Checks of an ensemble's arrays. Each returns a copy, and each error names the row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,39 @@ SHORTEST_DISTANCE = 1.0
 
 LARGEST_VALUE = 1e100
 """Squared residuals of larger values would overflow."""
+
+
+def arrays(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Ensemble`, checked and completed."""
+    prior, measured = numbers("prior", given["prior"]), numbers("measured", given["measured"])
+    predictions = numbers("predictions", given["predictions"], 2)
+    check_shapes(prior, predictions, measured)
+    states = texts("state_names", given["state_names"], len(prior), "state")
+    labels = texts("labels", given["labels"], len(measured), "observable")
+    types = type_names(given["types"], len(measured))
+    require("measured", measured, True, labels, "Give a value, or leave out the row.")
+    check_predictions(predictions, states, labels)
+    lower, upper = bounds(given["lower"], given["upper"], labels)
+    weights, errors, macrostates = given["weights"], given["errors"], given["macrostates"]
+    groups: tuple[str, ...] = ()
+    if macrostates is not None:
+        macrostates, groups = macrostate_numbers(macrostates, given["macrostate_names"], len(prior))
+    return {
+        "prior": populations("prior", prior, states),
+        "predictions": predictions,
+        "measured": measured,
+        "types": types,
+        "weights": positive("weights", 1.0 if weights is None else weights, labels),
+        "errors": None if errors is None else positive("errors", errors, labels),
+        "labels": labels,
+        "macrostates": macrostates,
+        "name": str(given["name"]),
+        "state_names": states,
+        "macrostate_names": groups,
+        "lower": lower,
+        "upper": upper,
+        "r6": r6_flags(given["r6"], predictions, labels),
+    }
 
 
 def numbers(name: str, values: Any, ndim: int = 1) -> Doubles:

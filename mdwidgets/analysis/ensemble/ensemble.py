@@ -32,6 +32,11 @@ _BY_OBSERVABLE = (
     *("measured", "types", "weights", "errors", "labels"),
     *("lower", "upper", "r6", "atoms", "residues"),
 )
+_NO_ORIGIN: dict[str, Any] = {
+    **dict.fromkeys(("notes", "warnings", "residue_labels", "residue_numbers"), ()),
+    **dict.fromkeys(("frames", "frame_states", "medoids", "atoms", "residues")),
+    **dict.fromkeys(("trajectory", "_given")),
+}
 
 
 @record("biceps.ensemble")
@@ -146,47 +151,18 @@ class Ensemble(Constructors, Frozen):
         r6: ArrayLike = False,
         **origin: Any,
     ) -> None:
-        prior, measured = checks.numbers("prior", prior), checks.numbers("measured", measured)
-        predictions = checks.numbers("predictions", predictions, 2)
-        checks.check_shapes(prior, predictions, measured)
-        states = checks.texts("state_names", state_names, len(prior), "state")
-        labels = checks.texts("labels", labels, len(measured), "observable")
-        types = checks.type_names(types, len(measured))
-        checks.require("measured", measured, True, labels, "Give a value, or leave out the row.")
-        checks.check_predictions(predictions, states, labels)
-        lower, upper = checks.bounds(lower, upper, labels)
-        groups: tuple[str, ...] = ()
-        if macrostates is not None:
-            macrostates, groups = checks.macrostate_numbers(
-                macrostates, macrostate_names, len(prior)
-            )
         # `origin` is what the readers add, and what a saved ensemble brings back.
-        values = {
-            **{"notes": (), "warnings": (), "inputs": {}, "trajectory": None, "_given": None},
-            **dict.fromkeys(("frames", "frame_states", "medoids", "atoms", "residues")),
-            **dict.fromkeys(("residue_labels", "residue_numbers"), ()),
-            **origin,
-            "prior": checks.populations("prior", prior, states),
-            "predictions": predictions,
-            "measured": measured,
-            "types": types,
-            "weights": checks.positive("weights", 1.0 if weights is None else weights, labels),
-            "errors": None if errors is None else checks.positive("errors", errors, labels),
-            "labels": labels,
-            "macrostates": macrostates,
-            "name": str(name),
-            "state_names": states,
-            "macrostate_names": groups,
-            "lower": lower,
-            "upper": upper,
-            "r6": checks.r6_flags(r6, predictions, labels),
-        }
+        values: dict[str, Any] = {**_NO_ORIGIN, "inputs": {}, **origin, **checks.arrays(locals())}
+        labels = values["labels"]
         if values["residues"] is not None and len(values["residues"]) != len(labels):
             values["residues"] = None  # dataclasses.replace has changed the rows
         if unknown := values.keys() - {each.name for each in fields(self)}:
             raise TypeError(f"Ensemble() got an unexpected keyword argument {min(unknown)!r}")
-        found = checks.unit_warnings(predictions, measured, types, labels)
-        found += [] if values["inputs"] else checks.prior_warnings(prior, "prior")
+        found = checks.unit_warnings(
+            values["predictions"], values["measured"], values["types"], labels
+        )
+        if not values["inputs"]:  # a reader has looked at its own prior
+            found += checks.prior_warnings(checks.numbers("prior", prior), "prior")
         new = [message for message in found if message not in values["warnings"]]
         values["warnings"] = (*values["warnings"], *new)
         self.__dict__.update(values)

@@ -53,7 +53,7 @@ def read_measurements(source: Any) -> "pandas.DataFrame":
             groups.setdefault((id(row.table), row.group), []).append(row)
     shared = (rows for rows in groups.values() if len(rows) > 1)
     numbers = {id(row): (n, len(rows)) for n, rows in enumerate(shared, 1) for row in rows}
-    cells = [_cells(row, *numbers.get(id(row), (None, 1)), read.r6) for row in read.rows]
+    cells = [_cells(row, read.r6, *numbers.get(id(row), (None, 1))) for row in read.rows]
     table = pandas.DataFrame(cells, columns=_COLUMNS).dropna(axis=1, how="all")
     if "group" in table:
         table["group"] = table["group"].astype("Int64")
@@ -65,7 +65,7 @@ def read_measurements(source: Any) -> "pandas.DataFrame":
     return signed(table, code) if code else table
 
 
-def _cells(row: Measurement, group: int | None, size: int, r6: bool) -> dict[str, Any]:
+def _cells(row: Measurement, r6: bool, group: int | None, size: int) -> dict[str, Any]:
     cells = {name: getattr(row, name) for name in _COLUMNS[:7]} | {"label": row.given_label}
     cells |= {"group": group, "format": row.format}
     if not np.isclose(row.weight, 1 / size):

@@ -28,6 +28,7 @@ def read_bme(text: str, file: Path) -> TextTable:
             value = records.number(line, words[1], "the value")
             records.add(
                 line,
+                (),
                 type=_TYPES.get(header["DATA"], header["DATA"].lower()),
                 label=words[0],
                 error=records.number(line, words[2], "the error"),

@@ -34,6 +34,7 @@ def read_cyana(text: str, file: Path, bound: str) -> TextTable:
         atoms = [_atom(records, line, *words[at : at + 3]) for at in (0, 3)]
         value = records.number(line, words[6], "the limit")
         weight = records.number(line, words[7], "the weight") if words[7:] else 1
+        records.ignore_weight(weight)
         if value < 0 or not (value or limit or bound == "lower"):
             raise records.error(line, f"the limit is {value:g}. Give a distance above zero.")
         if value or not limit:

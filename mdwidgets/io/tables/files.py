@@ -177,8 +177,12 @@ def _decode(data: bytes, file: Path) -> tuple[str, list[str]]:
         # Digits and atom names are the same in every code page, so only labels can suffer.
         text, page = _legacy_text(data)
         notes.append(f"{file.name} was read as {page}. If names look wrong, save it as UTF-8.")
-    if re.search(r"[\x00-\x08]", text := text.rstrip("\0")):
-        raise FileError(f"{file} is not a table, or is damaged. Give a CSV, TSV or Excel file.")
+    if found := re.search(r"[\x00-\x08]", text := text.rstrip("\0")):
+        line = text.count("\n", 0, found.start()) + 1
+        raise FileError(
+            f"{file} is not a table, or is damaged: line {line} is not text. Give a text or "
+            "Excel file."
+        )
     return text, notes
 
 
@@ -250,7 +254,7 @@ def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
     cells = (
         cell.split() for row in rows for cell in row.split("\t") if not is_number(cell.strip())
     )
-    joined = any(len(cell) > 1 and re.fullmatch(r"-?\d+\.\d\S*", cell[-1]) for cell in cells)
+    joined = any(re.fullmatch(r"-?\d+\.\d\S*", word) for cell in cells if cell[1:] for word in cell)
     return joined or len({row.rstrip().count("\t") for row in rows}) > 1
 
 

@@ -43,6 +43,12 @@ class Records:
         """Count an entry that gives no row. `what` goes on from "Left out: 3", in the plural."""
         self._table.left_out.setdefault(what, []).append(line)
 
+    def ignore_weight(self, weight: float) -> None:
+        """Say that weights are unused. They scale forces, and are no measure of error."""
+        note = f"The weights in {self._table.source} were not used: every restraint counts once."
+        if weight not in (0, 1) and note not in self.notes:
+            self.notes.append(note)
+
     def error(self, line: int, fault: str) -> DataError:
         """The error for a line that cannot be read."""
         return DataError(f"{self._table.source}, line {line}: {fault}")

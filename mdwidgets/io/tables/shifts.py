@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -127,10 +127,10 @@ def _structures(file: Path) -> Iterator[dict[Atom, float]]:
             places = [
                 next((names.index(k) for k in ks if k in names), None) for ks in _KEYS.values()
             ]
-        elif names and not re.match(r"[\s,;]*(#|REMARK|DATA|FORMAT|$)", content):
+        elif names and not re.match(r'[\s,;"-]*(#|```|REMARK|DATA|FORMAT|$)', content):
             cells = [cell.strip(' \t"\xa0') for cell in content.split(separator)]
             whole = len(cells) >= len(names) and not any(cells[len(names) :])
-            atom = Atom(*(cells[at] if whole and at is not None else "" for at in places))
+            atom = _atom(cells[at] if whole and at is not None else "" for at in places)
             text = cells[names.index("shift")] if whole else "x"
             value = np.nan if is_missing(text) else parse_number(text)
             if value is None or not re.fullmatch(r"-?\d+", atom.number) or atom in found:
@@ -177,10 +177,14 @@ def _from_saved_table(file: Path) -> Shifts | None:
     return _from_table(table) if _names_atoms(table.names) else None
 
 
+def _atom(parts: Iterable[str]) -> Atom:
+    return Atom(*(part.removesuffix(".0") for part in parts))
+
+
 def _atoms(table: TextTable) -> list[Atom]:
     columns = (table.find(keys) for keys in _KEYS.values())
     cells = ([""] * len(table) if at is None else table.texts(at) for at in columns)
-    atoms = [Atom(*parts) for parts in zip(*cells, strict=True)]
+    atoms = list(map(_atom, zip(*cells, strict=True)))
     for row, atom in enumerate(atoms):
         if not (re.fullmatch(r"-?\d+", atom.number) and atom.name):
             raise DataError(f"{table.where(row)}: give a residue's number and an atom's name.")
@@ -193,11 +197,14 @@ def _from_table(table: TextTable) -> Shifts:
     if (shift := table.find(("shift",))) is None:
         columns = [at for at, name in enumerate(table.names) if name and not _is_heading(name)]
         values = np.array([table.numbers(at, optional=True) for at in columns])
-        names = [table.names[at] for at in columns]
+        names = [table.names[at].removesuffix(".0") for at in columns]
         return Shifts(table.source, atoms, values.reshape(-1, len(atoms)), names, True, files)
     frame = table.find(_FRAME)
-    frames = ["0"] * len(table) if frame is None else table.texts(frame)
-    rows, places = ({each: at for at, each in enumerate(dict.fromkeys(c))} for c in (frames, atoms))
+    frames = (
+        ["0"] * len(table) if frame is None else [c.removesuffix(".0") for c in table.texts(frame)]
+    )
+    rows = {name: at for at, name in enumerate(dict.fromkeys(frames))}
+    places = {atom: at for at, atom in enumerate(dict.fromkeys(atoms))}
     values = np.full((len(rows), len(places)), np.nan)
     for row, value in enumerate(table.numbers(shift, optional=True)):
         if not np.isnan(values[cell := (rows[frames[row]], places[atoms[row]])]):

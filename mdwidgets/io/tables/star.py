@@ -31,6 +31,7 @@ _TAGS = {
 _OTHERS = {
     **dict.fromkeys(("nef_dihedral_restraint", "torsion_angle_constraint"), "on dihedral angles"),
     **dict.fromkeys(("nef_rdc_restraint", "rdc_constraint", "rdc"), "on dipolar couplings"),
+    "dist_constraint_value": "distances in NMR-STAR's older form, a tree",
 }
 _NO_VALUE = "without a value, or without assigned atoms"
 
@@ -40,7 +41,7 @@ def read_star(text: str, file: Path) -> TextTable:
     records = Records(file, "NEF" if re.search(r"^\s*_nef_", text, re.I | re.M) else "NMR-STAR")
     shifts: set[Atom] = set()
     for place, (category, entries) in enumerate(_loops(text, file)):
-        if category in ("nef_distance_restraint", "gen_dist_constraint"):
+        if category in ("nef_distance_restraint", "gen_dist_constraint", "distance_constraint"):
             for name, members in _restraints(entries).items():
                 _distance(records, f"{place}.{name}", members)
         elif category in ("nef_chemical_shift", "atom_chem_shift"):
@@ -130,7 +131,8 @@ def _distance(records: Records, group: str, members: list[Entry]) -> None:
         or values.get("member_logic_code", "").upper() == "AND"
         for _, values in members
     )
-    if first.pop("weight", 1) == 0:
+    records.ignore_weight(weight := first.pop("weight", 1))
+    if weight == 0:
         records.leave_out(line, "with a weight of zero")
     elif joint and others:
         records.leave_out(line, "that join several distances with AND")
@@ -146,7 +148,8 @@ def _distance(records: Records, group: str, members: list[Entry]) -> None:
 
 def _shifts(records: Records, entries: list[Entry], earlier: set[Atom]) -> set[Atom]:
     """Add a list of shifts, and return its atoms."""
-    found, branches = set(), defaultdict(list)
+    found = set()
+    branches: dict[Atom, list[str]] = defaultdict(list)
     for line, values in entries:
         atoms, numbers = _atoms(values, ""), _numbers(records, (line, values), "value", "error")
         if not (atoms and "value" in numbers):

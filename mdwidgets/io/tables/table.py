@@ -27,6 +27,7 @@ from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.text import listed
 
 _UNIT = re.compile(r"(.+?) ?(?:\(([^()]*)\)|\[([^][]*)\]|(?:/|,| in |_) ?(Å|nm|Hz|ppm))", re.I)
+_WHOLE_OR_GROUPED = re.compile(r"-?(0|[1-9]\d{0,2}(\.\d{3})?)")
 
 
 @dataclass(eq=False)
@@ -73,6 +74,7 @@ class TextTable:
     def numbers(self, column: int, *, optional: bool = False) -> Doubles:
         """A column's numbers. A missing one is NaN if `optional`, and otherwise an error."""
         cells = self.texts(column)
+        self._warn_of_thousands(cells)
         if not self._has_commas and "_" not in "".join(cells):
             try:
                 if np.isfinite(plain := np.array(cells, np.float64)).all():
@@ -92,6 +94,18 @@ class TextTable:
                     "Correct the cell, or remove the row."
                 )
         return values
+
+    def _warn_of_thousands(self, cells: list[str]) -> None:
+        """No program writes 12.500 beside 125, unless the point sets off thousands."""
+        if not all(map(_WHOLE_OR_GROUPED.fullmatch, cells)):
+            return
+        dotted = [row for row, cell in enumerate(cells) if "." in cell]
+        padded = self.separator == ";" or any(cells[row].endswith("0") for row in dotted)
+        if padded and 0 < len(dotted) < len(cells) and not any(self._marks):
+            self.warnings.append(
+                f"{self.where(dotted[0])}: the point in {cells[dotted[0]]} and others like it was "
+                "read as a decimal point. If it sets off thousands, remove it."
+            )
 
     @cached_property
     def _has_commas(self) -> bool:

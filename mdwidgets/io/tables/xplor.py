@@ -76,7 +76,7 @@ class _Parser:
         line = self.lines[self.at]
         self.at += 1
         ends = self._selections()
-        numbers = []
+        numbers: list[float] = []
         while _NUMERIC.match(self._peek()) and (len(numbers) < 3 or self._on_same_line()):
             numbers.append(self.records.number(self.lines[self.at], self._take(), "a value"))
         shape = len(ends), len(numbers)
@@ -96,7 +96,7 @@ class _Parser:
 
     def _alternatives(self) -> list[list[Selection]]:
         """The further assignments after ``or``, past any of ARIA's ``peak 3 volume 1.5``."""
-        found = []
+        found: list[list[Selection]] = []
         while True:
             while self._peek().isalnum() and _NUMERIC.match(self._peek(1)):
                 self.at += 2

@@ -112,7 +112,9 @@ class Members:
 
         present, rows = np.unique(self.states, return_inverse=True)
         weights = np.ones(len(rows)) if self.weights is None else self.weights
-        return present, csc_array((weights, rows, np.arange(len(rows) + 1))) @ values
+        return present.astype(np.int64), csc_array(
+            (weights, rows, np.arange(len(rows) + 1))
+        ) @ values
 
     def blocks(self, width: int) -> list[slice]:
         """Stretches short enough to hold `width` values for each frame."""

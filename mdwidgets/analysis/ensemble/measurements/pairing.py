@@ -133,7 +133,7 @@ def match_shifts(
     shifts: Shifts, rows: Sequence[Measurement], offset: int | None, notes: list[str]
 ) -> Found:
     """Like `match_sites`, for the atoms that a predictor gives in every structure."""
-    complete = ~np.isnan(shifts.values).any(axis=0)
+    complete = np.isnan(shifts.values).sum(axis=0) == 0
     sites = [(Site.of(*atom),) for atom in shifts.atoms]
     columns = [(own if known else (), False) for own, known in zip(sites, complete, strict=True)]
     return match_sites(columns, rows, offset, notes)

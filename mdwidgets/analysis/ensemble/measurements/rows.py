@@ -116,7 +116,7 @@ class Measurements:
         first, *others = (self.rows[at] for at in unit)
         for other in others:
             numbers = [(row.value, row.lower, row.upper) for row in (first, other)]
-            if not np.array_equal(*numbers, equal_nan=True):
+            if not np.array_equal(numbers[0], numbers[1], equal_nan=True):
                 raise DataError(
                     f"{other.where} shares a group with {first.label} but not its value. Give a "
                     "group one value, or separate the rows."

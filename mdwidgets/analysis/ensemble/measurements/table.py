@@ -11,7 +11,8 @@ import numpy as np
 
 from mdwidgets.analysis.ensemble import kinds
 from mdwidgets.analysis.ensemble.checks import first_true, one_spelling
-from mdwidgets.analysis.ensemble.measurements.names import Site, sites_in, upper
+from mdwidgets.analysis.ensemble.measurements.atoms import atom_part, find_atom_columns, read_sites
+from mdwidgets.analysis.ensemble.measurements.names import Site, sites_in
 from mdwidgets.analysis.ensemble.measurements.rows import Measurement, Measurements
 from mdwidgets.arrays import Doubles
 from mdwidgets.errors import DataError
@@ -42,16 +43,9 @@ SHEETS = ("measurements", "measured", "observables", "experiment", "restraints")
 
 _AROUND = "(?:d|r|dist|distances?|noes?|bounds?|limits?|lim|val|value|a|å|nm|pm|angstroms?|hz|ppm)*"
 _BOUNDS = {
-    "lower": re.compile(f"{_AROUND}(?:lower|low|lol|lb|min|minimum){_AROUND}"),
+    "lower": re.compile(f"{_AROUND}(?:lower|lol|lb|min|minimum){_AROUND}"),
     "upper": re.compile(f"{_AROUND}(?:upper|upl|ub|max|maximum){_AROUND}"),
 }
-_ATOM_PARTS = {
-    "residue": "res|resi|resid|residue|resnum|resno|resseq|resnr|residuenumber|residueid|seqid",
-    "residue_name": "resn|resname|residuename|restype|residuetype|compid",
-    "atom": "atom|atomname|atomid",
-    "chain": "chain|chainid",
-}
-_PLACES = {"1": 0, "2": 1, "3": 2, "4": 3, "i": 0, "j": 1, "k": 2, "l": 3, "a": 0, "b": 1}
 _TO_ANGSTROM = {"": 1, "a": 1, "å": 1, "ang": 1, "nm": 10, "pm": 0.01}
 _TO_ANGSTROM |= dict.fromkeys(("angstrom", "ångström", "ångstrom", "angström"), 1)
 _TO_ANGSTROM |= dict.fromkeys(("nanometre", "nanometer"), 10)
@@ -101,8 +95,8 @@ def _rows(table: TextTable) -> tuple[list[Measurement], list[int]]:
         cells = [""] * len(table) if column is None else table.texts(column)
         return ["" if is_missing(cell) else cell for cell in cells]
 
-    atom_columns = _atom_columns(table)
-    sites, labels = _sites(table, atom_columns), texts("label")
+    atom_columns = find_atom_columns(table)
+    sites, labels = read_sites(table, atom_columns), texts("label")
     spellings = {key(name): name for name in FORMATS}
     formats = [spellings.get(key(cell), "") for cell in texts("format")]
     types = _types(table, texts("type"), table.names[numeric[0]], sites)
@@ -201,9 +195,7 @@ def _is_heading(cell: str) -> bool:
     name = split_unit(cell)[0]
     known = any(key(name) in keys for keys in COLUMNS.values())
     bound = any(form.fullmatch(key(cell)) for form in _BOUNDS.values())
-    return (
-        known or bound or bool(_atom_part(name) or key(name) in ("distance", "coupling", "shift"))
-    )
+    return known or bound or bool(atom_part(name) or key(name) in ("distance", "coupling", "shift"))
 
 
 def _bound_columns(table: TextTable) -> dict[str, int | None]:
@@ -238,57 +230,6 @@ def _value_column(table: TextTable, found: dict[str, int | None]) -> int | None:
         f"No column of {table.source} is called 'value' or 'measured': it has {names}. "
         "Put one of those above the measurements, or 'upper' above upper bounds."
     )
-
-
-def _atom_part(name: str) -> tuple[str, int | None] | None:
-    """What a heading such as ``res2`` holds, and of which atom if it says so."""
-    for suffix in ("", *_PLACES):
-        for part, forms in _ATOM_PARTS.items():
-            if re.fullmatch(f"(?:{forms}){suffix}", key(name)):
-                return part, _PLACES.get(suffix)
-    return None
-
-
-def _atom_columns(table: TextTable) -> dict[tuple[str, int], int]:
-    """The column for each part of each of the four atoms."""
-    columns: dict[tuple[str, int], int] = {}
-    for column, name in enumerate(table.names):
-        if parsed := _atom_part(name):
-            part, place = parsed
-            text = "".join(table.texts(column)) if part == "residue" else ""
-            if text and not any(map(str.isdigit, text)):
-                part = "residue_name"
-            if place is None or key(name) == "resi":  # the same heading again is the next atom's
-                place = sum(held == part for held, _ in columns)
-            if columns.setdefault((part, place), column) != column:
-                other = table.names[columns[part, place]]
-                raise DataError(
-                    f"In {table.source}, columns {other!r} and {name!r} mean the same. Keep one."
-                )
-    return columns
-
-
-def _sites(table: TextTable, columns: dict[tuple[str, int], int]) -> list[tuple[Site, ...]]:
-    cells = {part: table.texts(column) for part, column in columns.items()}
-    places = sorted({place for (_, place), texts in cells.items() if any(texts)} & {0, 1, 2, 3})
-
-    def site(row: int, place: int) -> Site:
-        def cell(part: str, at: int = place) -> str:
-            text = cells[part, at][row] if (part, at) in cells else ""
-            return "" if is_missing(text) and (part, text.upper()) != ("atom", "ND") else text
-
-        residue, atom = cell("residue"), upper(cell("atom"))
-        if not residue and (both := re.fullmatch(r"(.*\d[A-Z]?)[ :.@_-](\S+)", atom)):
-            residue, atom = both.groups()
-        name = cell("residue_name") if residue and not re.search("[A-Za-z]{3}", residue) else ""
-        if atom and not residue and place and ("residue", place) not in cells:
-            residue = site(row, 0).residue
-        return Site.of(
-            cell("chain", place if ("chain", place) in cells else 0), name, residue, atom
-        )
-
-    rows = ([site(row, place) for place in places] for row in range(len(table)))
-    return [tuple(each for each in row if each.residue or each.atom) for row in rows]
 
 
 def _types(

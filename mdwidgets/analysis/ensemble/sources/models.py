@@ -63,7 +63,7 @@ def _read_models(
     """Every model as a frame, on the atoms that all the files have, and the models' names."""
     import mdtraj
 
-    parts = []
+    parts: list[Trajectory] = []
     for file in files:
         progress(len(parts) / len(files))
         with quiet():

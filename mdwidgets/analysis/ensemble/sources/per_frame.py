@@ -166,9 +166,10 @@ def _frames_of(shifts: Shifts, n_frames: int, origin: Origin) -> Ints | None:
     recounted = len(numbers) != n_frames and is_counting([n.lstrip("0") or "0" for n in numbers])
     if recounted or not all(numbers):
         raise DataError(
-            f"There are shifts of {counted(len(numbers), 'structure')} in {shifts.source}, but "
-            f"{counted(n_frames, 'frame')}. Say which frames they are: by the numbers above the "
-            "table's columns or in the files' names, or with a dict of files by frame."
+            f"In {shifts.source}, the {counted(len(numbers), 'structure')} "
+            f"{listed(shifts.names, 4)} cannot be placed among {counted(n_frames, 'frame')}. Put "
+            "frame numbers above the table's columns or in the files' names, or give a dict of "
+            "files by frame."
         )
     if not shifts.numbered:
         origin.warnings.append(
