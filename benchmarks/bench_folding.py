@@ -8,9 +8,13 @@ from typing import Any
 
 import mdtraj as md
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 import mdwidgets as mdw
 from benchmarks.harness import Row, best_time, in_new_process, main
+from mdwidgets.analysis.folding.intervals import Intervals, assess
+from mdwidgets.analysis.folding.landscape import survey
+from mdwidgets.runtime.progress import Progress
 
 HELIX, EXTENDED = (-63.0, -42.0), (-100.0, 135.0)
 
@@ -50,6 +54,49 @@ def helix_coil(frames: int, residues: int, seed: int = 0) -> md.Trajectory:
     noise = rng.normal(size=(frames, residues, 2))
     angles = np.where(helical, HELIX + 7 * noise, EXTENDED + 25 * noise)
     return build_backbone(angles[..., 0], angles[..., 1], rng.normal(180, 5, (frames, residues)))
+
+
+ROUTES = {
+    "first leads": ([(0, 0), (1, 0), (1, 1)], [(0, 1), (1, 2)]),
+    "either way": ([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1), (0, 2), (1, 3), (2, 3)]),
+    "together": ([(0, 0), (1, 1)], [(0, 1)]),
+}
+"""Synthetic mechanisms: which of two segments each state has formed, and the states' links."""
+
+
+def two_segments(route: str, frames: int, seed: int, dwell: int = 30) -> np.ndarray:
+    """(2, frames): synthetic noisy progress from 0 to 1, as a run hops along one of `ROUTES`."""
+    rng, (formed, links) = np.random.default_rng(seed), ROUTES[route]
+    states = [int(rng.integers(len(formed)))]
+    for _ in range(2 * frames // dwell + 50):
+        onward = [a + b - states[-1] for a, b in links if states[-1] in (a, b)]
+        states.append(onward[rng.integers(len(onward))])
+    held = np.repeat(np.array(formed, float)[states], rng.geometric(1 / dwell, len(states)), axis=0)
+    eased = uniform_filter1d(held[:frames].T, 5, axis=1)
+    return 1 - np.abs(1 - np.abs(0.15 + 0.7 * eased + rng.normal(0, 0.08, eased.shape)))
+
+
+def assessed(variables: np.ndarray) -> Intervals:
+    """What `folding_degree` would say of a run with these two segment variables."""
+    series, usual = variables.astype(np.float32), {"bins": None, "temperature": 300, "smoothing": 1}
+    landscape = survey(series, (0, 1), None, usual, Progress())
+    return assess(landscape, series, (0, 1), [(0, series.shape[1])], 1, "")
+
+
+def calibration(trials: int = 200) -> Iterator[str]:
+    """The rows of the manual's table: how often an order is stated, and the barrier is held."""
+    for route in ROUTES:
+        truth = assessed(two_segments(route, 2 * 10**6, seed=trials)).barrier.value
+        for frames in (3_000, 20_000):
+            found = [assessed(two_segments(route, frames, seed)) for seed in range(trials)]
+            known = [own.barrier for own in found if own.barrier and own.barrier.determined]
+            shares = [
+                np.mean([own.order == [[0], [1]] for own in found]),
+                np.mean([own.order == [[1], [0]] for own in found]),
+                len(known) / trials,
+                np.mean([own.low <= truth <= own.high for own in known]),
+            ]
+            yield " | ".join([f"| {route}", f"{frames:,}", *(f"{x:.0%}" for x in shares)]) + " |"
 
 
 def by_eigensolver(traj: md.Trajectory, method: str = "block") -> np.ndarray:

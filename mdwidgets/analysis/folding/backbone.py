@@ -9,10 +9,15 @@ from numpy.typing import ArrayLike
 from mdwidgets.arrays import Bools, Doubles, Floats, Ints
 from mdwidgets.errors import DataError, TopologyError
 from mdwidgets.io import Trajectory
-from mdwidgets.io.system.residues import ResidueTable
+from mdwidgets.io.system.residues import PEPTIDE_BOND, ResidueTable
 from mdwidgets.kernels.folding import backbone_degrees
+from mdwidgets.text import listed
 
 _RING_OVERLAP = 7  # a dihedral this many places away changes an entry of exp(A) by under 1e-9
+_OTHER_CHAINS = (
+    "For RNA, DNA, beads or other chains, use the methods that compare frames by RMSD, or give two "
+    "variables of your own to free_energy."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ class Backbone:
     defined: Bools
     triples: Ints
     bonds: Ints
+    warnings: tuple[str, ...]
 
     def degrees(self, xyz: Floats, method: str, frames: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Residue degrees, global degree and NAMD helicity. `frames` numbers `xyz` for errors."""
@@ -80,11 +86,12 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
     if not table.has_backbone:
         has = "is a Cα-only or coarse-grained model" if len(table) else "has no amino acids"
         raise TopologyError(
-            f"{role} {has}. The folding degree is made from backbone dihedrals, so it needs a "
-            "protein with its N, CA and C atoms."
+            f"{role} {has}. The folding degree is made from the dihedrals of a protein's N, CA "
+            f"and C atoms, so load those if the simulation has them. {_OTHER_CHAINS}"
         )
+    longer = _longer_backbones(traj)
     sites = np.stack([table.n, table.ca, table.c, table.o], axis=1)
-    stretches = _stretches(table)
+    stretches = _stretches(table, longer)
     path: list[int] = []
     strands = []
     phi, defined = np.full(len(table), -1), np.zeros(len(table), bool)
@@ -105,6 +112,12 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
         defined[stretch] = (own >= 1) & (own + 6 <= len(chain))
         strands.append((len(path), len(path) + len(chain), repeats))
         path += chain
+    unusual = (
+        f"{role} has a longer backbone than an α-amino acid's at "
+        f"{listed(table.label[longer].tolist())}, as in a β-peptide"
+    )
+    if longer.any() and not defined.any():
+        raise TopologyError(f"{unusual}, so φ and ψ do not describe it. {_OTHER_CHAINS}")
     if not defined.any():
         raise TopologyError(
             f"{role} has no residue with a bonded neighbour on both sides. The folding degree "
@@ -121,6 +134,7 @@ def find_backbone(traj: Trajectory, role: str = "The trajectory") -> Backbone:
         phi,
         defined,
         *_helix_terms(sites, stretches, 0, len(table)),
+        (f"{unusual}. Those residues have no folding degree.",) if longer.any() else (),
     )
 
 
@@ -132,8 +146,21 @@ def ideal_degree(phi: ArrayLike, psi: ArrayLike) -> Doubles:
     return ((vectors[..., 1:3, :] ** 2).sum(axis=-2) * np.exp(values)).sum(axis=-1)
 
 
-def _stretches(table: ResidueTable) -> tuple[range, ...]:
-    whole = (table.n >= 0) & (table.ca >= 0) & (table.c >= 0)
+def _longer_backbones(traj: Trajectory) -> Bools:
+    """(residues,): where further atoms lie between N and Cα, or between Cα and C."""
+    sites = np.stack([traj.residues.n, traj.residues.ca, traj.residues.c], axis=1)
+    whole = (sites >= 0).all(axis=1)
+    longer = np.zeros(len(sites), bool)
+    if whole.any():
+        atoms, places = np.unique(sites[whole], return_inverse=True)
+        xyz = traj.coordinates(atoms, [0])[0][places.reshape(-1, 3)]
+        bond = np.linalg.norm(np.diff(xyz, axis=1), axis=2).max(axis=1)
+        longer[whole] = (bond > PEPTIDE_BOND) & (bond < 6)  # further is a molecule cut by the box
+    return longer
+
+
+def _stretches(table: ResidueTable, longer: Bools) -> tuple[range, ...]:
+    whole = (table.n >= 0) & (table.ca >= 0) & (table.c >= 0) & ~longer
     joined = whole[:-1] & whole[1:] & (table.next_n[:-1] == table.n[1:])
     cuts = [0, *(np.flatnonzero(~joined) + 1).tolist(), len(table)]
     return tuple(range(start, stop) for start, stop in pairwise(cuts) if whole[start])

@@ -48,14 +48,15 @@ def folding_degree(
         Use every so many frames. None chooses one that keeps the result under 100 MB.
     segments
         Residue ranges, such as ``"2-9, B:12-15"`` or ``[(2, 9), (12, 15)]``. None proposes them
-        from the reference structure's secondary structure.
+        from the reference structure's secondary structure, and adds the stretches that change in
+        a protein that stays folded.
     reference
         What a residue's degree is compared with: its own in the reference structure
         (``"per_residue"``), the segment's mean there (``"segment_mean"``), the published mean of
         its DSSP category there (``"category"``), or that of an α-helix (``"helix"``).
     structure
-        The reference structure: a frame number, or a file or trajectory of the same sequence,
-        whose first frame is used. None takes a typical frame among the most structured.
+        The reference structure: a frame number, or a file or trajectory of the same protein,
+        whose first frame is used. None takes the medians of the most populated structured state.
     tolerance
         The difference in degree at which a residue scores m/n. None is 1, or the published
         deviation for ``"category"`` and ``"helix"``.
@@ -63,8 +64,10 @@ def folding_degree(
         (m, n) in the score (1 − zᵐ) / (1 − zⁿ), with 0 < m < n.
     axes
         The one or two ranges that span the surface. None takes the two segments that vary most.
-    temperature, bins, smoothing
+    temperature, smoothing
         As for `free_energy`.
+    bins
+        Along each axis, over the sampled range. None is 25 from 0 to 1, for any number of frames.
     ends
         The two basins that the path joins, each by name or by a point in it. None takes the
         least and the most formed.
@@ -79,7 +82,7 @@ def folding_degree(
     -------
     FoldingResult
         With ``values`` (frames, residues), the segments' ``variables`` from 0 to 1, and their
-        free energy ``surface`` and ``path`` in kcal/mol.
+        free energy ``surface``, ``path`` and ``barrier`` in kcal/mol.
 
     Examples
     --------

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mdwidgets.analysis.correlation import Runs
 from mdwidgets.analysis.folding.backbone import Backbone
 from mdwidgets.analysis.folding.segments import Numbering
+from mdwidgets.analysis.ordering import why_no_series
 from mdwidgets.analysis.sampling import FrameTimes, strided_weights
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.io import Trajectory
@@ -32,6 +34,8 @@ class Degrees:
         (residues,): each column's chain.
     weights
         (frames,): the trajectory's own, summing to 1, or None.
+    no_series
+        Why the frames are no time series, as a clause to follow "because"; or empty.
     clock
         The first time and the step, or every time if they are uneven, in ps. It only repeats the
         result's ``timeline``, for programs written against 0.1.0.
@@ -44,6 +48,7 @@ class Degrees:
     labels: Strings
     chains: Strings
     weights: Doubles | None
+    no_series: str = ""
     clock: Clock = field(default=None, metadata=TRANSIENT)
 
     @property
@@ -75,8 +80,15 @@ def measure(
         labels=traj.residues.label,
         chains=traj.residues.chain_id,
         weights=weights,
+        no_series=why_no_series(traj, backbone.atoms),
         clock=clock_of(timeline, stride),
     )
+
+
+def runs_among_rows(timeline: FrameTimes, stride: int) -> Runs:
+    """The (start, stop) of each run among the frames that a stride keeps."""
+    edges = -(-np.array(timeline.run_bounds) // stride)
+    return tuple((start, stop) for start, stop in edges.tolist() if stop > start)
 
 
 def clock_of(timeline: FrameTimes, stride: int) -> Clock:

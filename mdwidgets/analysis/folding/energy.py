@@ -7,7 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdwidgets.analysis.folding.histogram import surface_of
+from mdwidgets.analysis.correlation import check_runs
+from mdwidgets.analysis.folding.finding import height, share, undetermined
+from mdwidgets.analysis.folding.intervals import UNKNOWN_WEIGHTS, Intervals, assess
+from mdwidgets.analysis.folding.landscape import survey
 from mdwidgets.analysis.folding.settings import SETTINGS, check_weights
 from mdwidgets.analysis.folding.surface import CITATION, FreeEnergy
 from mdwidgets.analysis.result import Result
@@ -18,22 +21,42 @@ from mdwidgets.io.archive import record
 from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.quoting import Code, call
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.text import counted, listed
+from mdwidgets.text import listed
 
 
 @record("folding.free_energy")
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FreeEnergyResult(Result, FreeEnergy):
-    """What `free_energy` returns: a `FreeEnergy` that can be told, drawn and saved."""
+    """What `free_energy` returns: a `FreeEnergy` that can be told, drawn and saved.
+
+    Attributes
+    ----------
+    ends
+        The first and the last of the basins that hold 5% or more. Empty if there is only one.
+    intervals
+        The basins' ``populations``, and the ``barrier`` between the `ends` in kcal/mol.
+    """
 
     function: ClassVar[str] = "free_energy"
     citation: ClassVar[str] = CITATION
 
+    ends: tuple[str, ...]
+    intervals: Intervals
+
     @property
     def finding(self) -> str:
-        """The basins and their shares."""
-        shares = listed([f"{basin.name} {basin.population:.0%}" for basin in self.basins])
-        return f"The surface has {counted(len(self.basins), 'basin')}: {shares}."
+        """The basins, their shares and the barrier."""
+        if not self.ends:
+            return "The surface has one basin, so there is no barrier."
+        found, route = self.intervals, "from {} to {}".format(*self.ends)
+        shares = [
+            f"{b.name} {share(p)}" for b, p in zip(self.basins, found.populations, strict=True)
+        ]
+        between = f"No sampled path leads {route}."
+        if found.barrier is not None:
+            between = f"The barrier {route} is {height(found.barrier)}."
+        basins = f"The surface has {len(shares)} basins: {listed(shares)}."
+        return f"{basins} {between} {undetermined(found)}".rstrip()
 
     def table(self) -> Table:
         """A row for each sampled bin: its centre, free energy, probability and basin."""
@@ -68,17 +91,18 @@ def free_energy(
     smoothing: float = 1.0,
     limits: Sequence[tuple[float, float]] | None = None,
     progress: ProgressCallback | None = None,
+    runs: Any = None,
 ) -> FreeEnergyResult:
     """F = −kT ln(p / p_max), in kcal/mol, along one variable or over two.
 
     Parameters
     ----------
     x, y
-        (frames,), such as `FoldingResult.segment` returns.
+        (frames,), in the order of time, such as `FoldingResult.segment` returns.
     weights
         (frames,), not negative. A frame of zero weight counts as unsampled.
     bins
-        Along each axis. None chooses by the number of frames.
+        Along each axis. None is 25, whatever the number of frames.
     temperature
         In K.
     smoothing
@@ -86,6 +110,10 @@ def free_energy(
         off. An empty bin stays undefined either way.
     limits
         (low, high) for each variable, which must hold all its values. None fits them.
+    progress
+        A callback that may cancel.
+    runs
+        The (start, stop) of each independent run, as in ``traj.run_bounds``, for the intervals.
 
     Returns
     -------
@@ -105,9 +133,19 @@ def free_energy(
         raise DataError(f"x has {frames:,} values and y {len(series[-1]):,}. Give one a frame.")
     if weights is not None:
         check_weights(weights, frames)
-    surface = surface_of(series, progress=Progress(progress), limits=limits, **settings)
-    spans = None if limits is None else [(float(e[0]), float(e[-1])) for e in surface.edges]
-    return FreeEnergyResult(**vars(surface), settings=settings | {"limits": spans}, inputs={})
+    variables, axes, bounds = np.stack(series), (0, 1)[: len(series)], check_runs(runs, frames)
+    settings |= {"limits": limits, "runs": None if runs is None else bounds}
+    landscape = survey(variables, axes, settings["weights"], settings, Progress(progress))
+    surface, no_series = landscape.surface, "" if weights is None else UNKNOWN_WEIGHTS
+    if limits is not None:
+        settings["limits"] = [(float(edges[0]), float(edges[-1])) for edges in surface.edges]
+    return FreeEnergyResult(
+        **vars(surface),
+        settings=settings,
+        inputs={},
+        ends=landscape.ends,
+        intervals=assess(landscape, variables, axes, bounds, settings["smoothing"], no_series),
+    )
 
 
 def _as_series(variable: Any) -> Floats:

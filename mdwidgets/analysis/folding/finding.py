@@ -1,61 +1,126 @@
 """The result in words."""
 
-from mdwidgets.analysis.folding.landscape import Landscape
-from mdwidgets.text import counted, listed
+import re
+from collections.abc import Sequence
 
-FEW_FRAMES = 1000
-"""Below this many effective frames, a surface is called rough."""
+import numpy as np
+
+from mdwidgets.analysis.folding.intervals import (
+    FEW_FRAMES,
+    FEW_SAMPLES,
+    FEWEST_FRAMES,
+    RARE_END,
+    UNKNOWN_WEIGHTS,
+    Intervals,
+    joint_share,
+)
+from mdwidgets.analysis.folding.landscape import Landscape, sides
+from mdwidgets.analysis.folding.segments import Segment
+from mdwidgets.analysis.ordering import UNORDERED, WEIGHTED
+from mdwidgets.analysis.uncertainty import Estimate
+from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.text import listed
+
+_REMEDIES = {
+    FEW_FRAMES: f"{FEWEST_FRAMES} or more",
+    FEW_SAMPLES: "longer or more runs",
+    RARE_END: "longer or more runs",
+    WEIGHTED: "the original frames",
+    UNKNOWN_WEIGHTS: "a surface for each of several independent sets of weights",
+    UNORDERED: "the runs as simulated",
+}
 
 
-def describe(
-    landscape: Landscape,
-    reweighted: Landscape | None,
-    names: list[str],
-    axes: tuple[int, ...],
-    against: str,
-    weighted: bool,
+def share(estimate: Estimate) -> str:
+    """A population, as "about 12%" if it has no interval: the finding says why, once."""
+    return estimate.text("%") if estimate.determined else f"about {estimate.value:.0%}"
+
+
+def height(estimate: Estimate, unit: str = "kcal/mol") -> str:
+    """A barrier, like `share`."""
+    return estimate.text(unit) if estimate.determined else f"about {estimate.value:.1f} {unit}"
+
+
+def transition(
+    landscape: Landscape, found: Intervals, names: Sequence[str], axes: tuple[int, ...]
 ) -> str:
-    """What folds, in what order and over which barrier; then the basins, and any doubt."""
-    surface, path, ends = landscape.surface, landscape.path, landscape.ends
-    against, residues = f"Against {against}", f"Residues {listed([names[k] for k in axes])}"
-    route = " to ".join(f"{name} ({surface.basin(name).population:.0%})" for name in ends)
-    if not ends:
-        where = listed([f"{x:.2f}" for x in surface.basins[0].position])
-        text = f"{residues} stay in one basin. {against} it lies at {where}, where 1 is a match."
-    elif path is None:
-        text = (
-            f"{residues} fall into separate basins. {against}, no sampled path leads from {route}."
-        )
-    else:
-        text = (
-            f"{_order(landscape, names) or f'{residues} change state'}, over a barrier of "
-            f"{path.barrier:.2f} kcal/mol. {against} there are {len(surface.basins)} basins; the "
-            f"path leads from {route}, and the barrier back is {path.reverse_barrier:.2f}."
-        )
-    if reweighted is not None:
-        basin = surface.basin(ends[-1] if ends else "A")
-        inside = surface.regions == surface.basins.index(basin)
-        share = reweighted.surface.probability[inside].sum()
-        text += f" Reweighting takes {basin.name} from {basin.population:.0%} to {share:.0%}."
-    if surface.effective_frames < FEW_FRAMES:
-        kind = "effective frame" if weighted else "frame"
-        text += f" With {counted(round(surface.effective_frames), kind)} this is rough."
-    return text
+    """What folds, in what order and over which barrier. `names` are those of the segments."""
+    spanning = [names[axis] for axis in axes]
+    if not landscape.ends:
+        one = _subject(spanning, "show" if found.why_not else "stay")
+        where = "one basin" if found.why_not else "in one basin"
+        return f"{one} {where}, so there is no barrier or order of folding to report."
+    if found.barrier is None or landscape.progress is None:
+        return f"{_subject(spanning, 'fall')} into separate basins, with no sampled path between."
+    change = landscape.progress[:, -1] - landscape.progress[:, 0]
+    rises = {change[k] > 0 for group in found.order or landscape.order() for k in group}
+    verb = "change" if len(rises) != 1 else "fold" if rises.pop() else "unfold"
+    over = f"over a barrier of {height(found.barrier)}"
+    if not (found.why_not or found.parted):
+        over = f"with a rise of {height(found.barrier)} and no resolved barrier"
+    if len(found.order) > 1:
+        first, *between, last = ([names[k] for k in group] for group in found.order)
+        then = f"first and {listed(last, 3)} last" if between else f"before {listed(last, 3)}"
+        return f"{_subject(first, verb)} {then}, {over}."
+    if found.why_not or len(spanning) == 1:
+        return f"{_subject(spanning, verb)} {over}."
+    return f"{_subject(spanning, verb)} {over}; no order between them is resolved."
 
 
-def _order(landscape: Landscape, names: list[str]) -> str:
-    groups, progress = [[names[k] for k in own] for own in landscape.order()], landscape.progress
-    if not groups or progress is None:
-        return ""
-    rises = {progress[k, -1] > progress[k, 0] for group in landscape.order() for k in group}
-    verb = "change" if len(rises) > 1 else "form" if rises.pop() else "unfold"
-    first, *later = (listed(group, 2 if len(groups) > 1 else 3) for group in groups)
-    several = len(groups[0]) > 1
-    opening = f"Segments {first} {verb}" if several else f"Segment {first} {verb}s"
-    if not later:
-        return opening + " together" * several
-    return (
-        f"{opening} before {later[0]}"
-        if len(later) == 1
-        else f"{opening} first and {later[-1]} last"
+def ends(landscape: Landscape, found: Intervals, rmsd: Doubles, reference: str) -> str:
+    """The `sides` of the path, or the only basin: their shares, and their RMSDs to `reference`."""
+    apart = f"{listed([f'{x:.1f}' for x in rmsd])} Å from {reference}"
+    known = np.isfinite(rmsd).all()
+    if not landscape.ends:
+        return f"Its typical frame is {apart}." if known else ""
+    start, end = (
+        f"{_named(landscape, side)}, {share(joint_share(found, side))}" for side in sides(landscape)
     )
+    if landscape.path is None:
+        route = f"They are {start} of the frames, and {end}"
+    else:
+        route = f"The path leads from {start} of the frames, to {end}"
+    return f"{route}; their typical frames are {apart}." if known else f"{route}."
+
+
+def folded(stretches: Sequence[Segment], most: tuple[str, Estimate] | None) -> str:
+    """For a protein that stays folded: the stretches that change, and the busiest residue."""
+    opening = "The protein keeps its helices and strands"
+    if most is None:
+        return f"{opening}, and no residue changes its backbone in 5% of the frames or more."
+    often = f"in {share(most[1])} of the frames"
+    if len(stretches) == 1 and stretches[0].stop - stretches[0].start == 1:
+        return f"{opening}. The backbone changes only at {most[0]}, {often}."
+    where = listed([stretch.name for stretch in stretches])
+    return f"{opening}. The backbone changes at residues {where}; most at {most[0]}, {often}."
+
+
+def reweighting(landscape: Landscape, reweighted: Landscape) -> str:
+    """What the weights do to the path's end. Their own error is unknown, so it has no interval."""
+    side = sides(landscape)[-1]
+    inside = np.isin(landscape.surface.regions, side)
+    before, after = (own.surface.probability[inside].sum() for own in (landscape, reweighted))
+    return (
+        f"Reweighting takes {_named(landscape, side)} from {before:.0%} to {after:.0%} (interval "
+        "not determined)."
+    )
+
+
+def undetermined(found: Intervals, order: bool = False) -> str:
+    """Why the intervals, and perhaps the `order`, are not determined, and what that needs."""
+    if not found.why_not:
+        return ""
+    what = "Further intervals" if found.populations[0].determined else "Intervals"
+    what += " and the order" if order else ""
+    remedy = _REMEDIES.get(found.why_not, "a new analysis of the trajectory")
+    return f"{what} are not determined, because {found.why_not}: that needs {remedy}."
+
+
+def _subject(segments: Sequence[str], verb: str) -> str:
+    if len(segments) == 1 and re.fullmatch(r"(.*:)?-?\d+", segments[0]):
+        return f"Residue {segments[0]} {verb}s"
+    return f"Residues {listed(segments, 3)} {verb}"
+
+
+def _named(landscape: Landscape, basins: Ints) -> str:
+    return "+".join(landscape.surface.basins[k].name for k in basins)

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.folding.surface import BOLTZMANN, FreeEnergy, find_basins
+from mdwidgets.analysis.folding.surface import BOLTZMANN, FreeEnergy, find_regions, lettered
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.errors import DataError, SettingError
 from mdwidgets.kernels.folding_scores import add_bin_numbers
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.resources import in_blocks
+
+USUAL_BINS = 25
+"""Whatever the number of frames, because a barrier grows as the bins narrow."""
 
 
 def surface_of(
@@ -27,7 +30,7 @@ def surface_of(
     """`free_energy` without the checks."""
     frames = len(series[0])
     effective = frames if weights is None else float(weights.sum() ** 2 / (weights @ weights))
-    bins = bins or usual_bins(effective)
+    bins = bins or USUAL_BINS
     edges: Any = tuple(np.linspace(*span, bins + 1) for span in _limits(series, limits))
 
     counts = np.zeros(bins ** len(series))
@@ -35,17 +38,15 @@ def surface_of(
         progress(rows.start / frames)
         counts += np.bincount(cells, None if weights is None else weights[rows], len(counts))
     probability = (counts / counts.sum()).reshape((bins,) * len(series))
-    density = _blurred(probability, smoothing)
+    density = blurred(probability, smoothing)
     with np.errstate(divide="ignore"):
         logs = np.where(probability > 0, np.log(density), np.nan)
     energy = BOLTZMANN * temperature * (np.nanmax(logs) - logs)
-    basins, regions = find_basins(energy, edges, probability, temperature, effective)
+    # A Gaussian averages over 2√π σ bins along each axis. Without one, the bins stand as they are.
+    pooled = max(1, 2 * math.sqrt(math.pi) * smoothing) ** len(series) if smoothing else 1e100
+    regions = find_regions(density, probability, effective, effective * pooled)
+    basins, regions = lettered(regions, energy, edges, probability)
     return FreeEnergy(energy, edges, probability, temperature, effective, basins, regions)
-
-
-def usual_bins(frames: float) -> int:
-    """As many bins along an axis as `frames` can fill."""
-    return min(max(round(1.5 * frames ** (1 / 3)), 6), 80)
 
 
 def bin_numbers(series: Sequence[Floats], edges: Sequence[Doubles]) -> Iterator[tuple[slice, Ints]]:
@@ -55,6 +56,12 @@ def bin_numbers(series: Sequence[Floats], edges: Sequence[Doubles]) -> Iterator[
         for variable, own in zip(series, edges, strict=True):
             add_bin_numbers(variable[rows].copy(), own[0], own[-1], len(own) - 1, cells)
         yield rows, cells
+
+
+def basin_labels(series: Sequence[Floats], surface: FreeEnergy) -> Ints:
+    """(frames,): each frame's index in `FreeEnergy.basins`, or their number if it lies in none."""
+    numbers = np.where(surface.regions < 0, len(surface.basins), surface.regions).ravel()
+    return np.concatenate([numbers[cells] for _, cells in bin_numbers(series, surface.edges)])
 
 
 def _limits(series: list[Any], limits: Any) -> list[tuple[float, float]]:
@@ -86,7 +93,7 @@ def _rounded_outwards(low: float, high: float) -> tuple[float, float]:
     return min(first * step, low), max(last * step, high)
 
 
-def _blurred(counts: Doubles, width: float) -> Doubles:
+def blurred(counts: Doubles, width: float) -> Doubles:
     """Mirrored at the edges, so that a basin against a variable's bound keeps its depth."""
     if width == 0:
         return counts

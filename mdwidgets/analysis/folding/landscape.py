@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding.histogram import bin_numbers, surface_of
-from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy
+from mdwidgets.analysis.folding.surface import EnergyPath, FreeEnergy, deep_basins
 from mdwidgets.arrays import Doubles, Floats, Ints, stride_for
 from mdwidgets.errors import DataError
 from mdwidgets.io.archive import record
@@ -45,15 +45,14 @@ class Landscape:
     progress: Doubles | None
 
     def order(self) -> list[list[int]]:
-        """The segments that change along the path, grouped by when they do."""
+        """The segments that change along this one path, grouped by when they do.
+
+        `FoldingResult.order` keeps only the steps of it that would hold in another run.
+        """
         if self.path is None or self.progress is None:
             return []
-        change = self.progress[:, -1] - self.progress[:, 0]
-        moving = np.flatnonzero(np.abs(change) >= LEAST_CHANGE)
-        done = (self.progress[moving] - self.progress[moving, :1]) / change[moving, None]
-        # The area above the curve is where a step would be, and is steadier than a crossing.
-        distance = self.path.distance
-        when = np.trapezoid(1 - done.clip(0, 1), distance / distance[-1], axis=1)
+        moving = np.flatnonzero(np.abs(self.progress[:, -1] - self.progress[:, 0]) >= LEAST_CHANGE)
+        when = stages(self.progress[moving], self.path.distance)
         groups: list[list[int]] = []
         opened = -np.inf
         for k in np.argsort(when, kind="stable"):
@@ -64,6 +63,26 @@ class Landscape:
         return [sorted(group) for group in groups]
 
 
+def sides(landscape: Landscape) -> list[Ints]:
+    """For each of the path's ends, its basin and those that only a shallow rim parts from it.
+
+    Their joint population is steadier than that of one basin. Without ends, the only basin.
+    """
+    names, owner = [b.name for b in landscape.surface.basins], deep_basins(landscape.surface)
+    places = [names.index(name) for name in landscape.ends] or [0]
+    if len(set(owner[places])) < len(places):
+        return [np.array([place]) for place in places]
+    return [np.flatnonzero(owner == owner[place]) for place in places]
+
+
+def stages(progress: Doubles, distance: Doubles) -> Doubles:
+    """(segments,): where each row of `progress` makes its change, as a share of the path."""
+    change = progress[:, -1:] - progress[:, :1]
+    done = ((progress - progress[:, :1]) / np.where(change, change, np.inf)).clip(0, 1)
+    # The area above the curve is where a step would be, and is steadier than a crossing.
+    return 1 - (done[:, 1:] + done[:, :-1]) @ np.diff(distance) / (2 * distance[-1])
+
+
 def survey(
     variables: Floats,
     axes: tuple[int, ...],
@@ -72,17 +91,18 @@ def survey(
     progress: Progress,
     like: Landscape | None = None,
 ) -> Landscape:
-    """The landscape over `axes`; on the grid of `like`, and between its ends, if that is given."""
+    """The landscape over `axes`; with the letters and ends of `like`, if that is given."""
     series = [variables[axis] for axis in axes]
     surface = surface_of(
         series,
         weights,
         progress.span(0, 0.5),
-        bins=settings["bins"] if like is None else len(like.surface.energy),
+        bins=settings["bins"],
+        limits=settings.get("limits", None if settings["bins"] else [(0, 1)] * len(axes)),
         temperature=settings["temperature"],
         smoothing=settings["smoothing"],
     )
-    places = settings["ends"]
+    places = settings.get("ends")
     if like is not None:
         surface = _named_like(surface, like.surface)
         places = [like.surface.basin(name).position for name in like.ends]
@@ -155,7 +175,11 @@ def _named_like(surface: FreeEnergy, original: FreeEnergy) -> FreeEnergy:
 
 
 def _usual_ends(surface: FreeEnergy) -> tuple[str, ...]:
-    """From the least formed to the most formed basin, leaving aside the barely visited."""
-    major = [basin for basin in surface.basins if basin.population >= 0.05]
-    basins = major if len(major) > 1 else surface.basins
-    return (basins[0].name, basins[-1].name) if len(basins) > 1 else ()
+    """From the least formed deep basin to the most formed one, leaving aside the barely visited."""
+    shares, owner = np.array([basin.population for basin in surface.basins]), deep_basins(surface)
+    if len(shares) < 2:
+        return ()
+    major = np.flatnonzero(shares >= 0.05)
+    major = major if len(major) > 1 else np.arange(len(shares))
+    deep = [k for k in major[:-1] if owner[k] == k != owner[major[-1]]]
+    return surface.basins[(*deep, major[0])[0]].name, surface.basins[major[-1]].name

@@ -7,18 +7,31 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mdwidgets.analysis.correlation import Runs, runs_of
+from mdwidgets.analysis.folding import finding as words
 from mdwidgets.analysis.folding.backbone import find_backbone
-from mdwidgets.analysis.folding.degrees import Degrees, clock_of, read_degrees
-from mdwidgets.analysis.folding.finding import describe
-from mdwidgets.analysis.folding.landscape import Landscape, rows_along, rows_in
+from mdwidgets.analysis.folding.degrees import Degrees, clock_of, read_degrees, runs_among_rows
+from mdwidgets.analysis.folding.histogram import basin_labels
+from mdwidgets.analysis.folding.intervals import Intervals, assess, regression
+from mdwidgets.analysis.folding.landscape import Landscape, rows_along, rows_in, sides
 from mdwidgets.analysis.folding.reference import Structure, segment_variables
 from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample
 from mdwidgets.analysis.folding.segments import Segment
 from mdwidgets.analysis.folding.settings import SETTINGS, same_degrees
-from mdwidgets.analysis.folding.steps import analyse, check_reweighting, score, warnings_of
+from mdwidgets.analysis.folding.steps import (
+    analyse,
+    asks_what_changes,
+    changing_stretches,
+    check_reweighting,
+    score,
+    warnings_of,
+)
 from mdwidgets.analysis.folding.surface import CITATION, EnergyPath, FreeEnergy, Place
+from mdwidgets.analysis.folding.typical import SWITCH, stays_folded, switching
+from mdwidgets.analysis.ordering import UNORDERED, WEIGHTED
 from mdwidgets.analysis.result import Result
 from mdwidgets.analysis.sampling import FrameTimes
+from mdwidgets.analysis.uncertainty import Estimate, populations
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.checks import check_flag, check_settings
 from mdwidgets.errors import DataError, SelectionError, SettingError
@@ -41,6 +54,13 @@ def _upgrade(fields: dict[str, Any]) -> None:
         frames = np.array([0, described["n_frames"] - 1])
         times = times[0] + times[1] * frames / stride
     fields["timeline"] = FrameTimes.recovered(described, frames, times)
+    no_series = "release 0.1.0 did not record whether the frames are a time series"
+    if degrees.weights is not None:
+        no_series = WEIGHTED
+    elif times is not None:
+        runs = runs_of(frames, fields["timeline"].run_bounds)
+        no_series = "" if all((np.diff(times[a:b]) > 0).all() for a, b in runs) else UNORDERED
+    fields["degrees"] = replace(degrees, no_series=no_series)
 
 
 @record("folding.result", _upgrade)
@@ -111,20 +131,70 @@ class FoldingResult(Result):
 
     @property
     def order(self) -> list[list[str]]:
-        """The segments that change along `path`, earliest first. Those in one list go together."""
-        return [[self.segments[k].name for k in group] for group in self.landscape.order()]
+        """The segments that change along `path`, earliest first.
+
+        Those in one list go together, or their order is not resolved.
+        """
+        return [[self.segments[k].name for k in group] for group in self.intervals.order]
+
+    @property
+    def barrier(self) -> Estimate | None:
+        """From the start of `path` to its highest point, in kcal/mol. None if there is no path."""
+        return self.intervals.barrier
+
+    @property
+    def populations(self) -> dict[str, Estimate]:
+        """Each basin's share of the frames, by its name."""
+        names = (basin.name for basin in self.surface.basins)
+        return dict(zip(names, self.intervals.populations, strict=True))
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """All that resampling the runs says about `landscape`."""
+        smoothing, no_series = self.settings["smoothing"], self.degrees.no_series
+        return assess(self.landscape, self.variables, self.axes, self._runs, smoothing, no_series)
+
+    @property
+    def changes(self) -> Doubles:
+        """(residues,): the share of the frames in which each is far from its median degree.
+
+        That is 2.3 or more, half way from a strand to a helix. NaN where it has no degree.
+        """
+        return self._switching[1].copy()
+
+    @property
+    def stays_folded(self) -> bool:
+        """Whether nearly all frames keep the helices and strands of `structure`."""
+        return stays_folded(self.sample, self.structure.values, self.structure.dssp)
 
     @cached_property
     def helical_content(self) -> Floats:
         """(frames,): the variable of all residues against the helix, at its usual tolerance."""
-        return self._score(Segment("", 0, len(self.residues)), "helix", None, (2, 4))
+        return self._score(Segment("", 0, len(self.residues)), {"reference": "helix"})
 
     @property
     def finding(self) -> str:
         """What folds, in what order and over which barrier."""
-        against = "an α-helix" if self.settings["reference"] == "helix" else self.structure.name
-        names, weighted = [s.name for s in self.segments], self.degrees.weights is not None
-        return describe(self.landscape, self.reweighted, names, self.axes, against, weighted)
+        landscape, found = self.landscape, self.intervals
+        told = [
+            words.transition(landscape, found, [s.name for s in self.segments], self.axes),
+            words.ends(landscape, found, self._rmsd_in(sides(landscape))[1], self.structure.name),
+            words.undetermined(found, order=self.path is not None and len(self.segments) > 1),
+        ]
+        if self.settings["axes"] is None and asks_what_changes(
+            self.sample, self.structure, self.settings
+        ):
+            stretches = changing_stretches(self.degrees.numbering, self.changes)
+            told = [
+                words.folded(stretches, self._most_changing() if stretches else None),
+                told[0] if stretches and found.parted else "",
+                words.undetermined(found) if stretches else "",
+            ]
+        elif self.settings["reference"] == "helix":
+            told[0] = f"Against an α-helix, r{told[0][1:]}"
+        if self.reweighted is not None:
+            told.append(words.reweighting(landscape, self.reweighted))
+        return " ".join(filter(None, told))
 
     def segment(
         self,
@@ -141,7 +211,7 @@ class FoldingResult(Result):
         The options are those of `folding_degree`. All references but the helix use `structure`.
         """
         segment = self.degrees.numbering.find(first, last, chain)
-        return self._score(segment, **check_settings(SETTINGS, locals()))
+        return self._score(segment, check_settings(SETTINGS, locals()))
 
     def namd_alpha(
         self,
@@ -168,6 +238,19 @@ class FoldingResult(Result):
             )
         return read_degrees(traj, backbone, "full", self.settings["stride"], Progress(progress))[2]
 
+    def helicity_fit(self) -> dict[str, Estimate]:
+        """The line of `helical_content` on `namd_alpha`: its ``slope``, ``intercept`` and ``R``.
+
+        Raises `DataError` if either is missing or never changes.
+        """
+        x, y = self.namd_alpha(), self.helical_content
+        if not (np.ptp(x) > 0 and np.ptp(y) > 0):
+            raise DataError(
+                "The two helical contents can be compared only over several frames of a chain "
+                "with five bonded residues and their O atoms."
+            )
+        return regression(x, y, self._runs, self.degrees.no_series)
+
     def revise(
         self, *, progress: ProgressCallback | None = None, **changes: Any
     ) -> "FoldingResult":
@@ -181,8 +264,11 @@ class FoldingResult(Result):
         if not same_degrees(self.settings, settings):
             fields = analyse(self.open_trajectory(), settings, Progress(progress))
             return replace(self, **fields).announced()
-        check_reweighting(settings, self.inputs["trajectory"]["n_frames"])
-        fields = score(self.degrees, self.sample, self.structure, settings, Progress(progress))
+        timeline: Any = self.timeline
+        check_reweighting(settings, timeline.n_frames)
+        fields = score(
+            self.degrees, self.sample, self.structure, timeline, settings, Progress(progress)
+        )
         outdated = warnings_of(vars(self))
         kept = tuple(text for text in self.warnings if text not in outdated)
         return replace(self, **fields, warnings=kept + warnings_of(fields)).announced()
@@ -203,6 +289,30 @@ class FoldingResult(Result):
             raise DataError("There is no path: the surface has one basin, or its basins lie apart.")
         rows = rows_along(self.values, self._series(), landscape.surface, landscape.path, weights)
         return rows * self.settings["stride"]
+
+    def basin_table(self) -> Table:
+        """A row for each basin: its population with the interval, and in each of several runs.
+
+        The ``rmsd`` columns are the quartiles, over `sample`, of the Cα RMSD to `structure` in Å.
+        """
+        shares, count = self.intervals.populations, len(self.surface.basins)
+        low, median, high = self._rmsd_in(np.arange(count)[:, None])
+        table: dict[str, Any] = {
+            "basin": np.array(list(self.populations)),
+            "population": np.array([share.value for share in shares]),
+            "population_low": np.array([share.low for share in shares]),
+            "population_high": np.array([share.high for share in shares]),
+            "rmsd": median,
+            "rmsd_25": low,
+            "rmsd_75": high,
+        }
+        if 1 < len(self._runs) <= len(self.values) / 2:
+            labels, weights = basin_labels(self._series(), self.surface), self.degrees.weights
+            bounds = -(-np.array(self.timeline.run_bounds) // self.settings["stride"])  # type: ignore[union-attr]
+            for run, (a, b) in enumerate(bounds, 1):
+                own = np.bincount(labels[a:b], None if weights is None else weights[a:b], count)
+                table[f"run {run}"] = own[:count] / (own.sum() or np.nan)
+        return table
 
     def category_table(self) -> Table:
         """The degree in each DSSP category, over `sample`, beside the published values."""
@@ -237,10 +347,41 @@ class FoldingResult(Result):
         code = Result.python_code(replace(self, settings={**self.settings, "weights": saved}))
         return f"# The weights are too many to print: save this result as folding.npz.\n{code}"
 
-    def _score(self, segment: Segment, reference: str, tolerance: Any, exponents: Any) -> Floats:
-        return segment_variables(
-            self.values, (segment,), self.structure, reference, tolerance, exponents, Progress()
-        )[0]
+    @property
+    def _runs(self) -> Runs:
+        return runs_among_rows(self.timeline, self.settings["stride"])  # type: ignore[arg-type]
+
+    @cached_property
+    def _switching(self) -> tuple[Floats, Doubles]:
+        return switching(self.values, self.degrees.weights, self._runs)
+
+    def _most_changing(self) -> tuple[str, Estimate]:
+        median, shares = self._switching
+        column = int(np.nanargmax(shares))
+        share = Estimate(float(shares[column]))
+        if not self.intervals.why_not:
+            changed = np.abs(self.values[:, column] - median[column]) > SWITCH
+            share = populations(changed.astype(np.int64), 2, self._runs)[1]
+        return str(self.labels[column]), share
+
+    def _rmsd_in(self, groups: Any) -> Doubles:
+        """(3, groups): the quartiles of the RMSD of the sampled frames in groups of basins."""
+        quartiles = np.full((3, len(groups)), np.nan)
+        if (rmsd := self.structure.rmsd) is not None:
+            axes, weights = tuple(self.segments[k] for k in self.axes), self.sample.weights
+            series = segment_variables(
+                self.sample.values, axes, self.structure, self.settings, Progress()
+            )
+            labels = basin_labels(list(series), self.surface)
+            for basins, column in zip(groups, quartiles.T, strict=True):
+                if (own := np.isin(labels, basins) * (1.0 if weights is None else weights)).any():
+                    column[:] = np.quantile(
+                        rmsd, [0.25, 0.5, 0.75], weights=own, method="inverted_cdf"
+                    )
+        return quartiles
+
+    def _score(self, segment: Segment, scoring: dict[str, Any]) -> Floats:
+        return segment_variables(self.values, (segment,), self.structure, scoring, Progress())[0]
 
     def _series(self) -> list[Floats]:
         return [self.variables[axis] for axis in self.axes]

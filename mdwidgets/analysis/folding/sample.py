@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mdwidgets.analysis.correlation import Runs
 from mdwidgets.analysis.folding.backbone import Backbone
 from mdwidgets.analysis.folding.degrees import read_backbone
-from mdwidgets.arrays import Doubles, Floats, Ints, Strings
+from mdwidgets.arrays import Doubles, Floats, Ints, Strings, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.runtime.parallel import map_tasks
@@ -47,6 +48,8 @@ class DsspSample:
         Dihedrals in degrees.
     dssp
         DSSP 4 letters, with C for coil.
+    ca
+        (frames, residues, 3): the Cα atoms in Å. None in a file of release 0.1.0.
     """
 
     frames: Ints
@@ -55,6 +58,7 @@ class DsspSample:
     phi: Floats
     psi: Floats
     dssp: Strings
+    ca: Floats | None = None
 
     def category(self, letter: str) -> tuple[Floats, Doubles]:
         """The degrees of the residues in one category, and their frames' weights."""
@@ -68,13 +72,22 @@ def usual_sample_size(residues: int) -> int:
     return max(2, min(2000, max(100, 20_000 // residues), 10**8 // residues**2))
 
 
+def sample_of_runs(runs: Runs, count: int) -> Ints:
+    """About `count` evenly spaced frames, which are the same in any order of the runs."""
+    total = runs[-1][1]
+    if len(runs) > count:
+        return even_sample(total, count)
+    own = (a + even_sample(b - a, max(1, round(count * (b - a) / total))) for a, b in runs)
+    return np.concatenate(list(own))
+
+
 def take_sample(
     traj: Trajectory, backbone: Backbone, method: str, frames: Ints, progress: Progress
 ) -> DsspSample:
     """Examine `frames` of `traj`."""
     residues = len(backbone.phi)
     require_memory(
-        32 * residues * len(frames),
+        56 * residues * len(frames),
         f"DSSP of {len(frames):,} frames",
         "Ask for fewer dssp_frames.",
     )
@@ -118,7 +131,7 @@ def _examine(
         (letters == " ") | (letters == "NA"), "C", letters
     )
     mark_polyproline(dssp, phi, psi)
-    return values, phi, psi, dssp
+    return values, phi, psi, dssp, xyz[:, backbone.sites[:, 1]]
 
 
 def _dssp_topology(traj: Trajectory, backbone: Backbone) -> tuple[Any, list[int]]:

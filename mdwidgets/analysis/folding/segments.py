@@ -96,6 +96,13 @@ class Numbering:
             chosen = [only[: len(only) // 2], only[len(only) // 2 :]]
         return tuple(dict.fromkeys(map(self._covering, chosen)))
 
+    def stretches(self, chosen: Bools) -> tuple[Segment, ...]:
+        """The chosen columns as segments, which reach across one column that is not chosen."""
+        columns = np.flatnonzero(chosen)
+        chains = self.chains[columns]
+        cuts = 1 + np.flatnonzero((np.diff(columns) > 2) | (chains[1:] != chains[:-1]))
+        return tuple(self._covering(own.tolist()) for own in np.split(columns, cuts) if len(own))
+
     def _covering(self, columns: list[int]) -> Segment:
         own, chain = self.numbers[columns], str(self.chains[columns[0]])
         try:

@@ -122,7 +122,7 @@ SETTINGS: dict[str, Setting] = {
             "metavar": "FRAME|FILE",
             "help": "The reference structure: a frame number, counted from 0 among those that "
             "--start, --stop and --step leave, or a file of the same protein, whose first frame "
-            "is used. The default is typical of the most structured frames.",
+            "is used. The default is the most populated structured state.",
         },
     ),
     "tolerance": Setting(
@@ -145,10 +145,7 @@ SETTINGS: dict[str, Setting] = {
         whole(2, MOST_BINS),
         "Bins along each axis of the surface",
         optional=True,
-        option={
-            "help": "Bins along each axis of the free energy. The default goes by the number of "
-            "frames."
-        },
+        option={"help": "Bins along each axis of the free energy. The default is 25, from 0 to 1."},
     ),
     "smoothing": Setting(
         number(0, MOST_BINS, above=False), "How far the histogram is blurred, in bins"

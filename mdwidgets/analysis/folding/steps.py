@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding.backbone import find_backbone
-from mdwidgets.analysis.folding.degrees import Degrees, measure
+from mdwidgets.analysis.folding.degrees import Degrees, measure, runs_among_rows
 from mdwidgets.analysis.folding.landscape import Landscape, survey
 from mdwidgets.analysis.folding.reference import (
     Structure,
@@ -17,11 +17,17 @@ from mdwidgets.analysis.folding.reference import (
     segment_variables,
     usable_columns,
 )
-from mdwidgets.analysis.folding.sample import DsspSample, take_sample, usual_sample_size
+from mdwidgets.analysis.folding.sample import (
+    DsspSample,
+    sample_of_runs,
+    take_sample,
+    usual_sample_size,
+)
 from mdwidgets.analysis.folding.segments import Numbering, Segment
 from mdwidgets.analysis.folding.settings import check_weights
+from mdwidgets.analysis.folding.typical import LEAST_CHANGING, stays_folded, switching
 from mdwidgets.analysis.sampling import FrameTimes, strided_weights
-from mdwidgets.arrays import even_sample, stride_for
+from mdwidgets.arrays import Doubles, stride_for
 from mdwidgets.io import Trajectory
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.runtime.stages import stage
@@ -37,12 +43,12 @@ def analyse(
     method = settings["method"]
     backbone = stage(("folding.backbone", traj.identity), lambda: find_backbone(traj))
     size = min(len(traj), settings["dssp_frames"] or usual_sample_size(len(backbone.phi)))
-    frames = even_sample(len(traj), size)
+    frames = sample_of_runs(traj.run_bounds, size)
     sample = stage(
         ("folding.sample", traj.identity, method, size),
         lambda: take_sample(traj, backbone, method, frames, report.span(0, 0.1, "DSSP")),
     )
-    structure = find_structure(settings["structure"], traj, backbone, sample, method)
+    structure, unshared = find_structure(settings["structure"], traj, backbone, sample, method)
     # Segments and weights are checked now, so that a slip does not cost a pass over the frames.
     numbering = Numbering(traj.residues.number, traj.residues.chain_id, backbone.defined)
     row_bytes = 4 * (len(backbone.phi) + len(_segments(numbering, sample, structure, settings)) + 3)
@@ -57,12 +63,12 @@ def analyse(
     inputs = {"trajectory": traj.describe()}
     if isinstance(settings["structure"], str):
         inputs["structure"] = {"path": settings["structure"]}
-    scored = score(degrees, sample, structure, settings, report.span(0.9, 1))
+    scored = score(degrees, sample, structure, timeline, settings, report.span(0.9, 1))
     return scored | {
         "inputs": inputs,
         "source": traj,
         "timeline": timeline,
-        "warnings": traj.warnings + warnings_of(scored),
+        "warnings": traj.warnings + backbone.warnings + unshared + warnings_of(scored),
     }
 
 
@@ -76,22 +82,24 @@ def score(
     degrees: Degrees,
     sample: DsspSample,
     structure: Structure,
+    timeline: FrameTimes,
     settings: Mapping[str, Any],
     progress: Progress,
 ) -> dict[str, Any]:
     """The segments, their variables and their landscapes, with what they were made from."""
     segments = _segments(degrees.numbering, sample, structure, settings)
     reference, scoring = settings["reference"], progress.span(0, 0.5, "Segment variables")
-    variables = segment_variables(
-        degrees.values,
-        segments,
-        structure,
-        reference,
-        settings["tolerance"],
-        settings["exponents"],
-        scoring,
-    )
-    if settings["axes"] is None:
+    changing: tuple[Segment, ...] = ()
+    if asks_what_changes(sample, structure, settings):
+        runs = runs_among_rows(timeline, settings["stride"])
+        shares = switching(degrees.values, degrees.weights, runs)[1]
+        usable = usable_columns(degrees.values, structure, reference)
+        changing = changing_stretches(degrees.numbering, np.where(usable, shares, 0))
+        segments = tuple(sorted({*segments, *changing}, key=lambda s: (s.start, s.stop)))
+    variables = segment_variables(degrees.values, segments, structure, settings, scoring)
+    if changing and settings["axes"] is None:
+        axes = tuple(sorted(map(segments.index, changing[:2])))
+    elif settings["axes"] is None:
         axes = _most_varied(sample, segments, structure, reference)
     else:
         axes = tuple(map(segments.index, degrees.numbering.parse(settings["axes"])))
@@ -113,6 +121,20 @@ def score(
         "landscape": landscape,
         "reweighted": reweighted,
     }
+
+
+def asks_what_changes(
+    sample: DsspSample, structure: Structure, settings: Mapping[str, Any]
+) -> bool:
+    """Whether the protein stays folded, and the user has not said which segments matter."""
+    free = settings["segments"] is None and settings["reference"] != "helix"
+    return free and stays_folded(sample, structure.values, structure.dssp)
+
+
+def changing_stretches(numbering: Numbering, shares: Doubles) -> tuple[Segment, ...]:
+    """The stretches whose residues change in some `shares` of the frames, the busiest first."""
+    stretches = numbering.stretches(shares >= LEAST_CHANGING)
+    return tuple(sorted(stretches, key=lambda s: -np.nansum(shares[s.start : s.stop])))
 
 
 def warnings_of(fields: Mapping[str, Any]) -> tuple[str, ...]:
@@ -152,7 +174,7 @@ def _most_varied(
 ) -> tuple[int, ...]:
     """Judged at the usual tolerance, so that the axes stay put while the tolerance moves."""
     scores = segment_variables(
-        sample.values, segments, structure, reference, None, (2, 4), Progress()
+        sample.values, segments, structure, {"reference": reference}, Progress()
     )
     # Weighted by length, or else the shortest segments would win by their noise alone.
     spread = scores.var(axis=1) * [segment.stop - segment.start for segment in segments]

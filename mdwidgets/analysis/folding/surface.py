@@ -1,5 +1,6 @@
 """A free energy surface: its minima, its basins and the lowest path between two places."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from string import ascii_uppercase
@@ -21,8 +22,12 @@ CITATION = (
 BOLTZMANN = 0.0019872043
 """In kcal/(mol K)."""
 
-# A minimum is a basin if it is this deep in kT, and holds this share and number of the frames.
-LEAST_DEPTH, LEAST_SHARE, LEAST_FRAMES = 0.2, 0.01, 5
+# A minimum is a basin if it is this deep, in kT and in standard errors of counting, and holds this
+# share and number of the frames.
+LEAST_DEPTH, LEAST_ERRORS, LEAST_SHARE, LEAST_FRAMES = 0.2, 2, 0.01, 5
+
+STEADY_DEPTH = 0.4
+"""A basin that is shallower than this, in kT, comes and goes from one run to the next."""
 
 Place = str | float | Sequence[float] | NDArray[Any]
 """A basin's name, or a point in the surface's variables."""
@@ -160,24 +165,15 @@ class FreeEnergy(Frozen):
         It steps between the eight neighbours of a bin, and down the valleys from each saddle.
         Raises `DataError` if no sampled bins join the two.
         """
-        tree = _flooded(self.energy)[1][1]
-        routes = []
-        for place in (start, end):
-            route = [self.cell(place)]
-            if np.isnan(self.energy.flat[route[0]]):
+        ends = [self.cell(place) for place in (start, end)]
+        for place, cell in zip((start, end), ends, strict=True):
+            if np.isnan(self.energy.flat[cell]):
                 raise DataError(f"No frame fell at {place!r}, so no path can reach it.")
-            while tree[route[-1]] >= 0:
-                route.append(int(tree[route[-1]]))
-            routes.append(route)
-        out, back = routes
-        if out[-1] != back[-1]:
+        if (cells := lowest_route(self.energy, *ends)) is None:
             raise DataError(
                 f"No sampled path joins {start} and {end}: empty bins lie between them. Use "
                 "fewer bins or more frames."
             )
-        while len(out) > 1 and len(back) > 1 and out[-2] == back[-2]:
-            del out[-1], back[-1]
-        cells = np.array(out + back[-2::-1], np.int64)
         return EnergyPath(cells, self.centres(cells), self.energy.flat[cells])
 
     def _point(self, place: Any) -> Doubles:
@@ -195,18 +191,43 @@ class FreeEnergy(Frozen):
         return f"<FreeEnergy on {'×'.join(map(str, self.energy.shape))} bins; basins {shares}>"
 
 
-def find_basins(
-    energy: Doubles,
-    edges: tuple[Doubles, ...],
-    probability: Doubles,
-    temperature: float,
-    frames: float,
-) -> tuple[tuple[Basin, ...], Ints]:
-    """The basins and their regions. A lesser minimum joins the one that it overflows into."""
-    order, (drain, _, spill, depth) = _flooded(energy)
-    shares = np.bincount(drain[order], probability.flat[order], energy.size)
+def deep_basins(surface: FreeEnergy) -> Ints:
+    """(basins,): each basin's own index or, if it is shallow, that of the one it overflows into."""
+    _, (_, _, spill, depth) = _flooded(surface.energy)
+    cells = np.array([surface.cell(basin.position) for basin in surface.basins])
+    into = surface.regions.flat[spill[cells]]
+    shallow = (depth[cells] < STEADY_DEPTH * BOLTZMANN * surface.temperature) & (into >= 0)
+    owner = np.where(shallow, into, np.arange(len(cells)))
+    for _ in cells:  # to the end of any chain of them
+        owner = owner[owner]
+    return owner
+
+
+def lowest_route(energy: Doubles, start: int, end: int) -> Ints | None:
+    """The bins of `FreeEnergy.path`, as flat indices, or None if no sampled bins join the two."""
+    tree = _flooded(energy)[1][1]
+    out, back = [start], [end]
+    for route in (out, back):
+        while (parent := int(tree[route[-1]])) >= 0:
+            route.append(parent)
+    if out[-1] != back[-1]:
+        return None
+    while len(out) > 1 and len(back) > 1 and out[-2] == back[-2]:
+        del out[-1], back[-1]
+    return np.array(out + back[-2::-1], np.int64)
+
+
+def find_regions(density: Doubles, probability: Doubles, frames: float, counts: float) -> Ints:
+    """A number for each bin's basin, or −1. A lesser minimum joins the one that it overflows into.
+
+    `density` is the smoothed `probability`, which bridges the chance gaps of a short run. Times
+    `counts`, it is the number of frames that each of its values rests on.
+    """
+    with np.errstate(divide="ignore"):
+        order, (drain, _, spill, depth) = _flooded(-np.log(density))
+    shares = np.bincount(drain[order], probability.flat[order], density.size)
     minima = order[drain[order] == order]
-    owner = np.arange(energy.size)
+    owner = np.arange(density.size)
 
     def final(cell: int) -> int:
         while owner[cell] != cell:
@@ -215,21 +236,36 @@ def find_basins(
 
     least = max(LEAST_SHARE, LEAST_FRAMES / frames)
     for cell in minima[np.argsort(depth[minima], kind="stable")]:
-        minor = depth[cell] < LEAST_DEPTH * BOLTZMANN * temperature or shares[cell] < least
-        if minor and spill[cell] >= 0:
+        rim = math.exp(-depth[cell])
+        chance = float(density.flat[cell]) * counts * (1 - rim) ** 2 < LEAST_ERRORS**2 * (1 + rim)
+        if (chance or depth[cell] < LEAST_DEPTH or shares[cell] < least) and spill[cell] >= 0:
             owner[cell] = final(spill[cell])
             shares[owner[cell]] += shares[cell]
-    kept = [c for c in minima if owner[c] == c and (shares[c] >= least or c == minima[0])]
-    kept = sorted(kept, key=lambda cell: -shares[cell])[: len(ascii_uppercase)]
-    kept.sort(key=lambda cell: _centres(edges, cell).sum())
-    numbers = np.full(energy.size, -1)
+    kept = sorted((c for c in minima if owner[c] == c), key=lambda cell: -shares[cell])
+    kept = [kept[0], *(c for c in kept[1 : len(ascii_uppercase)] if shares[c] >= least)]
+    numbers = np.full(density.size, -1)
     numbers[kept] = range(len(kept))
     numbers[minima] = numbers[[final(cell) for cell in minima]]
+    return np.where(probability > 0, numbers[drain].reshape(density.shape), -1)
+
+
+def lettered(
+    regions: Ints, energy: Doubles, edges: tuple[Doubles, ...], probability: Doubles
+) -> tuple[tuple[Basin, ...], Ints]:
+    """The basins of `find_regions` from the least to the most formed, and its bins renumbered."""
+    lowest = [np.where(regions == k, energy, np.inf).argmin() for k in range(regions.max() + 1)]
+    positions = _centres(edges, lowest)
+    order = np.argsort(positions.sum(axis=1).round(9), kind="stable")
     basins = tuple(
-        Basin(name, tuple(_centres(edges, c).tolist()), float(energy.flat[c]), float(shares[c]))
-        for name, c in zip(ascii_uppercase, kept, strict=False)
+        Basin(
+            name,
+            tuple(positions[k].tolist()),
+            float(energy.flat[lowest[k]]),
+            float(probability[regions == k].sum()),
+        )
+        for name, k in zip(ascii_uppercase, order, strict=False)
     )
-    return basins, np.where(drain >= 0, numbers[drain], -1).reshape(energy.shape)
+    return basins, np.append(np.argsort(order), -1)[regions]
 
 
 def _flooded(energy: Doubles) -> tuple[Ints, tuple[Any, ...]]:

@@ -59,7 +59,7 @@ def ramachandran(result: FoldingResult, column: int | None = None) -> Content:
     centres = edges[:-1] + 0.125
     marks: list[Mark] = [Bars(centres, 100 * counts / (counts.sum() or 1), BLUE, width=0.22)]
     if np.isfinite(own := result.structure.values[column]):
-        marks.append(Rule(x=float(own), color=ORANGE, label=f"In {result.structure.name}"))
+        marks.append(Rule(x=float(own), color=ORANGE, label="Reference"))
 
     def brush(across: Span, _: Span) -> Any:
         return sample.frames[(values >= across[0]) & (values <= across[1])]

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding import FoldingResult
+from mdwidgets.analysis.folding.finding import height
 from mdwidgets.analysis.folding.landscape import Landscape
 from mdwidgets.analysis.folding.surface import Basin, EnergyPath
+from mdwidgets.arrays import even_sample
 from mdwidgets.plots.colors import BLUE, CYCLE, ORANGE, category
-from mdwidgets.plots.folding.history import overview
+from mdwidgets.plots.folding.history import changes, overview
 from mdwidgets.plots.folding.shared import LIGHT, rows_of, typical_first
 from mdwidgets.plots.folding.surface import ENERGY, curve, energy_scale, map_marks
 from mdwidgets.plots.links import Click, Link, Span
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, Text
+from mdwidgets.plots.thin import SCATTER_POINTS
 
 BASIN_REACH = 12
 """A click within this many pixels of a basin's marker picks the basin."""
@@ -22,18 +25,23 @@ _FEW_FRAMES = 500
 _SIDES = {"original": ("Original", BLUE), "reweighted": ("Reweighted", ORANGE)}
 
 
-def free_energy(result: FoldingResult) -> Content:
-    """The surface with the path's profile, or with the reweighted surface if there is one."""
+def free_energy(result: FoldingResult, states: Any = None) -> Content:
+    """The surface, beside the reweighted one, the residues that change or the path's profile.
+
+    `states`, with ``labels`` for the trajectory's frames and ``names``, colour the original.
+    """
     sides = landscapes(result)
-    plots = [_surface(result, name) for name in sides]
+    plots = [_surface(result, name, states if name == "original" else None) for name in sides]
     pairs = ", and on two basins in turn for the path between them" if result.landscape.ends else ""
     plots[0] = replace(plots[0], caption=f"Click anywhere to see frames{pairs}.")
-    if len(plots) == 2 or len(result.axes) == 1:
+    if len(plots) == 2:
         return plots
-    return [
-        replace(plots[0], share=1.3),
-        overview(result) if result.path is None else _profile(result),
-    ]
+    if result.stays_folded:
+        return [plots[0], changes(result)]
+    if len(result.axes) == 1:
+        return plots
+    beside = overview(result) if result.path is None else _profile(result)
+    return [replace(plots[0], share=1.3), beside]
 
 
 def path(result: FoldingResult) -> Content:
@@ -63,21 +71,41 @@ def basin_at(landscape: Landscape, click: Click) -> Basin | None:
     return basins[apart.argmin()] if apart.min() <= BASIN_REACH else None
 
 
-def _surface(result: FoldingResult, name: str) -> Plot:
+def _surface(result: FoldingResult, name: str, states: Any) -> Plot:
     sides = landscapes(result)
     surface, route, across = sides[name].surface, sides[name].path, _variable_axis(result, 0)
     if len(result.axes) == 1:
         highest = max(np.nanmax(side.surface.energy) for side in sides.values())
         plot = curve(surface, route, across, highest, _SIDES[name][1])
+        if states is not None:
+            plot = replace(plot, marks=[*plot.marks, *_state_marks(result, states)])
     else:
         frames: list[Mark] = []
         if len(result.values) <= _FEW_FRAMES:  # too few for the bins to say much
             x, y = result.variables[list(result.axes)]
             frames.append(Points(x, y, LIGHT, size=3.5, opacity=0.8))
         scale = energy_scale([(side.surface, side.path) for side in sides.values()])
+        if states is not None:  # on grey, so that the only colours are theirs
+            frames, scale = _state_marks(result, states), replace(scale, cmap="gray")
         plot = Plot(across, _variable_axis(result, 1), map_marks(surface, route, scale, frames))
     title = "Free energy" if result.reweighted is None else _SIDES[name][0]
     return replace(plot, name=name, title=title, link=_surface_link(result, name))
+
+
+def _state_marks(result: FoldingResult, states: Any) -> list[Mark]:
+    """A sample of the frames in their states' colours, and a legend."""
+    weights = result.degrees.weights
+    rows = np.arange(len(result.values)) if weights is None else np.flatnonzero(weights)
+    rows = rows[even_sample(len(rows), SCATTER_POINTS)]
+    rows = np.random.default_rng(0).permutation(rows)  # so that no state lies on top
+    labels = np.asarray(states.labels)[rows * result.settings["stride"]]
+    x, *y = result.variables[:, rows][list(result.axes)]
+    if not y:  # in a strip under the curve, with a line for each state
+        y = [-0.04 * np.nanmax(result.surface.energy) * (labels + 1) / len(states.names)]
+    colors = [category(k) for k in range(len(CYCLE) + 1)]
+    index = np.where(labels < 0, len(CYCLE), np.minimum(labels, len(CYCLE)))
+    legend = [Points([], [], c, str(name)) for c, name in zip(CYCLE, states.names, strict=False)]
+    return [Points(x, y[0], colors, index=index, size=4, opacity=0.9), *legend]
 
 
 def _variable_axis(result: FoldingResult, dimension: int) -> Axis:
@@ -147,13 +175,13 @@ def _profile(result: FoldingResult) -> Plot:
     low = min(route.energy.min() for route in paths.values())
     high = max(route.energy.max() for route in paths.values())
     room = 0.12 * (high - low) or 0.1
-    barriers = " and ".join(f"{route.barrier:.2f}" for route in paths.values())
+    barrier = result.barrier if result.reweighted is None else None
     return Plot(
         Axis("Distance along the path"),
         Axis(ENERGY, (low - room, high + room / 2)),
         marks,
         name="profile",
-        title=f"Barrier {barriers} kcal/mol" if len(paths) == 1 else "",
+        title="" if barrier is None else f"Barrier {height(barrier)}",
         link=_path_link(
             result, {name: (route, route.energy[None]) for name, route in paths.items()}
         ),

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.folding import FoldingResult
+from mdwidgets.analysis.folding.typical import LEAST_CHANGING
 from mdwidgets.arrays import Floats, stride_for
 from mdwidgets.kernels.folding_scores import summarise_rows
-from mdwidgets.plots.colors import BLUE, GREY, ORANGE, ColorScale, category
+from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE, ColorScale, category, run_color
 from mdwidgets.plots.folding.shared import DEGREE
 from mdwidgets.plots.links import Click, Link, closest, point_link, time_link
 from mdwidgets.plots.series import timeline
@@ -25,10 +26,12 @@ from mdwidgets.plots.spec import (
     Plot,
     Points,
     Rule,
+    Text,
 )
 from mdwidgets.plots.thin import MAP_CELLS
 
 MOST_LANES = 6
+_MOST_RUNS = 12
 _NEIGHBOURS = 8
 _SPIKE = 0.2  # of a colour scale's range
 
@@ -46,10 +49,21 @@ class TimeColumns:
         edges = np.linspace(*self.span, (len(x) if even else most) + 1)
         self.centres = (edges[:-1] + edges[1:]) / 2
         cuts = np.searchsorted(x, edges)
+        if 1 < len(self.axis.runs) < len(edges) / 4:  # no column mixes two runs
+            starts = np.searchsorted(x, [start - 1e-6 * half for start, _ in self.axis.runs[1:]])
+            cuts[closest(cuts[1:-1], starts) + 1] = starts
+            cuts.sort()
         self._cuts = np.unique(cuts)
         # A column between unevenly spaced frames repeats the one before it.
         self._source = (np.searchsorted(self._cuts, cuts[1:]) - 1).clip(0)
         self.merged = bool(np.diff(self._cuts).max() > 1)
+        self.runs = None
+        """(columns,): the run that each starts in, if there are several."""
+        if self.axis.runs:
+            starts = np.array(self.axis.runs)[:, 0]
+            self.runs = (
+                np.searchsorted(starts, x[self._cuts[self._source]] + 1e-6 * half, "right") - 1
+            )
 
     def summary(self, values: Floats) -> Floats:
         """(3, columns, series): the minimum, mean and maximum of (frames, series) `values`."""
@@ -130,22 +144,60 @@ def overview(result: FoldingResult) -> Plot:
     )
 
 
+def changes(result: FoldingResult) -> Plot:
+    """How often each residue's backbone leaves its usual place."""
+    shares, labels = 100 * np.nan_to_num(result.changes), result.labels
+    places, least, top = np.arange(len(shares)), 100 * LEAST_CHANGING, max(shares.max(), 10)
+    named: list[int] = []
+    for column in np.argsort(-shares, kind="stable")[: (shares >= least).sum()]:
+        if len(named) < 5 and all(abs(column - other) > len(shares) / 7 for other in named):
+            named.append(int(column))
+
+    def pick(click: Click) -> Any:
+        own = result.values[:, click.nearest(places, 100 * result.changes) or 0]
+        apart = np.abs(own - np.median(own))
+        return np.array([apart.argmax(), apart.argmin()]) * result.settings["stride"]
+
+    ticks = _some_ticks([str(number) for number in result.residues], 6)
+    return Plot(
+        Axis("Residue", (-0.06 * len(shares) - 1, 1.06 * len(shares)), ticks=ticks),
+        Axis("Frames changed (%)", (0, 1.15 * top)),
+        [
+            Rule(y=least),
+            Bars(places, shares, ORANGE, width=max(0.8, len(shares) / 150)),
+            Text(named, shares[named], labels[named].tolist(), INK, "middle", (0, 8)),
+        ],
+        name="changes",
+        title="Backbone changes",
+        caption="Click a residue to see it changed and as usual.",
+        link=Link(pick),
+    )
+
+
 def helicity(result: FoldingResult) -> Content:
     """Helical content from the degree, against time and against NAMD's variable."""
     own, alpha, columns = result.helical_content, result.namd_alpha(), TimeColumns(result, 250)
     if np.isnan(alpha[0]):
         history = _lanes(columns, ["Degree"], [own], [BLUE])
         return [history, Note("NAMD's alpha needs five bonded residues, with their O atoms.", 0.6)]
-    varies = np.ptp(own) > 0 and np.ptp(alpha) > 0
     across, up = ((float(v.min()) - 0.02, float(v.max()) + 0.02) for v in (alpha, own))
+    cloud, fitted = Points(alpha, own, size=4, opacity=0.5), []
+    if columns.runs is not None and result.timeline is not None:
+        runs = np.searchsorted(result.timeline.run_starts, result.frames, "right") - 1
+        cloud = replace(cloud, color=[run_color(k) for k in range(runs[-1] + 1)], index=runs)
+    title = caption = ""
+    if np.ptp(own) > 0 and np.ptp(alpha) > 0:
+        fit = result.helicity_fit()
+        slope, intercept, r = (e.text() if e.determined else f"{e.value:.2f}" for e in fit.values())
+        line = fit["intercept"].value + fit["slope"].value * np.array(across)
+        fitted = [Line(across, line, INK, "Fit")]
+        title, caption = f"R = {r}", f"Slope {slope}, intercept {intercept}."
     against = Plot(
         Axis("NAMD alpha", across),
         Axis("Helical content from the degree", up),
-        [
-            Line([0, 1], [0, 1], GREY, "Equal", dashed=True, width=1),
-            Points(alpha, own, size=4, opacity=0.5),
-        ],
-        title=f"R = {np.corrcoef(alpha, own)[0, 1]:.2f}" if varies else "",
+        [cloud, Line([0, 1], [0, 1], GREY, "Equal", dashed=True, width=1), *fitted],
+        title=title,
+        caption=caption,
         link=point_link(result.frames, alpha, own),
     )
     return [_lanes(columns, ["NAMD", "Degree"], [alpha, own], [ORANGE, BLUE]), against]
@@ -158,8 +210,9 @@ def _lanes(columns: TimeColumns, names: list[str], series: Any, colors: Sequence
     for lane, (name, own, color) in enumerate(zip(names, series, colors, strict=True)):
         foot = 1.25 * lane
         low, mean, high = foot + columns.summary(own[:, None])[..., 0]
-        marks.append(Band(columns.centres, low, high, color, opacity=0.3))
-        marks.append(Line(columns.centres, mean, color, width=1.2))
+        for shade, part in _by_run(columns, color):
+            marks.append(Band(columns.centres[part], low[part], high[part], shade, opacity=0.3))
+            marks.append(Line(columns.centres[part], mean[part], shade, width=1.2))
         if len(mean) == 1:
             marks.append(Points(columns.centres, mean, color))
         ticks |= {foot + 0.5: name} | ({foot: "0", foot + 1: "1"} if len(names) <= 4 else {})
@@ -171,6 +224,13 @@ def _lanes(columns: TimeColumns, names: list[str], series: Any, colors: Sequence
         caption=(merged if columns.merged else "") + "Click to see a frame.",
         link=columns.link,
     )
+
+
+def _by_run(columns: TimeColumns, color: str) -> list[tuple[str, Any]]:
+    """Each run's colour and columns; or `color` for one run, or for too many to tell apart."""
+    if columns.runs is None or len(runs := np.unique(columns.runs)) > _MOST_RUNS:
+        return [(color, slice(None))]
+    return [(run_color(run), columns.runs == run) for run in runs]
 
 
 def _some_ticks(names: list[str], most: int = 16) -> dict[float, str]:

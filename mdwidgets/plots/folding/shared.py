@@ -10,6 +10,13 @@ from mdwidgets.plots.colors import ColorScale
 DEGREE = ColorScale("Folding degree", 1.5, 8.5, "RdYlBu_r")
 """Blue is extended, and red is helical or turned."""
 
+REFERENCES = {
+    "per_residue": "Per residue",
+    "segment_mean": "Segment mean",
+    "category": "DSSP category",
+    "helix": "α-helix",
+}
+
 DARK, LIGHT = "#1a1a1a", "#ffffff"
 """For marks on top of a map, whose colours do not follow the theme."""
 

@@ -10,15 +10,10 @@ import numpy as np
 from mdwidgets.analysis.folding import FoldingResult
 from mdwidgets.analysis.folding.sample import CATEGORIES
 from mdwidgets.errors import SelectionError, SettingError
+from mdwidgets.plots.folding.shared import REFERENCES
 from mdwidgets.widgets import controls
 from mdwidgets.widgets.parts import set_visible, styled
 
-REFERENCES = {
-    "Per residue": "per_residue",
-    "Segment mean": "segment_mean",
-    "DSSP category": "category",
-    "α-helix": "helix",
-}
 METHODS = {"Block": "block", "Full chain": "full"}
 
 
@@ -53,7 +48,7 @@ class Controls:
         )
         self.main = [
             controls.automatic(owner, "tolerance", self._tolerance),
-            dropdown("reference", "Reference", REFERENCES),
+            dropdown("reference", "Reference", {label: name for name, label in REFERENCES.items()}),
             self._segments,
             self._play,
             self._residue,

@@ -11,8 +11,8 @@ from mdwidgets.analysis.folding.backbone import find_backbone
 from mdwidgets.analysis.folding.settings import check_weights, same_degrees
 from mdwidgets.analysis.folding.surface import Basin
 from mdwidgets.checks import Setting, check_int
-from mdwidgets.errors import InputError, SelectionError
-from mdwidgets.plots.folding import PANELS, angles, energy
+from mdwidgets.errors import InputError, SelectionError, SettingError
+from mdwidgets.plots.folding import PANELS, angles, basins, energy
 from mdwidgets.plots.folding.shared import DEGREE, rows_of, typical_first
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Panels, Plot
@@ -27,12 +27,15 @@ HELP = """
 strand and 7.3 in a helix or turn. It colours the 3D view and the <b>Residues</b> map.</p>
 <p><b>Segments.</b> A segment's variable is 1 where its residues' degrees match the reference, and
 falls as they stray: a residue that is one <b>tolerance</b> away scores a half. The first segments
-are the helices, strands and loops of the reference structure, which <b>More</b> lets you change.
+are the helices, strands and loops of the main structured state; <b>More</b> lets you change it.
 Type others as <code>2-9, B:12-15</code>, or clear the box to get the proposal back.</p>
 <p><b>Free energy.</b> Dark is often visited, and blank was never visited. Letters mark the basins,
 from least to most formed. The <b>path</b> joins two of them over the lowest saddle (◆). Its
 barrier belongs to these two variables and this tolerance: it is no rate, and a basin may mix
-structures that differ elsewhere. Click a basin and look.</p>
+structures that differ elsewhere: <b>Basins</b> says how far each lies from the reference.
+<b>Compare</b> shows what other tolerances and references make of the same frames.</p>
+<p><b>Intervals.</b> Brackets hold 95% intervals, from resampling stretches of the runs. An order is
+stated only if nearly all those draws agree. A+B are basins that only a shallow rim parts.</p>
 <p><b>Ramachandran, Helicity, DSSP.</b> What the degree can and cannot tell apart. It depends on
 cosines alone, so left-handed and right-handed turns look the same.</p>
 """
@@ -40,6 +43,16 @@ cosines alone, so left-handed and right-handed turns look the same.</p>
 
 def _residue(name: str, value: Any) -> int | str:
     return value if isinstance(value, str) else check_int(name, value, -(10**9))
+
+
+def _states(name: str, value: Any) -> Any:
+    labels = np.asarray(getattr(value, "labels", None))
+    if labels.ndim != 1 or labels.dtype.kind not in "iu" or not len(getattr(value, "names", ())):
+        raise SettingError(
+            f"{name} must be None, or a result with labels and names such as metastable_states "
+            f"gives, not {value!r:.80}."
+        )
+    return value
 
 
 class FoldingDegreeWidget(AnalysisWidget, method="folding"):
@@ -54,9 +67,14 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
         One for each frame, or None. The reweighted free energy is shown beside the original.
     residue
         The number or label of the residue on the Ramachandran map. None takes the most varied.
+    states
+        None, or a result with ``labels`` (frames,) for the same trajectory and ``names``, whose
+        states then colour the surface. It is not saved.
     """
 
     residue = SettingTrait(None, Setting(_residue, "Whose angles are on the map"), recompute=False)
+
+    states = SettingTrait(None, Setting(_states, "States that colour the surface"), recompute=False)
 
     _help = HELP
 
@@ -74,6 +92,9 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
         self._saved = result
         return super()._settings_of(result)
 
+    def _state(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._state().items() if name != "states"}
+
     def _controls(self) -> tuple[list[Any], list[Any]]:
         self._own = Controls(self)
         self.observe(self._forget_places, ["segments", "axes", "reference", "structure"])
@@ -90,17 +111,24 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
             self.axes = None
 
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> FoldingResult:
-        for known in (self.result, self._saved):
-            if known is not None and same_degrees(known.settings, settings):
-                return known.revise(**settings, progress=progress)
-        return folding_degree(self._required_trajectory(), **settings, progress=progress)
+        known = (r for r in (self.result, self._saved) if r and same_degrees(r.settings, settings))
+        if (earlier := next(known, None)) is not None:
+            result = earlier.revise(**settings, progress=progress)
+        else:
+            result = folding_degree(self._required_trajectory(), **settings, progress=progress)
+        _ = result.intervals  # resampled now, rather than under the lock while it is drawn
+        return result
 
     def _result_arrived(self, result: FoldingResult) -> None:
         self._picked = None
         self._own.follow(result)
 
     def _panels(self) -> Panels:
-        return {**PANELS, "Ramachandran": lambda r: angles.ramachandran(r, self._column(r))}
+        return {
+            **PANELS,
+            "Free energy": lambda r: energy.free_energy(r, self.states),
+            "Ramachandran": lambda r: angles.ramachandran(r, self._column(r)),
+        }
 
     def _column(self, result: FoldingResult) -> int:
         columns = _columns_named(result, self.residue)
@@ -134,7 +162,10 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
         landscape = energy.landscapes(result).get(plot.name)
         basin = landscape and energy.basin_at(landscape, click)
         super()._clicked(plot, click)
-        if plot.name == "map":
+        if plot.name == "tiles":
+            self.reference, self.tolerance = basins.tile_at(result, click)
+            self.panel = "Free energy"
+        elif plot.name == "map":
             column = int(np.clip(round(click.y), 0, len(result.labels) - 1))
             if np.isfinite(result.values[0, column]):
                 self.residue = str(result.labels[column])
@@ -145,17 +176,22 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
             self._picked, frames = basin, self.selected_frames
             self._select(frames, self._decorate(result, frames, "Now click the path's other end."))
 
-    @traitlets.validate("segments", "axes", "residue", "weights")
+    @traitlets.validate("segments", "axes", "residue", "weights", "states")
     def _check_against_the_data(self, proposal: Any) -> Any:
         """Refuse at once what is known not to fit, so that the trait keeps its last good value."""
         name, value = proposal["trait"].name, proposal["value"]
         result: Any = self.result or self._saved
         try:
-            if value is not None and name == "weights":
+            if value is not None and name in ("weights", "states"):
                 known = self.trajectory
-                check_weights(
-                    value, len(known) if known else result.inputs["trajectory"]["n_frames"]
-                )
+                frames = len(known) if known else result.inputs["trajectory"]["n_frames"]
+                if name == "weights":
+                    check_weights(value, frames)
+                elif len(value.labels) != frames:
+                    raise SettingError(
+                        f"states has labels for {len(value.labels):,} frames, and the trajectory "
+                        f"has {frames:,}. Find the states of the same trajectory."
+                    )
             elif value is not None and result is not None:
                 if name != "residue":
                     result.degrees.numbering.parse(value)
@@ -178,7 +214,7 @@ def _columns_named(result: FoldingResult, residue: int | str | None) -> Any:
 def _basin_label(result: FoldingResult, frame: int) -> str:
     """A frame's place on the surface, in a word or two."""
     if frame == result.structure.frame:
-        return "Reference"
+        return "Typical" if result.settings["structure"] is None else "Reference"
     if frame % result.settings["stride"]:
         return ""
     surface, path = result.surface, result.path
