@@ -1,15 +1,15 @@
 """The one pass over the coordinates, a block of frames at a time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.correlation import Runs
+from mdwidgets.analysis.correlation import Runs, runs_of
 from mdwidgets.analysis.folding.backbone import Backbone
 from mdwidgets.analysis.folding.segments import Numbering
-from mdwidgets.analysis.ordering import why_no_series
+from mdwidgets.analysis.ordering import UNORDERED, WEIGHTED, why_no_series
 from mdwidgets.analysis.sampling import FrameTimes, strided_weights
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.io import Trajectory
@@ -132,3 +132,24 @@ def _read(
 def read_backbone(traj: Trajectory, backbone: Backbone, frames: Any) -> Floats:
     """The backbone's coordinates, read inside a task that may be cancelled."""
     return traj.coordinates(backbone.atoms, frames, progress=check_cancelled)
+
+
+def upgrade(fields: dict[str, Any]) -> None:
+    """Complete a saved result's fields with what its file does not hold."""
+    degrees, stride = fields["degrees"], fields["settings"]["stride"]
+    if fields.get("timeline") is not None:
+        fields["degrees"] = replace(degrees, clock=clock_of(fields["timeline"], stride))
+        return
+    described, times = fields["inputs"]["trajectory"], degrees.clock
+    frames = np.arange(0, described["n_frames"], stride)
+    if isinstance(times, tuple):
+        frames = np.array([0, described["n_frames"] - 1])
+        times = times[0] + times[1] * frames / stride
+    fields["timeline"] = FrameTimes.recovered(described, frames, times)
+    no_series = "release 0.1.0 did not record whether the frames are a time series"
+    if degrees.weights is not None:
+        no_series = WEIGHTED
+    elif times is not None:
+        runs = runs_of(frames, fields["timeline"].run_bounds)
+        no_series = "" if all((np.diff(times[a:b]) > 0).all() for a, b in runs) else UNORDERED
+    fields["degrees"] = replace(degrees, no_series=no_series)

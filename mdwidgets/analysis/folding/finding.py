@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -47,13 +49,14 @@ def transition(
     """What folds, in what order and over which barrier. `names` are those of the segments."""
     spanning = [names[axis] for axis in axes]
     if not landscape.ends:
-        one = _subject(spanning, "show" if found.why_not else "stay")
-        where = "one basin" if found.why_not else "in one basin"
-        return f"{one} {where}, so there is no barrier or order of folding to report."
+        return (
+            f"{_subject(spanning, 'show')} one basin: no barrier or order of folding is resolved."
+        )
     if found.barrier is None or landscape.progress is None:
         return f"{_subject(spanning, 'fall')} into separate basins, with no sampled path between."
     change = landscape.progress[:, -1] - landscape.progress[:, 0]
-    rises = {change[k] > 0 for group in found.order or landscape.order() for k in group}
+    steady, on_path = list(chain(*found.order)), list(chain(*landscape.order()))
+    rises = {change[k] > 0 for k in set(steady) & set(on_path) or on_path}
     verb = "change" if len(rises) != 1 else "fold" if rises.pop() else "unfold"
     over = f"over a barrier of {height(found.barrier)}"
     if not (found.why_not or found.parted):
@@ -62,9 +65,10 @@ def transition(
         first, *between, last = ([names[k] for k in group] for group in found.order)
         then = f"first and {listed(last, 3)} last" if between else f"before {listed(last, 3)}"
         return f"{_subject(first, verb)} {then}, {over}."
-    if found.why_not or len(spanning) == 1:
-        return f"{_subject(spanning, verb)} {over}."
-    return f"{_subject(spanning, verb)} {over}; no order between them is resolved."
+    moving = [names[k] for k in steady] or spanning
+    if found.why_not or len(moving) == 1:
+        return f"{_subject(moving, verb)} {over}."
+    return f"{_subject(moving, verb)} {over}; no order between them is resolved."
 
 
 def ends(landscape: Landscape, found: Intervals, rmsd: Doubles, reference: str) -> str:
@@ -79,7 +83,7 @@ def ends(landscape: Landscape, found: Intervals, rmsd: Doubles, reference: str) 
     if landscape.path is None:
         route = f"They are {start} of the frames, and {end}"
     else:
-        route = f"The path leads from {start} of the frames, to {end}"
+        route = f"The path leads from {start} of the frames, {_through(landscape)}to {end}"
     return f"{route}; their typical frames are {apart}." if known else f"{route}."
 
 
@@ -87,12 +91,12 @@ def folded(stretches: Sequence[Segment], most: tuple[str, Estimate] | None) -> s
     """For a protein that stays folded: the stretches that change, and the busiest residue."""
     opening = "The protein keeps its helices and strands"
     if most is None:
-        return f"{opening}, and no residue changes its backbone in 5% of the frames or more."
+        return f"{opening}, and no residue changes its dihedrals in 5% of the frames or more."
     often = f"in {share(most[1])} of the frames"
     if len(stretches) == 1 and stretches[0].stop - stretches[0].start == 1:
-        return f"{opening}. The backbone changes only at {most[0]}, {often}."
+        return f"{opening}. Backbone dihedrals change only at {most[0]}, {often}."
     where = listed([stretch.name for stretch in stretches])
-    return f"{opening}. The backbone changes at residues {where}; most at {most[0]}, {often}."
+    return f"{opening}. Backbone dihedrals change at residues {where}; most at {most[0]}, {often}."
 
 
 def reweighting(landscape: Landscape, reweighted: Landscape) -> str:
@@ -124,3 +128,12 @@ def _subject(segments: Sequence[str], verb: str) -> str:
 
 def _named(landscape: Landscape, basins: Ints) -> str:
     return "+".join(landscape.surface.basins[k].name for k in basins)
+
+
+def _through(landscape: Landscape) -> str:
+    """The well-visited basins that the path crosses between its `sides`."""
+    path: Any = landscape.path
+    basins, outer = landscape.surface.basins, {-1, *chain(*sides(landscape))}
+    crossed = dict.fromkeys(landscape.surface.regions.flat[path.cells])
+    names = [basins[k].name for k in crossed if k not in outer and basins[k].population >= 0.05]
+    return f"through {listed(names)} " if names else ""

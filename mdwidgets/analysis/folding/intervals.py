@@ -1,7 +1,7 @@
 """What of a landscape would hold in another run: intervals, and the order that is resolved."""
 
 from dataclasses import dataclass
-from itertools import chain, compress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -100,14 +100,18 @@ def assess(
     if not barrier.determined:
         return Intervals(shares, barrier, reverse, together, False, RARE_END)
     # A path wanders along the floor of a flat basin, so it is the basins' means that must differ.
-    means = _means_at_ends(landscape, series, [variables[k] for k in moving])
-    differ = np.abs(means[:, 1] - means[:, 0]) >= LEAST_CHANGE
-    moving, means = list(compress(moving, differ)), means[differ]
+    means = _means_at_ends(landscape, variables[:, sample_of_runs(runs, _MOST_ROWS)], axes)
+    differing = np.flatnonzero(np.abs(means[:, 1] - means[:, 0]) >= LEAST_CHANGE).tolist()
+    moving = [k for k in moving if k in differing]
     order = [kept for group in landscape.order() if (kept := [k for k in group if k in moving])]
     if len(order) > 1:
         movers = [variables[k] for k in moving]
         when = _stages(surface, series, movers, blocks, draws, routes)
-        order = _resolved(order, moving, when, draws @ _past_half_way(movers, means, blocks))
+        order = _resolved(
+            order, moving, when, draws @ _past_half_way(movers, means[moving], blocks)
+        )
+    if len(order) < 2:
+        order = [differing] if differing else []
     return Intervals(shares, barrier, reverse, order, bool((climbs > 0).all(axis=1).mean() >= 0.9))
 
 
@@ -181,13 +185,12 @@ def _stages(
     return when
 
 
-def _means_at_ends(landscape: Landscape, series: list[Floats], variables: list[Floats]) -> Doubles:
-    """(variables, 2): the mean of each on the path's two `sides`."""
-    labels = basin_labels(series, landscape.surface)
-    sums = np.array([np.bincount(labels, own) for own in (None, *variables)])
-    return np.transpose(
-        [sums[1:, side].sum(axis=1) / sums[0, side].sum() for side in sides(landscape)]
-    )
+def _means_at_ends(landscape: Landscape, variables: Floats, axes: tuple[int, ...]) -> Doubles:
+    """(variables, 2): the mean of each on the path's two `sides`; NaN if no frame lies there."""
+    labels = basin_labels([variables[axis] for axis in axes], landscape.surface)
+    inside = np.transpose([np.isin(labels, side) for side in sides(landscape)]).astype(float)
+    with np.errstate(invalid="ignore"):
+        return variables @ inside / inside.sum(axis=0)
 
 
 def _past_half_way(variables: list[Floats], means: Doubles, blocks: Runs) -> Ints:

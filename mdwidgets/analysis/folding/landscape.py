@@ -120,7 +120,9 @@ def survey(
         progress(0.5 + 0.5 * rows.start / variables.shape[1])
         on, steps = _on_path(surface, path, cells)
         shares = np.ones(len(on)) if weights is None else weights[rows][on]
-        for total, variable in zip(totals, [*variables[:, rows][:, on], 1.0], strict=True):
+        for total, variable in zip(
+            totals, [*variables[:, rows].take(on, axis=1), 1.0], strict=True
+        ):
             total += np.bincount(steps, shares * variable, len(total))
     return Landscape(surface, ends, path, totals[:-1] / totals[-1])
 

@@ -15,7 +15,7 @@ from mdwidgets.analysis.folding.backbone import Backbone, find_backbone
 from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample, take_sample
 from mdwidgets.analysis.folding.segments import Segment
 from mdwidgets.analysis.folding.typical import among, main_state
-from mdwidgets.analysis.rmsd import Centred, paired
+from mdwidgets.analysis.rmsd import Centred, paired, superpose
 from mdwidgets.arrays import Bools, Floats, Ints, Strings
 from mdwidgets.checks import check_int
 from mdwidgets.errors import SelectionError, SettingError, TopologyError
@@ -80,9 +80,12 @@ def find_structure(
     """The reference structure that `plain_structure` gave, and any warnings about it."""
     ca: Any = sample.ca
     if structure is None:
-        row, values, dssp = main_state(sample)
+        rows, values, dssp = main_state(sample)
         name = f"the main {'structured ' if among(dssp, 'HGIE').any() else ''}state"
-        return Structure(name, int(sample.frames[row]), values, dssp, _rmsd(ca, ca[row])), ()
+        middle = ca[rows[0]]
+        if len(middle) >= 3:  # of many frames, since any one of them has its own thermal noise
+            middle = np.median(superpose(ca[rows], middle), axis=0)
+        return Structure(name, int(sample.frames[rows[0]]), values, dssp, _rmsd(ca, middle)), ()
     if isinstance(structure, int):
         frame = check_int("The reference frame", structure, -len(traj), len(traj) - 1) % len(traj)
         one: Any = _examined(traj, backbone, method, frame)

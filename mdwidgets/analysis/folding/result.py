@@ -7,15 +7,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mdwidgets.analysis.correlation import Runs, runs_of
+from mdwidgets.analysis.correlation import Runs
 from mdwidgets.analysis.folding import finding as words
+from mdwidgets.analysis.folding import tables
 from mdwidgets.analysis.folding.backbone import find_backbone
-from mdwidgets.analysis.folding.degrees import Degrees, clock_of, read_degrees, runs_among_rows
+from mdwidgets.analysis.folding.degrees import Degrees, read_degrees, runs_among_rows, upgrade
 from mdwidgets.analysis.folding.histogram import basin_labels
 from mdwidgets.analysis.folding.intervals import Intervals, assess, regression
 from mdwidgets.analysis.folding.landscape import Landscape, rows_along, rows_in, sides
 from mdwidgets.analysis.folding.reference import Structure, segment_variables
-from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample
+from mdwidgets.analysis.folding.sample import DsspSample
 from mdwidgets.analysis.folding.segments import Segment
 from mdwidgets.analysis.folding.settings import SETTINGS, same_degrees
 from mdwidgets.analysis.folding.steps import (
@@ -28,9 +29,7 @@ from mdwidgets.analysis.folding.steps import (
 )
 from mdwidgets.analysis.folding.surface import CITATION, EnergyPath, FreeEnergy, Place
 from mdwidgets.analysis.folding.typical import SWITCH, stays_folded, switching
-from mdwidgets.analysis.ordering import UNORDERED, WEIGHTED
 from mdwidgets.analysis.result import Result
-from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.analysis.uncertainty import Estimate, populations
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.checks import check_flag, check_settings
@@ -43,27 +42,7 @@ from mdwidgets.runtime.progress import Progress, ProgressCallback
 _MOST_PRINTED_WEIGHTS = 20_000
 
 
-def _upgrade(fields: dict[str, Any]) -> None:
-    degrees, stride = fields["degrees"], fields["settings"]["stride"]
-    if fields.get("timeline") is not None:
-        fields["degrees"] = replace(degrees, clock=clock_of(fields["timeline"], stride))
-        return
-    described, times = fields["inputs"]["trajectory"], degrees.clock
-    frames = np.arange(0, described["n_frames"], stride)
-    if isinstance(times, tuple):
-        frames = np.array([0, described["n_frames"] - 1])
-        times = times[0] + times[1] * frames / stride
-    fields["timeline"] = FrameTimes.recovered(described, frames, times)
-    no_series = "release 0.1.0 did not record whether the frames are a time series"
-    if degrees.weights is not None:
-        no_series = WEIGHTED
-    elif times is not None:
-        runs = runs_of(frames, fields["timeline"].run_bounds)
-        no_series = "" if all((np.diff(times[a:b]) > 0).all() for a, b in runs) else UNORDERED
-    fields["degrees"] = replace(degrees, no_series=no_series)
-
-
-@record("folding.result", _upgrade)
+@record("folding.result", upgrade)
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class FoldingResult(Result):
     """Folding degrees, the segment variables made from them, and their free energy.
@@ -295,35 +274,17 @@ class FoldingResult(Result):
 
         The ``rmsd`` columns are the quartiles, over `sample`, of the Cα RMSD to `structure` in Å.
         """
-        shares, count = self.intervals.populations, len(self.surface.basins)
-        low, median, high = self._rmsd_in(np.arange(count)[:, None])
-        table: dict[str, Any] = {
-            "basin": np.array(list(self.populations)),
-            "population": np.array([share.value for share in shares]),
-            "population_low": np.array([share.low for share in shares]),
-            "population_high": np.array([share.high for share in shares]),
-            "rmsd": median,
-            "rmsd_25": low,
-            "rmsd_75": high,
-        }
-        if 1 < len(self._runs) <= len(self.values) / 2:
-            labels, weights = basin_labels(self._series(), self.surface), self.degrees.weights
-            bounds = -(-np.array(self.timeline.run_bounds) // self.settings["stride"])  # type: ignore[union-attr]
-            for run, (a, b) in enumerate(bounds, 1):
-                own = np.bincount(labels[a:b], None if weights is None else weights[a:b], count)
-                table[f"run {run}"] = own[:count] / (own.sum() or np.nan)
-        return table
+        table = tables.by_basin(self.populations, self._rmsd_in(range(len(self.surface.basins))))
+        if not 1 < len(self._runs) <= len(self.values) / 2:
+            return table
+        timeline: Any = self.timeline
+        bounds = -(-np.array(timeline.run_bounds) // self.settings["stride"])
+        weights = self.degrees.weights
+        return {**table, **tables.by_run(self._series(), self.surface, weights, bounds)}
 
     def category_table(self) -> Table:
         """The degree in each DSSP category, over `sample`, beside the published values."""
-        rows = []
-        for letter, (name, *published) in CATEGORIES.items():
-            values, weights = self.sample.category(letter)
-            mean = np.average(values, weights=weights) if len(values) else np.nan
-            spread = np.average((values - mean) ** 2, weights=weights) if len(values) else np.nan
-            rows.append((letter, name, len(values), mean, np.sqrt(spread), *published))
-        names = ("category", "name", "count", "mean", "std", "published_mean", "published_std")
-        return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+        return tables.by_category(self.sample)
 
     def table(self) -> Table:
         """A row for each frame: its global measures, segment variables and residue degrees."""
@@ -366,19 +327,13 @@ class FoldingResult(Result):
 
     def _rmsd_in(self, groups: Any) -> Doubles:
         """(3, groups): the quartiles of the RMSD of the sampled frames in groups of basins."""
-        quartiles = np.full((3, len(groups)), np.nan)
-        if (rmsd := self.structure.rmsd) is not None:
-            axes, weights = tuple(self.segments[k] for k in self.axes), self.sample.weights
-            series = segment_variables(
-                self.sample.values, axes, self.structure, self.settings, Progress()
-            )
-            labels = basin_labels(list(series), self.surface)
-            for basins, column in zip(groups, quartiles.T, strict=True):
-                if (own := np.isin(labels, basins) * (1.0 if weights is None else weights)).any():
-                    column[:] = np.quantile(
-                        rmsd, [0.25, 0.5, 0.75], weights=own, method="inverted_cdf"
-                    )
-        return quartiles
+        sample, structure = self.sample, self.structure
+        if structure.rmsd is None:
+            return np.full((3, len(groups)), np.nan)
+        axes = tuple(self.segments[k] for k in self.axes)
+        series = segment_variables(sample.values, axes, structure, self.settings, Progress())
+        labels = basin_labels(list(series), self.surface)
+        return tables.quartiles_in(groups, labels, structure.rmsd, sample.weights)
 
     def _score(self, segment: Segment, scoring: dict[str, Any]) -> Floats:
         return segment_variables(self.values, (segment,), self.structure, scoring, Progress())[0]

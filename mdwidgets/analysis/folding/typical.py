@@ -4,7 +4,7 @@ import numpy as np
 
 from mdwidgets.analysis.correlation import Runs
 from mdwidgets.analysis.folding.sample import CATEGORIES, DsspSample, sample_of_runs
-from mdwidgets.arrays import Bools, Doubles, Floats, Strings, even_sample
+from mdwidgets.arrays import Bools, Doubles, Floats, Ints, Strings, even_sample
 
 SWITCH = (CATEGORIES["H"][1] - CATEGORIES["E"][1]) / 2
 """A residue has changed when this far from its median degree: half way from strand to helix."""
@@ -12,11 +12,11 @@ SWITCH = (CATEGORIES["H"][1] - CATEGORIES["E"][1]) / 2
 LEAST_CHANGING = 0.05
 """The share of the frames in which a residue must have changed, to be named."""
 
-_CANDIDATES, _MOST_ROWS = 200, 2000
+_CANDIDATES, _MOST_TYPICAL, _MOST_ROWS = 200, 50, 2000
 
 
-def main_state(sample: DsspSample) -> tuple[int, Floats, Strings]:
-    """The most populated structured state: its most typical row, median degrees and usual letters.
+def main_state(sample: DsspSample) -> tuple[Ints, Floats, Strings]:
+    """The most populated structured state: its most typical rows, median degrees and usual letters.
 
     The state is the highest peak of a kernel density over the degrees and the pattern of helix and
     strand, in which a frame counts by the square of its hydrogen-bonded residues.
@@ -29,23 +29,25 @@ def main_state(sample: DsspSample) -> tuple[int, Floats, Strings]:
     rows = np.argsort(np.nansum(sample.values, axis=1, dtype=float), kind="stable")
     rows = rows[weights[rows] > 0]
     values, dssp, weights = sample.values[rows], sample.dssp[rows], weights[rows]
-    features = np.hstack([np.nan_to_num(values) / 3, helix[rows], strand[rows]], dtype=float)
+    features = np.hstack([np.nan_to_num(values) / 3, helix[rows], strand[rows]], dtype=np.float32)
+    features -= features.mean(axis=0)  # so that single precision suffices
     squares = (features**2).sum(axis=1)
 
-    def apart(points: Doubles) -> Doubles:
+    def apart(points: Floats) -> Floats:
         return (points**2).sum(axis=-1, keepdims=True) + squares - 2 * points @ features.T
 
     distances = apart(features[even_sample(len(rows), _CANDIDATES)])
-    width = max(1.0, np.quantile(distances[:, :: 1 + len(rows) // _CANDIDATES], 0.1))
-    near = np.exp(-distances / width)
+    width = max(1.0, float(np.quantile(distances[:, :: 1 + len(rows) // _CANDIDATES], 0.1)))
+    near, weights = np.exp(distances / -width), (weights / weights.max()).astype(np.float32)
     members = weights * near[(near @ weights).argmax()]
     for _ in range(5):  # mean shift, up to the peak
-        members = weights * np.exp(-apart(members @ features / members.sum()) / width)
-    letters = np.array(list(CATEGORIES))
-    usual = letters[np.argmax([members @ (dssp == letter) for letter in letters], axis=0)]
+        members = weights * np.exp(apart(members @ features / members.sum()) / -width)
+    letters, codes = np.array(list(CATEGORIES)), dssp.view(np.uint32)
+    usual = letters[np.argmax([members @ (codes == ord(letter)) for letter in letters], axis=0)]
     median = _median(values, members)
-    unlike = np.nansum((values - median) ** 2, axis=1) + (dssp != usual).sum(axis=1)
-    return int(rows[unlike.argmin()]), median, usual
+    unlike = np.nansum((values - median) ** 2, axis=1) + (codes != usual.view(np.uint32)).sum(1)
+    closest = np.argsort(unlike, kind="stable")[: 1 + np.count_nonzero(members > members.max() / 2)]
+    return rows[closest[:_MOST_TYPICAL]], median, usual
 
 
 def stays_folded(sample: DsspSample, values: Floats, dssp: Strings) -> bool:
@@ -71,12 +73,14 @@ def switching(values: Floats, weights: Doubles | None, runs: Runs) -> tuple[Floa
 
 def among(dssp: Strings, letters: str) -> Bools:
     """Where `dssp` is one of some letters."""
-    return np.isin(dssp.view(np.uint32), list(map(ord, letters)))  # far quicker than as text
+    codes = dssp.view(np.uint32)  # far quicker than as text
+    return np.logical_or.reduce([codes == ord(letter) for letter in letters])
 
 
 def _median(values: Floats, weights: Doubles) -> Floats:
     """Of each column. One of NaN stays NaN."""
-    order = np.argsort(values, axis=0)
-    middle = (weights[order].cumsum(axis=0) >= weights.sum() / 2).argmax(axis=0)
-    columns = np.arange(values.shape[1])
-    return values[order[middle, columns], columns]
+    columns = np.ascontiguousarray(values.T)
+    order = np.argsort(np.nan_to_num(columns))  # a NaN would rule out the vectorised sort
+    middle = (weights[order].cumsum(axis=1) >= weights.sum() / 2).argmax(axis=1)
+    each = np.arange(len(columns))
+    return columns[each, order[each, middle]]
