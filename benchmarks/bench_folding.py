@@ -1,8 +1,15 @@
-"""Folding degree against MDTraj's dihedrals and a batched eigensolver, on a synthetic peptide."""
+"""Folding degree against MDTraj's dihedrals and a batched eigensolver, on synthetic peptides.
 
+With the argument ``coverage``, it prints how often intervals and orders are right instead. The rows
+on Trp-cage and the pentapeptide need ``MDWIDGETS_TEST_DATA``.
+"""
+
+import os
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +21,7 @@ import mdwidgets as mdw
 from benchmarks.harness import Row, best_time, in_new_process, main
 from mdwidgets.analysis.folding.intervals import Intervals, assess
 from mdwidgets.analysis.folding.landscape import survey
+from mdwidgets.errors import quiet
 from mdwidgets.runtime.progress import Progress
 
 HELIX, EXTENDED = (-63.0, -42.0), (-100.0, 135.0)
@@ -83,20 +91,46 @@ def assessed(variables: np.ndarray) -> Intervals:
     return assess(landscape, series, (0, 1), [(0, series.shape[1])], 1, "")
 
 
-def calibration(trials: int = 200) -> Iterator[str]:
-    """The rows of the manual's table: how often an order is stated, and the barrier is held."""
+def coverage(trials: int = 100) -> Iterator[str]:
+    """The manual's table: how often an order is stated, and an interval holds the truth."""
+    yield "| Case | Trials | Right order | Wrong order | Has intervals | Barrier held "
+    yield "| Width ÷ needed | Population held |\n" + "|---" * 8 + "|\n"
     for route in ROUTES:
-        truth = assessed(two_segments(route, 2 * 10**6, seed=trials)).barrier.value
+        truth = assessed(two_segments(route, 10**6, seed=trials))
+        right = [[0], [1]] if route == "first leads" else None
         for frames in (3_000, 20_000):
             found = [assessed(two_segments(route, frames, seed)) for seed in range(trials)]
-            known = [own.barrier for own in found if own.barrier and own.barrier.determined]
-            shares = [
-                np.mean([own.order == [[0], [1]] for own in found]),
-                np.mean([own.order == [[1], [0]] for own in found]),
-                len(known) / trials,
-                np.mean([own.low <= truth <= own.high for own in known]),
-            ]
-            yield " | ".join([f"| {route}", f"{frames:,}", *(f"{x:.0%}" for x in shares)]) + " |"
+            yield _tally(f"Synthetic, {route}, {frames:,} frames", found, [truth] * trials, right)
+    if data := os.environ.get("MDWIDGETS_TEST_DATA"):
+        files = sorted(Path(data).rglob("pentapeptide-0*.xtc"))
+        top = next(Path(data).rglob("pentapeptide-impl-solv.pdb"))
+        runs = mdw.load(files, top=top, runs="independent")
+        memory = [runs.to_mdtraj(range(a, b), "backbone") for a, b in runs.run_bounds]
+        found = [mdw.folding_degree(run).intervals for run in memory]
+        rests = (
+            mdw.load([r for r in memory if r is not run], runs="independent") for run in memory
+        )
+        truths = [mdw.folding_degree(rest).intervals for rest in rests]
+        yield _tally("Pentapeptide, one run against the other nine", found, truths, None)
+
+
+def _tally(case: str, found: list[Intervals], truths: list[Intervals], right: Any) -> str:
+    """The population is that of the most formed basin."""
+    pairs: Any = [p for p in zip(found, truths, strict=True) if p[0].barrier and not p[0].why_not]
+    barriers = [(own.barrier, truth.barrier.value) for own, truth in pairs]
+    shares = [(own.populations[-1], truth.populations[-1].value) for own, truth in pairs]
+    needed = 3.92 * np.sqrt(np.mean([(own.value - truth) ** 2 for own, truth in barriers]))
+    cells = [
+        case,
+        str(len(found)),
+        f"{np.mean([own.order == right for own in found]):.0%}" if right else "",
+        f"{np.mean([len(own.order) > 1 and own.order != right for own in found]):.0%}",
+        f"{len(pairs) / len(found):.0%}",
+        f"{np.mean([own.low <= truth <= own.high for own, truth in barriers]):.0%}",
+        f"{np.mean([own.high - own.low for own, _ in barriers]) / needed:.1f}",
+        f"{np.mean([own.low <= truth <= own.high for own, truth in shares]):.0%}",
+    ]
+    return f"| {' | '.join(cells)} |\n"
 
 
 def by_eigensolver(traj: md.Trajectory, method: str = "block") -> np.ndarray:
@@ -120,6 +154,8 @@ def by_eigensolver(traj: md.Trajectory, method: str = "block") -> np.ndarray:
 
 
 def run() -> Iterator[Row]:
+    if data := os.environ.get("MDWIDGETS_TEST_DATA"):
+        yield from _trp_cage(Path(data) / "trajectories/trpcage-1l2y/1l2y.pdb")
     peptide = helix_coil(100_000, 20)
     yield _against_peer("100,000 frames of 20 residues", peptide, "block", 1, "30×")
     yield _against_peer("100,000 frames of 20 residues", peptide, "full", 50, "")
@@ -152,6 +188,25 @@ def run() -> Iterator[Row]:
     yield _tolerance_latency("100,000 frames of 20 residues", peptide, "interactive")
     million = mdw.load(peptide).take(np.arange(10**6) % len(peptide))
     yield _tolerance_latency("a million frames of 20 residues", million, "responsive")
+
+
+def _trp_cage(path: Path) -> Iterator[Row]:
+    """Its 38 NMR models, repeated with 0.05 Å of noise."""
+    with quiet():
+        models = mdw.load(path).to_mdtraj(select="backbone")
+    xyz = np.tile(models.xyz, (1000, 1, 1))
+    xyz += 0.005 * np.random.default_rng(0).standard_normal(xyz.shape, np.float32)
+    traj = md.Trajectory(xyz, models.topology)
+    values = mdw.folding_degree(traj).values[:200, 1:-1]
+    np.testing.assert_allclose(values, by_eigensolver(traj[:200]), atol=1e-4)
+    case = "`folding_degree(traj).values`, 38,000 frames of Trp-cage's backbone"
+    peer = best_time(lambda: by_eigensolver(traj), 2)
+    for given, note in (
+        (mdw.load(traj), "both have their trajectory in memory; ours also runs DSSP"),
+        (traj, "with `mdw.load`, which copies the `mdtraj.Trajectory`"),
+    ):
+        seconds = best_time(partial(mdw.folding_degree, given), 7)
+        yield Row(case, seconds, "MDTraj + eigh", peer, "40×", note=note)
 
 
 def _tolerance_latency(size: str, traj: Any, target: str) -> Row:
@@ -202,4 +257,7 @@ def _from_disk(path: Path, top: Path) -> float:
 
 
 if __name__ == "__main__":
-    main(run)
+    if sys.argv[1:] == ["coverage"]:
+        sys.stdout.writelines(coverage())
+    else:
+        main(run)

@@ -32,7 +32,7 @@ def test_tolerance_basins_path_and_map(lab):
     click_basin(lab, "A")
     lab.settle()
     assert lab.python("w.result.landscape.ends") == ["B", "A"]
-    expect(lab.page.locator(".mdw-finding")).to_contain_text("from B")
+    expect(lab.page.locator(".mdw-finding")).to_contain_text("leads from B")
 
     lab.python(run="degrees, barrier = w.result.values, w.result.path.barrier")
     surface = lab.pixels(PLOT)
@@ -44,6 +44,21 @@ def test_tolerance_basins_path_and_map(lab):
 
     lab.press("Play path")
     lab.until("w.selected_frames == [w.result.path_frames()[-1]]")
+
+    lab.tab("Basins")
+    expect(lab.page.locator(PLOT)).to_contain_text("95% interval")
+    lab.tab("Compare")
+    lab.screenshot("folding-compare", ".mdw")
+    lab.click_plot(0.17, 0.7)
+    lab.until("(w.tolerance, w.panel) == (1, 'Free energy')")
+    lab.settle()
+
+    surface = lab.pixels(PLOT)
+    lab.python(run="w.states = mdw.metastable_states(w.trajectory)")
+    expect(lab.page.locator(".mdw-legend").first).to_contain_text("State A")
+    assert changed(surface, lab.pixels(PLOT)) > 0.05
+    lab.screenshot("folding-states", ".mdw")
+    lab.python(run="w.states = None")
 
     lab.tab("Residues")
     lab.click_plot(0.5, 0.75)

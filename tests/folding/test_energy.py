@@ -98,7 +98,7 @@ def test_no_route_is_lower_than_the_path_and_none_is_missed(seed):
 def test_noise_makes_minima_but_not_basins():
     rng = np.random.default_rng(1)
     x, y = rng.normal(0, 0.07, (2, 20_000)) + np.where(np.arange(20_000) < 5000, 0.3, 0.7)
-    surface = free_energy(x, y)
+    surface = free_energy(x, y, bins=45)
     assert len(surface.minima) > 2
     assert [b.population for b in surface.basins] == pytest.approx([0.25, 0.75], abs=0.01)
     assert surface.basins[0].energy == pytest.approx(KT * np.log(3), abs=0.08)
@@ -137,7 +137,7 @@ def test_the_order_is_that_in_which_a_synthetic_helix_zips():
     )
     order = [name for group in r.order for name in group]
     assert order.index("2-5") < order.index("6-9") < order.index("10-13")
-    assert "2-5 forms first" in r.finding
+    assert "2-5 fold first and 10-13 last" in r.finding
 
 
 def test_basins_that_lie_apart_have_no_path():
@@ -180,7 +180,7 @@ def test_weights_count_as_repeated_frames_do(chignolin, hairpin):
         np.testing.assert_allclose(landscape.surface.energy, repeated.surface.energy, atol=1e-9)
         np.testing.assert_allclose(landscape.progress, repeated.landscape.progress, atol=1e-6)
     np.testing.assert_array_equal(
-        beside.surface.energy, hairpin.revise(bins=20, temperature=300).surface.energy
+        beside.surface.energy, mdw.folding_degree(chignolin, **same).surface.energy
     )
     assert counts[beside.path_frames(reweighted=True)].all()
     assert counts[own.frames_at("A")].all()
@@ -193,7 +193,7 @@ def test_reweighted_basins_keep_their_letters(hairpin):
     r = hairpin.revise(weights=weights)
     assert [basin.name for basin in r.reweighted.surface.basins] == ["B", "C"]
     assert r.reweighted.ends == ("B", "C")
-    assert "Reweighting takes C from 10% to 22%" in r.finding
+    assert "Reweighting takes B+C from 42% to 100% (interval not determined)" in r.finding
 
 
 def test_weights_on_a_handful_of_frames_warn(hairpin):

@@ -32,7 +32,8 @@ def test_the_first_picture(lesson):
     assert rmsd[r.structure.frame] < 1
     assert [s.name for s in r.segments] == ["2-3", "4-7", "8-9"]
     a, b, c = ((rmsd[r.frames_at(basin.name)] < 1.5).mean() for basin in r.surface.basins)
-    assert a < 0.1 and 0.3 < b < 0.7 and 0.88 < c < 0.94
+    assert a < 0.1 and 0.3 < b < 0.7 and 0.85 < c < 0.9
+    assert "to B+C" in r.finding
 
 
 def test_what_each_residue_does(lesson):
@@ -46,10 +47,19 @@ def test_what_each_residue_does(lesson):
     assert all((own > 5).sum() > 100 for own in mirrored)
 
 
-def test_the_tolerance_halves_the_barrier_and_reverses_the_order(lesson):
-    tight, loose = (lesson["result"].revise(tolerance=tolerance) for tolerance in (0.5, 2))
-    assert loose.path.barrier < tight.path.barrier / 2
-    assert tight.order == loose.order[::-1] == [["4-7"], ["8-9"]]
+def test_the_tolerance_halves_the_barrier_and_resolves_no_order(lesson):
+    tight, usual, loose = (lesson["result"].revise(tolerance=width) for width in (0.5, 1, 2))
+    assert loose.barrier.value < tight.barrier.value / 2 and loose.barrier.high < tight.barrier.low
+    assert all(len(r.order) == 1 and "8-9" in r.order[0] for r in (tight, usual, loose))
+
+
+def test_the_replicas_agree(lesson):
+    pooled, table = lesson["pooled"], lesson["pooled"].basin_table()
+    for run in ("run 1", "run 2", "run 3"):
+        assert (table["population_low"] < table[run]).all()
+        assert (table[run] < table["population_high"]).all()
+    assert lesson["result"].barrier.text() == "0.6 (0.3–1.0)"
+    assert pooled.barrier.value == pytest.approx(0.4, abs=0.05) and len(pooled.order) == 1
 
 
 def test_the_answers(lesson):
@@ -61,7 +71,7 @@ def test_the_answers(lesson):
     assert curled == pytest.approx([0.84, 0.18], abs=0.005)
     assert r.structure.values[7] < 3
     match = [own.segment(8, 9, "per_residue").mean() for own in (r, other)]
-    assert match == pytest.approx([0.50, 0.28], abs=0.005)
+    assert match == pytest.approx([0.53, 0.29], abs=0.005)
 
 
 def test_the_manuals_example_runs(monkeypatch):

@@ -1,5 +1,6 @@
 """Segments, references, scores and DSSP categories."""
 
+import mdtraj as md
 import numpy as np
 import pytest
 
@@ -77,7 +78,9 @@ def test_a_reference_may_be_a_frame_a_file_or_a_trajectory(chignolin, hairpin):
 def test_a_reference_of_another_sequence_is_refused(chignolin):
     with pytest.raises(TopologyError, match=r"another sequence: 12 amino acids.*has 10"):
         mdw.folding_degree(chignolin, structure=helix_coil(1, 12))
-    with pytest.raises(TopologyError, match=r"another sequence: ALA, .*has GLY1"):
+    with pytest.raises(
+        TopologyError, match=r"another sequence: 10 amino acids \(ALA, .*has 10 \(GLY1"
+    ):
         mdw.folding_degree(chignolin, structure=helix_coil(1, 10))
     with pytest.raises(TopologyError, match="reference structure is a Cα-only"):
         mdw.folding_degree(chignolin, structure=chignolin.to_mdtraj([0], "ca"))
@@ -87,6 +90,33 @@ def test_a_reference_may_name_its_residues_as_another_force_field_does(chignolin
     native = chignolin.to_mdtraj([7761])
     native.topology.residue(0).name, native.topology.residue(2).name = "NGLY", "ASH"
     assert mdw.folding_degree(chignolin[:5], structure=native).structure.dssp[2] == "E"
+
+
+def test_a_reference_is_matched_by_sequence_whatever_its_numbers_and_atoms(chignolin, tmp_path):
+    whole = chignolin.to_mdtraj([7761], "backbone")
+    part = whole.atom_slice(whole.topology.select("resid 1 to 9"))
+    for residue in part.topology.residues:
+        residue.resSeq += 100
+    part.topology.residue(4).name = "SER"
+    part.save(tmp_path / "part.pdb")
+    usual = mdw.folding_degree(chignolin[:300], structure=whole).structure
+    for structure in (part, tmp_path / "part.pdb"):
+        with pytest.warns(mdw.AnalysisWarning):
+            r = mdw.folding_degree(chignolin[:300], structure=structure)
+        assert "lacks GLY1, so the 9 residues" in r.warnings[0]
+        assert "another amino acid at 1 of" in r.warnings[1]
+        np.testing.assert_allclose(r.structure.values[2:], usual.values[2:], atol=0.01)
+        ours = chignolin[:300].to_mdtraj(select="name CA and resid 1 to 9")
+        theirs = part.atom_slice(part.topology.select("name CA"))
+        np.testing.assert_allclose(r.structure.rmsd, 10 * md.rmsd(ours, theirs), atol=0.01)
+
+
+def test_a_reference_with_its_chains_in_another_order_is_matched(chignolin):
+    hairpin, helix = chignolin.to_mdtraj([7761], "backbone"), helix_coil(1, 14)
+    helix.xyz += 5
+    r = mdw.folding_degree(hairpin.stack(helix), structure=helix.stack(hairpin))
+    np.testing.assert_allclose(r.structure.values, r.values[0], atol=1e-4)
+    assert r.structure.rmsd[0] < 0.02
 
 
 def test_residues_that_the_reference_lacks_are_left_out_with_a_warning():
@@ -184,7 +214,7 @@ def test_proposed_segments_follow_the_secondary_structure(data, hairpin):
     assert [s.name for s in hairpin.segments] == ["2-3", "4-7", "8-9"]
     helix = build_backbone(np.full((1, 14), HELIX[0]), HELIX[1])
     assert [s.name for s in mdw.folding_degree(helix).segments] == ["2-7", "8-13"]
-    r = mdw.folding_degree(load_reference(data, "adk-transition"))
+    r = mdw.folding_degree(load_reference(data, "adk-transition")[:1])
     letters = [set(r.structure.dssp[s.start : s.stop]) for s in r.segments]
     assert len(letters) > 12
     assert all(own <= set("HGI") or own <= set("EB") for own in letters)

@@ -1,12 +1,16 @@
 """The figures, and the widget without a browser."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import mdwidgets as mdw
 from benchmarks.bench_folding import helix_coil
+from mdwidgets.plots.colors import category, run_color
 from mdwidgets.plots.folding import PANELS
-from mdwidgets.plots.spec import Band, Heatmap, Plot, parts
+from mdwidgets.plots.links import Click
+from mdwidgets.plots.spec import Band, Heatmap, Line, Plot, Points, Text, parts
 from mdwidgets.plots.static import save_figure
 from mdwidgets.plots.thin import thin_map
 from tests.oracles import ca_trajectory, load_reference, synthetic_frames
@@ -37,8 +41,10 @@ def visit_everything(widget):
             x, y = figure._x, figure._y
             figure.click((x.low + x.high) / 2, y.low + 0.3 * (y.high - y.low))
             link = figure.plot.link
-            if link.brush:
+            if link and link.brush:
                 assert len(link.brush((x.low, x.high), (y.low, y.high)))
+            if figure.plot.readout:
+                assert figure.plot.readout(Click(x.low, y.low, None))
             assert not widget._status.error, title
 
 
@@ -188,6 +194,8 @@ def test_a_frame_that_the_stride_skips_is_coloured_by_its_own_degrees(show, chig
         ("weights", [1, 2]),
         ("weights", 3),
         ("residue", 1),
+        ("states", "A"),
+        ("states", SimpleNamespace(labels=np.zeros(7, int), names=("A",))),
     ],
 )
 def test_a_bad_value_is_refused_and_the_trait_keeps_its_own(show, chignolin, name, value):
@@ -212,3 +220,47 @@ def test_the_python_call_reproduces_the_result(show, chignolin):
     exec(w.python_code(), scope)
     assert scope["result"].finding == w.result.finding
     np.testing.assert_array_equal(scope["result"].variables, w.result.variables)
+
+
+def test_states_colour_the_surface_and_are_not_saved(show, chignolin):
+    traj = chignolin[::4]
+    w, states = show(traj, stride=2), mdw.metastable_states(traj, 2).renamed(["Folded", ""])
+    result = w.result
+    w.states = states
+    assert w.wait() is result and "states" not in w._state()
+    marks = [mark for mark in w._panel.shown[0].plot.marks if isinstance(mark, Points)]
+    dots, legend = marks[0], {mark.label: mark.color for mark in marks if mark.label}
+    assert legend == {"Folded": category(0), "State B": category(1)}
+    x, y = result.variables[list(result.axes)]
+    state_at = dict(zip(zip(x, y, strict=True), states.labels[::2], strict=True))
+    assert [dots.color[k] for k in dots.index] == [
+        category(state_at[point]) for point in zip(dots.x, dots.y, strict=True)
+    ]
+    w.axes = "8-9"
+    w.wait()
+    assert "Folded" in [getattr(mark, "label", "") for mark in w._panel.shown[0].plot.marks]
+    w.states = None
+    assert "Folded" not in [getattr(mark, "label", "") for mark in w._panel.shown[0].plot.marks]
+
+
+def test_each_compared_surface_is_what_a_click_on_it_gives(show, chignolin):
+    w = show(chignolin, stride=2, panel="Compare")
+    marks = w._panel.shown[0].plot.marks
+    tiles = [mark for mark in marks if isinstance(mark, Heatmap)]
+    titles = [mark.text[0] for mark in marks if isinstance(mark, Text) and mark.offset == (0, 8)]
+    assert len(tiles) == len(titles) == 6
+    click(w, np.mean(tiles[2].x), np.mean(tiles[2].y))
+    r = w.wait()
+    assert (w.reference, w.tolerance, w.panel) == ("segment_mean", 0.5, "Free energy")
+    np.testing.assert_array_equal(tiles[2].values, r.surface.energy.T)
+    assert titles[1] == mdw.folding_degree(chignolin, stride=2).barrier.text()
+
+
+def test_runs_have_their_own_colours_and_times():
+    runs = [helix_coil(300, 10, seed) for seed in range(2)]
+    plot = PANELS["Segments"](mdw.folding_degree(mdw.load(runs, runs="independent")))
+    assert plot.x.label == "Time in each run (ns)"
+    assert plot.x.runs == pytest.approx(np.array([(0, 0), (3, 0)]))
+    first, second = [mark for mark in plot.marks if isinstance(mark, Line)][:2]
+    assert (first.color, second.color) == (run_color(0), run_color(1))
+    assert first.x.max() < 3 <= second.x.min() + 0.01

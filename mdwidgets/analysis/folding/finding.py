@@ -49,11 +49,16 @@ def transition(
     """What folds, in what order and over which barrier. `names` are those of the segments."""
     spanning = [names[axis] for axis in axes]
     if not landscape.ends:
-        return (
-            f"{_subject(spanning, 'show')} one basin: no barrier or order of folding is resolved."
-        )
+        one = f"{_subject(spanning, 'show')} one basin"
+        more = "" if found.why_not else " More frames or other segments may show one."
+        return f"{one}: no barrier or order of folding is resolved.{more}"
     if found.barrier is None or landscape.progress is None:
-        return f"{_subject(spanning, 'fall')} into separate basins, with no sampled path between."
+        if len(found.order) < 2:
+            apart = f"{_subject(spanning, 'fall')} into separate basins"
+            return f"{apart}, with no sampled path between, so the barrier is not determined."
+        start, end = (sum(landscape.surface.basin(name).position) for name in landscape.ends)
+        told = _in_order(found.order, names, "fold" if end > start else "unfold")
+        return f"{told}. No sampled path joins the basins, so the barrier is not determined."
     change = landscape.progress[:, -1] - landscape.progress[:, 0]
     steady, on_path = list(chain(*found.order)), list(chain(*landscape.order()))
     rises = {change[k] > 0 for k in set(steady) & set(on_path) or on_path}
@@ -62,9 +67,7 @@ def transition(
     if not (found.why_not or found.parted):
         over = f"with a rise of {height(found.barrier)} and no resolved barrier"
     if len(found.order) > 1:
-        first, *between, last = ([names[k] for k in group] for group in found.order)
-        then = f"first and {listed(last, 3)} last" if between else f"before {listed(last, 3)}"
-        return f"{_subject(first, verb)} {then}, {over}."
+        return f"{_in_order(found.order, names, verb)}, {over}."
     moving = [names[k] for k in steady] or spanning
     if found.why_not or len(moving) == 1:
         return f"{_subject(moving, verb)} {over}."
@@ -76,12 +79,12 @@ def ends(landscape: Landscape, found: Intervals, rmsd: Doubles, reference: str) 
     apart = f"{listed([f'{x:.1f}' for x in rmsd])} Å from {reference}"
     known = np.isfinite(rmsd).all()
     if not landscape.ends:
-        return f"Its typical frame is {apart}." if known else ""
+        return f"The typical frame is {apart}." if known else ""
     start, end = (
         f"{_named(landscape, side)}, {share(joint_share(found, side))}" for side in sides(landscape)
     )
     if landscape.path is None:
-        route = f"They are {start} of the frames, and {end}"
+        route = f"The ends are {start} of the frames, and {end}"
     else:
         route = f"The path leads from {start} of the frames, {_through(landscape)}to {end}"
     return f"{route}; their typical frames are {apart}." if known else f"{route}."
@@ -118,6 +121,12 @@ def undetermined(found: Intervals, order: bool = False) -> str:
     what += " and the order" if order else ""
     remedy = _REMEDIES.get(found.why_not, "a new analysis of the trajectory")
     return f"{what} are not determined, because {found.why_not}: that needs {remedy}."
+
+
+def _in_order(order: list[list[int]], names: Sequence[str], verb: str) -> str:
+    first, *between, last = ([names[k] for k in group] for group in order)
+    then = f"first and {listed(last, 3)} last" if between else f"before {listed(last, 3)}"
+    return f"{_subject(first, verb)} {then}"
 
 
 def _subject(segments: Sequence[str], verb: str) -> str:

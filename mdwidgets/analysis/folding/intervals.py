@@ -9,15 +9,19 @@ import numpy as np
 from mdwidgets.analysis import uncertainty
 from mdwidgets.analysis.correlation import Runs, inefficiency, runs_of
 from mdwidgets.analysis.folding.histogram import basin_labels, bin_numbers, blurred
-from mdwidgets.analysis.folding.landscape import LEAST_CHANGE, SAME_STAGE, Landscape, sides, stages
+from mdwidgets.analysis.folding.landscape import Landscape, stages
+from mdwidgets.analysis.folding.order import (
+    along_path,
+    by_passages,
+    differing,
+    means_at_ends,
+    past_half_way,
+)
 from mdwidgets.analysis.folding.sample import sample_of_runs
 from mdwidgets.analysis.folding.surface import BOLTZMANN, FreeEnergy, lowest_route
 from mdwidgets.analysis.uncertainty import FEWEST_SAMPLES, Estimate
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
-
-AGREEMENT = 0.98
-"""The share of the draws that must agree on an order. Nine in ten do so by chance too often."""
 
 FEWEST_FRAMES = 200
 """With fewer frames than this, most bins of a surface are empty or hold one."""
@@ -42,7 +46,7 @@ class Intervals:
     barrier, reverse_barrier
         In kcal/mol. None without a path.
     order
-        The segments that change along the path, in groups whose order is resolved.
+        The segments that change between the ends, in groups whose order is resolved.
     parted
         Whether nine draws in ten have a saddle between the path's ends.
     why_not
@@ -85,8 +89,12 @@ def assess(
     if not why_not:
         found, samples = _populations(series, surface, runs)
         shares, why_not = (found, "") if samples >= FEWEST_SAMPLES else (shares, FEW_SAMPLES)
-    if why_not or path is None:
+    if why_not or not landscape.ends:
         return Intervals(shares, barrier, reverse, together, False, why_not)
+    # A path wanders along the floor of a flat basin, so it is the basins' means that must differ.
+    means = means_at_ends(landscape, variables[:, sample_of_runs(runs, _MOST_ROWS)], axes)
+    if path is None:
+        return Intervals(shares, None, None, by_passages(landscape, variables, axes, runs, means))
 
     blocks = uncertainty.blocks(runs, len(series[0]) / samples)
     # Sorted by content, so that the order of the runs cannot matter.
@@ -99,19 +107,16 @@ def assess(
     )
     if not barrier.determined:
         return Intervals(shares, barrier, reverse, together, False, RARE_END)
-    # A path wanders along the floor of a flat basin, so it is the basins' means that must differ.
-    means = _means_at_ends(landscape, variables[:, sample_of_runs(runs, _MOST_ROWS)], axes)
-    differing = np.flatnonzero(np.abs(means[:, 1] - means[:, 0]) >= LEAST_CHANGE).tolist()
-    moving = [k for k in moving if k in differing]
+    taking_part = differing(means)
+    moving = [k for k in moving if k in taking_part]
     order = [kept for group in landscape.order() if (kept := [k for k in group if k in moving])]
     if len(order) > 1:
         movers = [variables[k] for k in moving]
         when = _stages(surface, series, movers, blocks, draws, routes)
-        order = _resolved(
-            order, moving, when, draws @ _past_half_way(movers, means[moving], blocks)
-        )
+        done = draws @ past_half_way(movers, means[moving], blocks)
+        order = along_path(order, moving, when, done)
     if len(order) < 2:
-        order = [differing] if differing else []
+        order = [taking_part] if taking_part else []
     return Intervals(shares, barrier, reverse, order, bool((climbs > 0).all(axis=1).mean() >= 0.9))
 
 
@@ -183,42 +188,6 @@ def _stages(
             lengths = np.linalg.norm(np.diff(centres[steps], axis=0), axis=1)
             row[:] = stages(sums[1:] / sums[0], np.append(0, lengths.cumsum()))
     return when
-
-
-def _means_at_ends(landscape: Landscape, variables: Floats, axes: tuple[int, ...]) -> Doubles:
-    """(variables, 2): the mean of each on the path's two `sides`; NaN if no frame lies there."""
-    labels = basin_labels([variables[axis] for axis in axes], landscape.surface)
-    inside = np.transpose([np.isin(labels, side) for side in sides(landscape)]).astype(float)
-    with np.errstate(invalid="ignore"):
-        return variables @ inside / inside.sum(axis=0)
-
-
-def _past_half_way(variables: list[Floats], means: Doubles, blocks: Runs) -> Ints:
-    """(blocks, variables): the frames in which each is nearer to its second mean than its first."""
-    counts = []
-    for own, (start, end) in zip(variables, means, strict=True):
-        past = (own > (start + end) / 2) == (end > start)
-        counts.append([np.count_nonzero(past[a:b]) for a, b in blocks])
-    return np.transpose(counts)
-
-
-def _resolved(
-    groups: list[list[int]], moving: list[int], when: Doubles, done: Ints
-) -> list[list[int]]:
-    """The path's own `groups`, joined unless all on one side reliably lead all on the other.
-
-    One segment leads another if it changes earlier on the path, and is also found changed without
-    the other more often than the reverse. The path alone can owe its shape to the tolerance.
-    """
-    sooner = when[:, :, None] < when[:, None, :] - SAME_STAGE / 2
-    leads = (sooner & (done[:, :, None] > done[:, None, :])).mean(axis=0) >= AGREEMENT
-    order: list[list[int]] = []
-    for group in groups:
-        earlier = np.isin(moving, list(chain(*order)))
-        if leads[earlier][:, ~earlier].all():
-            order.append([])
-        order[-1] = sorted(order[-1] + group)
-    return order
 
 
 def _totals(

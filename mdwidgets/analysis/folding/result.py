@@ -110,7 +110,7 @@ class FoldingResult(Result):
 
     @property
     def order(self) -> list[list[str]]:
-        """The segments that change along `path`, earliest first.
+        """The segments that change between the two ``ends``, earliest first.
 
         Those in one list go together, or their order is not resolved.
         """
@@ -158,7 +158,7 @@ class FoldingResult(Result):
         told = [
             words.transition(landscape, found, [s.name for s in self.segments], self.axes),
             words.ends(landscape, found, self._rmsd_in(sides(landscape))[1], self.structure.name),
-            words.undetermined(found, order=self.path is not None and len(self.segments) > 1),
+            words.undetermined(found, order=bool(landscape.ends) and len(self.segments) > 1),
         ]
         if self.settings["axes"] is None and asks_what_changes(
             self.sample, self.structure, self.settings

@@ -52,6 +52,7 @@ def ramachandran(result: FoldingResult, column: int | None = None) -> Content:
         caption=f"{len(phi):,} evenly spaced frames, on the degree for trans peptide bonds. "
         "Click to see a frame.",
         link=point_link(sample.frames, phi, psi),
+        square=True,
         share=1.25,
     )
     edges = _edges(result, 0.25)

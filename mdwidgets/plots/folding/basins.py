@@ -51,8 +51,14 @@ def populations(result: FoldingResult) -> Content:
         label = name.capitalize() if len(runs) <= _MOST_LABELLED_RUNS else ""
         marks.append(Points(beside, 100 * table[name], run_color(run), label))
 
+    def basin(click: Click) -> str:
+        return str(names[np.abs(places - click.x).argmin()])
+
     def pick(click: Click) -> Any:
-        return typical_first(result, result.frames_at(names[np.abs(places - click.x).argmin()]))
+        return typical_first(result, result.frames_at(basin(click)))
+
+    def readout(click: Click) -> list[str]:
+        return [f"Basin {basin(click)}", result.populations[basin(click)].text("%")]
 
     why_not = result.intervals.why_not
     bars = Plot(
@@ -62,6 +68,7 @@ def populations(result: FoldingResult) -> Content:
         caption="Click a basin to see its frames."
         + (f" Intervals are missing because {why_not}." if why_not else ""),
         link=Link(pick),
+        readout=readout,
     )
     quartiles = zip(table["rmsd"], table["rmsd_25"], table["rmsd_75"], strict=True)
     columns = {
@@ -104,13 +111,21 @@ def comparison(result: FoldingResult) -> Content:
     across = {k * _PITCH + 0.5: REFERENCES[name] for k, name in enumerate(references_of(result))}
     up = {k * (_PITCH + 0.1) + 0.5: f"{tolerance:g}" for k, tolerance in enumerate(TOLERANCES)}
     x_name, y_name = (result.segments[axis].name for axis in result.axes)
+
+    def readout(click: Click) -> list[str]:
+        reference, tolerance = tile_at(result, click)
+        place = references_of(result).index(reference), TOLERANCES.index(tolerance)
+        told = [f"Barrier (kcal/mol): {tiles[place][1]}"] if place in tiles else []
+        return [f"{REFERENCES[reference]}, tolerance {tolerance:g}", *told]
+
     return Plot(
         Axis("Reference", (-0.05, max(across) + 0.55), ticks=across),
         Axis("Tolerance", (-0.05, max(up) + 0.7), ticks=up),
         marks,
         name="tiles",
-        caption=f"Residues {x_name} across and {y_name} up, each from 0 to 1, under the barrier in "
-        "kcal/mol. Click one to use it.",
+        title="Barriers and surfaces",
+        caption=f"Residues {x_name} across and {y_name} up, each from 0 to 1. Click one to use it.",
+        readout=readout,
     )
 
 

@@ -46,7 +46,7 @@ def free_energy(result: FoldingResult, states: Any = None) -> Content:
 
 def path(result: FoldingResult) -> Content:
     """The profile of the path, beside the segments that change along it."""
-    if all(side.path is None for side in landscapes(result).values()):
+    if has_no_path(result):
         return Note(
             "No sampled path joins {} and {}. Try fewer bins.".format(*result.landscape.ends)
             if result.landscape.ends
@@ -54,6 +54,11 @@ def path(result: FoldingResult) -> Content:
         )
     profile = replace(_profile(result), caption="Click the path to see frames from there.")
     return profile if result.path is None else [profile, _progress(result, result.path)]
+
+
+def has_no_path(result: FoldingResult) -> bool:
+    """Whether neither the surface nor a reweighted one has a path."""
+    return all(side.path is None for side in landscapes(result).values())
 
 
 def landscapes(result: FoldingResult) -> dict[str, Landscape]:
@@ -89,6 +94,8 @@ def _surface(result: FoldingResult, name: str, states: Any) -> Plot:
             frames, scale = _state_marks(result, states), replace(scale, cmap="gray")
         plot = Plot(across, _variable_axis(result, 1), map_marks(surface, route, scale, frames))
     title = "Free energy" if result.reweighted is None else _SIDES[name][0]
+    if states is not None and result.reweighted is None:
+        title = ""  # their legend needs the room
     return replace(plot, name=name, title=title, link=_surface_link(result, name))
 
 
@@ -104,7 +111,9 @@ def _state_marks(result: FoldingResult, states: Any) -> list[Mark]:
         y = [-0.04 * np.nanmax(result.surface.energy) * (labels + 1) / len(states.names)]
     colors = [category(k) for k in range(len(CYCLE) + 1)]
     index = np.where(labels < 0, len(CYCLE), np.minimum(labels, len(CYCLE)))
-    legend = [Points([], [], c, str(name)) for c, name in zip(CYCLE, states.names, strict=False)]
+    # States go by letters too, which are not those of the basins.
+    names = [f"State {name}" if len(str(name)) == 1 else str(name) for name in states.names]
+    legend = [Points([], [], color, name) for color, name in zip(CYCLE, names, strict=False)]
     return [Points(x, y[0], colors, index=index, size=4, opacity=0.9), *legend]
 
 

@@ -92,7 +92,7 @@ def residue_map(result: FoldingResult) -> Content:
     merged = " Columns show means, and any brief extreme." if columns.merged else ""
     return Plot(
         columns.axis,
-        Axis("Residue", ticks=_some_ticks(result.labels.tolist())),
+        _residue_axis(result),
         marks,
         name="map",
         caption=f"Blue is extended, red is helix or turn.{merged} Click for a frame.",
@@ -158,9 +158,8 @@ def changes(result: FoldingResult) -> Plot:
         apart = np.abs(own - np.median(own))
         return np.array([apart.argmax(), apart.argmin()]) * result.settings["stride"]
 
-    ticks = _some_ticks([str(number) for number in result.residues], 6)
     return Plot(
-        Axis("Residue", (-0.06 * len(shares) - 1, 1.06 * len(shares)), ticks=ticks),
+        replace(_residue_axis(result), limits=(-0.06 * len(shares) - 1, 1.06 * len(shares))),
         Axis("Frames changed (%)", (0, 1.15 * top)),
         [
             Rule(y=least),
@@ -168,8 +167,8 @@ def changes(result: FoldingResult) -> Plot:
             Text(named, shares[named], labels[named].tolist(), INK, "middle", (0, 8)),
         ],
         name="changes",
-        title="Backbone changes",
-        caption="Click a residue to see it changed and as usual.",
+        title="Residues that change",
+        caption="A bar shows its residue both ways.",
         link=Link(pick),
     )
 
@@ -199,8 +198,10 @@ def helicity(result: FoldingResult) -> Content:
         title=title,
         caption=caption,
         link=point_link(result.frames, alpha, own),
+        square=True,
     )
-    return [_lanes(columns, ["NAMD", "Degree"], [alpha, own], [ORANGE, BLUE]), against]
+    history = _lanes(columns, ["NAMD", "Degree"], [alpha, own], [ORANGE, BLUE])
+    return [replace(history, caption="Click to see a frame."), against]
 
 
 def _lanes(columns: TimeColumns, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
@@ -233,6 +234,10 @@ def _by_run(columns: TimeColumns, color: str) -> list[tuple[str, Any]]:
     return [(run_color(run), columns.runs == run) for run in runs]
 
 
-def _some_ticks(names: list[str], most: int = 16) -> dict[float, str]:
-    step = stride_for(len(names), most)
+def _residue_axis(result: FoldingResult) -> Axis:
+    return Axis("Residue", residues=(np.arange(len(result.labels)), result.labels.tolist()))
+
+
+def _some_ticks(names: list[str]) -> dict[float, str]:
+    step = stride_for(len(names), 16)
     return {float(k): names[k] for k in range(0, len(names), step)}

@@ -46,7 +46,7 @@ def map_marks(
     x, y = (
         np.clip(v, a + 0.035 * (b - a), b - 0.035 * (b - a)) for v, (a, b) in ((x, across), (y, up))
     )
-    marks.append(Points(x, y, LIGHT, size=15))
+    marks += [Points(x, y, DARK, size=17), Points(x, y, LIGHT, size=15)]
     marks.append(Text(x, y, [basin.name for basin in surface.basins], DARK, "middle"))
     return marks
 

@@ -1,6 +1,7 @@
 """What folds, in what order, over which barrier?"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -163,8 +164,7 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
         basin = landscape and energy.basin_at(landscape, click)
         super()._clicked(plot, click)
         if plot.name == "tiles":
-            self.reference, self.tolerance = basins.tile_at(result, click)
-            self.panel = "Free energy"
+            self._use_tile(result, *basins.tile_at(result, click))
         elif plot.name == "map":
             column = int(np.clip(round(click.y), 0, len(result.labels) - 1))
             if np.isfinite(result.values[0, column]):
@@ -175,6 +175,13 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
         elif basin and len(landscape.surface.basins) > 1:  # type: ignore[union-attr]
             self._picked, frames = basin, self.selected_frames
             self._select(frames, self._decorate(result, frames, "Now click the path's other end."))
+
+    def _use_tile(self, result: FoldingResult, reference: str, tolerance: float) -> None:
+        if self.axes is None and reference != self.reference and not result.stays_folded:
+            # Under another reference, other segments may vary most.
+            with suppress(InputError):
+                self.axes = [result.segments[axis].name for axis in result.axes]
+        self.reference, self.tolerance, self.panel = reference, tolerance, "Free energy"
 
     @traitlets.validate("segments", "axes", "residue", "weights", "states")
     def _check_against_the_data(self, proposal: Any) -> Any:
