@@ -22,15 +22,12 @@ def describe(result: Any) -> str:
             f"equilibration nor intervals can be determined, because {result.no_series}."
         )
     n = len(result.run_bounds)
-    clauses = [_course(result), _agreement(result), _settling(result)]
-    subject = "The run" if n == 1 else f"The {n:,} runs"
-    said = [clause for clause in clauses if clause]
-    if said[-1][0].isupper():  # it has a subject of its own
-        own = said.pop()
-        first = f"{subject} {_joined(said)}; {own[0].lower()}{own[1:]}" if said else own
-    else:
-        first = f"{subject} {_joined(said)}"
-    return " ".join(filter(None, [f"{first}.", _means(result), _shortage(result)]))
+    said, settling, apart = [_course(result), _agreement(result)], _settling(result), ""
+    if settling.startswith("Run"):  # of some runs only, so it has a sentence of its own
+        apart, settling = f"{settling}.", ""
+    said = list(filter(None, [*said, settling]))
+    first = f"{'The run' if n == 1 else f'The {n:,} runs'} {_joined(said)}." if said else ""
+    return " ".join(filter(None, [first, apart, _means(result), _shortage(result)]))
 
 
 def cut_text(result: Any, run: int) -> str:
@@ -77,7 +74,7 @@ def _agreement(result: Any) -> str:
     verdicts = {name: result.runs_agree(name) for name in result.measured}
     if differing := [_NOUNS[name] for name, agree in verdicts.items() if agree is False]:
         return f"differ in {listed(differing)}"
-    return "agree" if all(verdicts.values()) else ""
+    return "agree within their errors" if all(verdicts.values()) else ""
 
 
 def _settling(result: Any) -> str:
@@ -95,7 +92,9 @@ def _settling(result: Any) -> str:
     if len(cut):
         longest = cut_text(result, int(result.equilibration.argmax()))
         amount = f"{'up to ' if len(cut) > 1 else ''}{longest}"
-        return f"{of(cut, 'needs', 'need')} {amount} cut as equilibration"
+        # In a run of few independent samples, a slow fluctuation can pass for a start.
+        verbs = ("needs", "need") if (verdicts[cut] == "steady").all() else ("may need",) * 2
+        return f"{of(cut, *verbs)} {amount} cut as equilibration"
     if len(short := np.flatnonzero(verdicts == "too short")):
         return of(short, "is", "are") + " too short to show equilibration"
     return _verb(result, "needs", "need") + " no equilibration cut"
@@ -114,8 +113,9 @@ def _means(result: Any) -> str:
         f"{cut} mean RMSD to {result.reference_label} is {text('rmsd', 'Å')} and the radius of "
         f"gyration {text('radius_of_gyration', 'Å')}"
     )
-    if "native_contacts" in means:
-        whose = "the native" if result.settings["reference"] is not None else "that frame's"
+    given = result.settings["reference"] is not None
+    if result.n_contacts >= (1 if given else _FEWEST_CONTACTS):
+        whose = "the native" if given else "that frame's"
         words += f", with {text('native_contacts', '%')} of {whose} contacts"
     return words + "."
 
@@ -125,7 +125,7 @@ def _shortage(result: Any) -> str:
         which = "" if len(missing) == len(result.measured) else f" for {listed(missing)}"
         return f"Intervals{which} are not determined: they need longer runs, or more of them."
     short = [str(k) for k, verdict in enumerate(result.verdicts, 1) if verdict == "too short"]
-    if not short:
-        return ""
+    if not short or not (result.equilibration.any() or "drifting" in result.verdicts):
+        return ""  # or the verdict has said so already
     who = f"Runs {listed(short, 4)} each hold" if short[1:] else f"Run {short[0]} holds"
     return f"{who} under ten independent samples."
