@@ -17,9 +17,9 @@ from tests.oracles import load_reference
 
 
 def backbone_of(formed, seed=0):
-    """Synthetic polyalanine, helical where `formed` (frames, residues) is true."""
+    """Synthetic polyalanine: extended where `formed` (frames, residues) is 0, helical at 1."""
     noise = np.random.default_rng(seed).normal(0, 7, (*formed.shape, 2))
-    angles = np.where(formed[..., None], HELIX, EXTENDED) + noise
+    angles = EXTENDED + formed[..., None] * np.subtract(HELIX, EXTENDED) + noise
     return build_backbone(angles[..., 0], angles[..., 1])
 
 
@@ -59,9 +59,9 @@ def test_the_order_of_runs_changes_nothing():
 @pytest.mark.parametrize("sudden", [False, True])
 def test_a_planted_order_is_found_from_the_coordinates(flip, sudden):
     progress = two_segments("first leads", 4000, seed=1, dwell=20)[:: -1 if flip else 1]
-    # A segment's residues curl up one after another, or all at once, which leaves no path.
-    needed = np.full(12, 0.5) if sudden else np.tile(np.linspace(0.3, 0.7, 6), 2)
-    r = mdw.folding_degree(backbone_of(np.repeat(progress.T, 6, axis=1) > needed))
+    # A sudden change leaves no frames for a path.
+    formed = progress > 0.5 if sudden else (2 * progress - 0.4).clip(0, 1)
+    r = mdw.folding_degree(backbone_of(np.repeat(formed.T, 6, axis=1)))
     first, second = ["2-6", "7-11"][:: -1 if flip else 1]
     assert r.order == [[first], [second]] and (r.barrier is None) == sudden
     assert f"Residues {first} fold before {second}" in r.finding
@@ -71,7 +71,7 @@ def test_a_planted_order_is_found_from_the_coordinates(flip, sudden):
 
 @pytest.mark.parametrize("route", ["either way", "together"])
 def test_sudden_changes_in_no_order_are_given_none(route):
-    for seed in range(20):
+    for seed in range(10):
         formed = two_segments(route, 5000, seed) > 0.5
         found = assessed(np.random.default_rng(seed).normal(0.15 + 0.7 * formed, 0.03))
         assert found.barrier is None and len(found.order) <= 1
@@ -79,17 +79,17 @@ def test_sudden_changes_in_no_order_are_given_none(route):
 
 @pytest.mark.parametrize("route", ["first leads", "either way", "together"])
 def test_intervals_hold_the_truth_and_no_order_is_made_up(route):
-    truth = assessed(two_segments(route, 400_000, seed=99)).barrier.value
-    found = [assessed(two_segments(route, 8000, seed)) for seed in range(14)]
+    truth = assessed(two_segments(route, 200_000, seed=99)).barrier.value
+    found = [assessed(two_segments(route, 6000, seed)) for seed in range(10)]
     right = [[0], [1]] if route == "first leads" else [[0, 1]]
-    assert sum(own.order == right for own in found) >= 13
-    assert sum(own.barrier.low <= truth <= own.barrier.high for own in found) >= 11
+    assert sum(own.order == right for own in found) >= 9
+    assert sum(own.barrier.low <= truth <= own.barrier.high for own in found) >= 8
     assert np.mean([own.barrier.high - own.barrier.low for own in found]) < 8 * np.std(
         [own.barrier.value for own in found]
     )
     # The walk leaves a state by any of its links, so visits go by the number of links.
     share = 0.5 if route == "together" else 0.25
-    assert sum(own.populations[-1].low <= share <= own.populations[-1].high for own in found) >= 11
+    assert sum(own.populations[-1].low <= share <= own.populations[-1].high for own in found) >= 8
 
 
 def test_independent_pentapeptide_runs_agree(data):

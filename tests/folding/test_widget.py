@@ -116,14 +116,14 @@ def test_one_odd_frame_in_many_stays_on_the_map_and_in_the_lanes():
 
 
 def test_a_new_tolerance_reuses_the_degrees_and_keeps_the_axes(show, chignolin):
-    w = show(chignolin)
+    w = show(chignolin := chignolin[::2])
     first = w.result
     w.tolerance = 0.5
     assert w.wait().values is first.values
     assert w.result.axes == first.axes
     assert w.result.finding == mdw.folding_degree(chignolin, tolerance=0.5).finding
     w.stride = 2
-    assert len(w.wait().values) == 5000
+    assert len(w.wait().values) == 2500
     w.stride = 1
     assert w.wait().values is first.values
 

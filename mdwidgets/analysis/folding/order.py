@@ -41,7 +41,7 @@ def along_path(
     """The order of the path's own `groups` that holds in nearly all draws.
 
     One segment leads another if it changes earlier on the path (`when`), and is also found changed
-    more often (`done`); both are (draws, moving). The path alone can owe its shape to the tolerance.
+    more often (`done`), since a path can owe its shape to the tolerance. Both are (draws, moving).
     """
     sooner = when[:, :, None] < when[:, None, :] - SAME_STAGE / 2
     leads = (sooner & (done[:, :, None] > done[:, None, :])).mean(axis=0) >= AGREEMENT
