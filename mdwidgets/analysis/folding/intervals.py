@@ -204,7 +204,7 @@ def _totals(
 
 def _never_empty(draw: Ints) -> Doubles:
     """A block that was not drawn counts a little, so that a bin it alone holds is no wall."""
-    return draw + 0.02
+    return draw.astype(np.float64) + 0.02
 
 
 def _height(value: float, draws: Doubles, blocks: int, samples: float) -> Estimate:

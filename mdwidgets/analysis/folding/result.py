@@ -49,8 +49,8 @@ class FoldingResult(Result):
 
     Attributes
     ----------
-    structure
-        The reference structure, with its degrees and DSSP letters.
+    degrees, structure
+        What was measured in every frame; the reference structure, with its degrees and letters.
     segments, variables
         The residue ranges, and their variables as (segments, frames), from 0 to 1.
     axes

@@ -64,7 +64,7 @@ def switching(values: Floats, weights: Doubles | None, runs: Runs) -> tuple[Floa
     """Each residue's median degree, and the share of the frames in which it has changed."""
     rows = sample_of_runs(runs, _MOST_ROWS)
     if weights is not None:  # of which an even sample might catch none
-        rows = np.flatnonzero(weights)[even_sample(np.count_nonzero(weights), _MOST_ROWS)]
+        rows = np.flatnonzero(weights)[even_sample(int(np.count_nonzero(weights)), _MOST_ROWS)]
     shares = np.ones(len(rows)) if weights is None else weights[rows]
     median = _median(values[rows], shares)
     changed = shares @ (np.abs(values[rows] - median) > SWITCH) / shares.sum()

@@ -77,6 +77,10 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
 
     states = SettingTrait(None, Setting(_states, "States that colour the surface"), recompute=False)
 
+    axes: Any
+    ends: Any
+    reference: Any
+
     _help = HELP
 
     _saved: FoldingResult | None = None
