@@ -315,5 +315,15 @@ def test_the_header_says_what_was_loaded_and_flags_a_warning(folder, tmp_path):
         explorer = mdw.Explorer(shown, tab="overview")
         header = explorer._page.loaded.value
         explorer.close()
-        assert ("1 warning." in header.partition("</summary>")[0]) == flagged
+        assert ("1 warning<" in header.partition("</summary>")[0]) == flagged
         assert "10 amino acids" in header and "run <b>" not in header and "run &lt;b&gt;" in header
+
+
+def test_the_header_counts_a_repair_and_says_what_it_was(data):
+    folder = data / "trajectories/lysozyme-1am7"
+    traj = mdw.load(folder / "1am7_uncorrected.xtc", top=folder / "1am7_protein.pdb")
+    explorer = mdw.Explorer(traj, tab="overview")
+    explorer.wait()
+    line, _, folded = explorer._page.loaded.value.partition("</summary>")
+    explorer.close()
+    assert f"{len(traj.notes)} repair" in line and "whole" in folded

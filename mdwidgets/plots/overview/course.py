@@ -40,7 +40,7 @@ def course(result: OverviewResult, name: str) -> Content:
     marks, caption = _cuts(result, x, limits), "Click to see a frame."
     link = time_link(frames, x)
     if result.no_series:
-        runs = np.repeat(*zip(*enumerate(b - a for a, b in result.run_bounds), strict=True))
+        runs = np.searchsorted([stop for _, stop in result.run_bounds], frames, "right")
         colors = [run_color(run) for run in range(len(result.run_bounds))]
         marks.append(Points(x, values, colors, index=runs, size=4 if len(x) > 200 else 6))
         link = point_link(frames, x, values)
@@ -79,7 +79,7 @@ def means(result: OverviewResult) -> TablePanel:
         return TablePanel(columns, f"There are no intervals, because {result.no_series}.")
     cuts = [cut_text(result, run) if result.equilibration[run] else "none" for run in runs]
     columns["Cut"] = column(cuts, "")
-    columns["Then"] = column(list(result.verdicts[: len(runs)]), "")
+    columns["Verdict"] = column(list(result.verdicts[: len(runs)]), "")
     samples = [f"{float(f'{count:.2g}'):,.0f}" for count in result.effective_samples[: len(runs)]]
     columns["Samples"] = column(samples, "")
     caption = (

@@ -62,9 +62,7 @@ def _landscape(
         order = np.random.default_rng(0).permutation(len(x))  # or the last would hide the rest
         size = 6 if len(x) < 300 else 4 if len(x) < 3000 else 2
         marks = [Points(x[order], y[order], palette, index=index[order], size=size, opacity=0.8)]
-        # The keys are shared between the two plots' legends, where they have more room.
-        half = len(names) if result.dihedral_pca is None else (min(len(names), _MOST_KEYS) + 1) // 2
-        keys = range(min(len(names), _MOST_KEYS))[slice(half) if keyed else slice(half, None)]
+        keys = range(min(len(names), _MOST_KEYS))
         marks += [Points([np.nan], [np.nan], palette[k], names[k]) for k in keys]
     across, up = (
         Axis(f"PC{k} ({unit.strip()}{', ' if unit else ''}{share:.0%} of variance)")
@@ -75,7 +73,7 @@ def _landscape(
         up,
         marks,
         title=title,
-        caption="Click to see a frame, or brush a basin." if keyed else "",
+        caption=f"Coloured by {color}. Click to see a frame, or brush a basin." if keyed else "",
         link=point_link(np.arange(len(x)), x, y),
         scale=scale if keyed else None,
     )
@@ -86,7 +84,7 @@ def _density(points: Floats, weights: Doubles | None) -> Mark:
     low, high = points.min(axis=0).astype(float), points.max(axis=0).astype(float)
     margin = np.maximum(0.04 * (high - low), 1e-3)
     spans = list(zip(low - margin, high + margin, strict=True))
-    counts = np.histogram2d(*points.T, _BINS, spans, weights=weights)[0].T
+    counts = np.histogram2d(points[:, 0], points[:, 1], _BINS, spans, weights=weights)[0].T
     smooth = gaussian_filter(counts, 0.9, mode="constant")
     near = gaussian_filter((counts > 0).astype(float), 0.9, mode="constant") > 0.15
     near &= smooth > 0  # frames may have no weight

@@ -68,12 +68,12 @@ def secondary_structure(result: OverviewResult) -> Content:
     x, across = timeline(frames, result.timeline)
     edges = np.concatenate([x[:1], (x[:-1] + x[1:]) / 2, x[-1:]])
     for border, _ in across.runs[1:]:  # no frame's cell reaches into another run
-        edges[min(np.searchsorted(x, border), len(x) - 1)] = border
+        edges[min(int(np.searchsorted(x, border)), len(x) - 1)] = border
     history: list[Mark] = []
     shares: list[Mark] = []
     base = np.zeros(len(rows))
     for code, (name, color) in enumerate([("Helix", _HELIX), ("Strand", _STRAND)], 1):
-        steps = np.diff((code == result.secondary_structure.T).astype(np.int8), 1, 1, 0, 0)
+        steps = np.diff(np.equal(result.secondary_structure.T, code).astype(np.int8), 1, 1, 0, 0)
         (row, start), (_, stop) = np.nonzero(steps > 0), np.nonzero(steps < 0)
         style: Any = {"width": 1.0, "horizontal": True}
         if len(row):

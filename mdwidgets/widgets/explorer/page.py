@@ -69,10 +69,10 @@ class Page:
             facts.append(
                 f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}"
             )
-        line, kind = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}", "mdw-caption"
         if traj.warnings:
-            flag = f"<b>⚠ {counted(len(traj.warnings), 'warning')}.</b> {escape(traj.warnings[0])}"
-            line, kind = f"<b>{escape(traj.name)}</b> · {flag}", "mdw-warning"
+            facts.insert(0, f"<b>⚠ {counted(len(traj.warnings), 'warning')}</b>")
+        line = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}"
+        kind = "mdw-warning" if traj.warnings else "mdw-caption"
         self.loaded.value = (
             f'<details class="{kind}"><summary style="cursor:pointer">{line}</summary>'
             f'<div style="color:var(--mdw-ink)">{traj._repr_html_()}</div></details>'
