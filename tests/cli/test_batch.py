@@ -170,7 +170,7 @@ def test_notes_and_warnings_speak_of_flags(traj, capsys):
     assert main(["biceps", "reduce-trajectory.npz", "-o", "x"]) == 2
     assert main(["biceps", "table.csv", "--sigma-range", "2", "1", "-o", "x"]) == 2
     text = capsys.readouterr().err
-    for remedy in ("--no-sort-files", "--no-drop-overlap", "--runs independent", "called prior"):
+    for remedy in ("--no-sort-files", "--no-drop-overlap", "--runs independent", "--prior"):
         assert remedy in text
     assert "only that frame" in text and "--sigma-range" in text and not PYTHON.search(text)
 
@@ -216,6 +216,7 @@ def no_computing(monkeypatch):
         ("reduce-trajectory run.xtc --top top.pdb --reference re?.pdb", "ref.pdb"),
         ("biceps model.npz", "model.npz"),
         ("biceps model.npz --measurements w.csv", "w.csv"),
+        ("biceps model.npz --energies w.csv", "w.csv"),
     ],
 )
 def test_no_input_is_replaced(words, victim, link, traj, no_computing, monkeypatch, capsys):
