@@ -15,7 +15,7 @@ from mdwidgets.widgets.explorer.source import Source
 from mdwidgets.widgets.explorer.tabbed import Tabbed
 from mdwidgets.widgets.host import Guest
 
-_COUNT_FRAMES = ("start", "stop", "weights")
+_COUNT_FRAMES = ("start", "stop", "weights", "states")
 _NAME_A_FRAME = ("reference", "structure")
 
 

@@ -28,13 +28,13 @@ class Page:
             options=[(tab.title, name) for name, tab in METHODS.items()],
             tooltips=[tab.question for tab in METHODS.values()],
         )
-        self._header, self._footer = widgets.VBox(), widgets.VBox()
+        self.form, self._header, self._footer = widgets.VBox(), widgets.VBox(), widgets.VBox()
         self._stage = styled(widgets.VBox(), "mdw-stage", "mdw-slot")
         self.message = styled(widgets.HTML(), "mdw-note")
         self._chrome = [self.strip, styled(self.tabs, "mdw-methods"), viewer, *actions[-1:]]
         body = styled(widgets.HBox([self._stage, viewer]), "mdw-body")
         own = row([*actions[:-1], status.bar, *actions[-1:]], "mdw-footer", "mdw-actions")
-        slots = [status.notices, self._header, body, self._footer, own]
+        slots = [status.notices, self.form, self._header, body, self._footer, own]
         self.children = [stylesheet(), self.loaded, self.strip, self.tabs, *slots]
 
     def show(self, stage: Any, header: Any = None, footer: Any = None) -> None:
@@ -66,9 +66,7 @@ class Page:
         facts += [counted(len(traj.residues), "amino acid")] if len(traj.residues) else []
         facts.append(counted(traj.n_atoms, "atom"))
         if notes := len(traj.notes):
-            facts.append(
-                f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}"
-            )
+            facts.append(f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}")
         if traj.warnings:
             facts.insert(0, f"<b>⚠ {counted(len(traj.warnings), 'warning')}</b>")
         line = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}"

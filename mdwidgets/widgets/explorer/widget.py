@@ -16,9 +16,11 @@ from mdwidgets.methods import METHODS
 from mdwidgets.plots.html import escape
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets import controls, exports
+from mdwidgets.widgets.biceps.form import PROMPT, MeasurementForm
 from mdwidgets.widgets.explorer import cutting, handovers
-from mdwidgets.widgets.explorer.chooser import Chooser, measurement_prompt
+from mdwidgets.widgets.explorer.chooser import Chooser
 from mdwidgets.widgets.explorer.keeping import Keeping
+from mdwidgets.widgets.explorer.tabbed import Tabbed
 from mdwidgets.widgets.parts import set_visible, styled
 
 
@@ -30,8 +32,8 @@ class Explorer(Keeping):
     traj
         A trajectory. Without one, the Explorer offers the examples, a file chooser and an upload.
     measurements
-        A table of NOEs and couplings for BICePs, as for `Ensemble.from_trajectory`. The bundled
-        chignolin runs come with synthetic ones; otherwise the tab asks for a table.
+        A file or table for BICePs, as for `Ensemble.from_trajectory`. The bundled chignolin runs
+        come with synthetic ones; otherwise the tab asks for a file.
     tab, selected_frames
         Their starting values. ``tab="overview"`` is the place to start with new runs.
 
@@ -80,13 +82,21 @@ class Explorer(Keeping):
             "Bring back the start of each run, in every tab",
             partial(self._hand_over, partial(cutting.apply, None)),
         )
+        self._asking = widgets.HTML(PROMPT)
+        self._spare.append(self._asking)
+        self._form = MeasurementForm(
+            self, lambda table, options: self._hand_over(partial(self._measure, table, options))
+        )
+        self._form.take_drops(self._host.viewer.canvas)
         self._remark = styled(widgets.HTML(), "mdw-caption")
         files = {
             "Session (NPZ)": partial(self._export, "session.npz", lambda path, _: self._save(path)),
             "Report (HTML)": partial(self._export, "report.html", self._report),
         }
         menu = exports.menu("Save all", files, "Write a new file into the working folder")
-        self._lay_out([*self._buttons.values(), self._cutting, self._remark, self._undoing, menu])
+        buttons = [*self._buttons.values(), self._form.toggle, self._cutting]
+        self._lay_out([*buttons, self._remark, self._undoing, menu])
+        self._page.form.children = [self._form.box]
         try:
             self.selected_frames = selected_frames
             self.tab = tab
@@ -147,12 +157,15 @@ class Explorer(Keeping):
         """Undo `use_reduced`."""
         self._hand_over(partial(handovers.original, _taking_weights(tab)), wait=True)
 
-    def use_clusters(self, measurements: Any = None) -> None:
+    def use_clusters(self, measurements: Any = None, **options: Any) -> None:
         """Make clusters the states of BICePs, and their weights its prior.
 
         They are a few dozen, grouped into the states, unless `n_clusters` or `cutoff` is set.
+        `options` are those of `Ensemble.from_trajectory`, such as `averaging`, `stereo`, `offset`
+        and `per_frame`. They last until other `measurements` are given.
         """
-        self._hand_over(lambda _, progress: self._measure(measurements, progress), wait=True)
+        options = self._reading | options if measurements is None else options
+        self._hand_over(partial(self._measure, measurements, options), wait=True)
 
     def use_weights(self) -> None:
         """Show the folding free energy under BICePs' weights, beside the original."""
@@ -205,32 +218,35 @@ class Explorer(Keeping):
         elif name != "biceps":
             self._opened(name)
         elif self._measurement_table() is None:
-            self._page.show(self._prompt())
+            self._ask_for_measurements()
         else:
             self._page.say(
                 "Clustering the frames, and predicting the measurements for each cluster…"
             )
-            self._submit(partial(self._measure, None))
+            self._submit(partial(self._measure, None, self._reading, self))
 
-    def _prompt(self) -> Any:
-        if not hasattr(self, "_asking"):
-            self._asking = measurement_prompt(
-                self, lambda table: self._hand_over(lambda _, step: self._measure(table, step))
-            )
-            self._spare.append(self._asking)
-        return self._asking
+    def _ask_for_measurements(self) -> None:
+        self._page.show(self._asking)
+        self._form.toggle.value = True
 
-    def _measure(self, table: Any, progress: ProgressCallback) -> str:
-        """The clusters' hand-over with a new table, which is kept only if it works."""
-        before = self._measurements
-        self._measurements = before if table is None else table
+    def _measure(
+        self, table: Any, options: dict[str, Any], _: Tabbed, progress: ProgressCallback
+    ) -> str:
+        """The clusters' hand-over with a new table or options, which are kept only if they work."""
+        before = self._measurements, self._reading
+        self._measurements = before[0] if table is None else table
+        self._reading = {name: value for name, value in options.items() if value is not None}
         try:
             return handovers.clusters(self, progress)
         except Exception:
-            self._measurements = before
+            self._measurements, self._reading = before
             if self.tab == "biceps" and "biceps" not in self._widgets:
-                self._page.show(self._prompt())
+                self._ask_for_measurements()
             raise
+
+    def _restore(self, session: sessions.Session, traj: Trajectory | None, missing: str) -> None:
+        super()._restore(session, traj, missing)
+        self._reading = {k: v for k, v in self._form.values().items() if v is not None}
 
     def _hand_over(self, step: handovers.Step, wait: bool = False) -> None:
         if step is handovers.clusters and self._measurement_table() is None:
@@ -254,6 +270,9 @@ class Explorer(Keeping):
         at_hand = self.trajectory is not None
         set_visible(self._cutting, at_hand and result is not None and result.equilibration.any())
         set_visible(self._undoing, at_hand and self._cut is not None)
+        self._form.offer(self.tab == "biceps" and self.trajectory is not None)
+        if "biceps" in self._widgets:
+            self._form.show(self._widgets["biceps"]._ensemble)
         self._remark.value = escape(self._remarks(self.tab))
         self._page.describe(self.trajectory)
 
