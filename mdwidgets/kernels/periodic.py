@@ -166,13 +166,13 @@ def follow_neighbours(
     `follows` is 1 for each coordinate of such an atom. `flags` is as many zeros, rounded up to
     whole words, and `words` is the same memory.
     """
-    three, size = np.uint64(3), np.uint64(len(follows))
+    marked, wanted = flags[3:], follows[3:]
     for frame in range(len(flat)):
         if not _prepare(boxes[frame], cell):
             continue
-        atoms = flat[frame]
-        for k in range(three, size):  # which vectorises
-            flags[k] = follows[k] & (abs(atoms[k] - atoms[k - three]) > np.float32(4))
+        atoms, later = flat[frame], flat[frame, 3:]
+        for k in range(np.uint64(len(wanted))):  # which vectorises
+            marked[k] = wanted[k] & np.uint8(abs(later[k] - atoms[k]) > np.float32(4))
         for word in range(np.uint64(len(words))):
             if not words[word]:
                 continue

@@ -172,3 +172,22 @@ def write_dcd(
         parts += [axis.astype(f"{order}f4").tobytes() for axis in stored.T]
     path.write_bytes(b"".join(map(record, parts)))
     return path
+
+
+def helix(residues):
+    """Cα positions (residues, 3) of an ideal helix along x, in Å."""
+    k = np.arange(residues)
+    return np.stack([1.5 * k, 2.3 * np.cos(1.745 * k), 2.3 * np.sin(1.745 * k)], axis=1)
+
+
+def built(chains, xyz):
+    """A synthetic system from chains of (residue name, atom names), and (frames, atoms, 3) in Å."""
+    topology = md.Topology()
+    for residues in chains:
+        chain = topology.add_chain()
+        for number, (name, atoms) in enumerate(residues, 1):
+            residue = topology.add_residue(name, chain, number)
+            for atom in atoms:
+                symbol = atom[0] if atom[0] in "HNOP" else "C"
+                topology.add_atom(atom, md.element.get_by_symbol(symbol), residue)
+    return md.Trajectory(np.asarray(xyz, np.float32) / 10, topology)

@@ -1,6 +1,7 @@
 """DCD files from CHARMM, NAMD, OpenMM, X-PLOR, LAMMPS and converters, in either byte order."""
 
 import math
+import os
 import re
 import struct
 
@@ -12,6 +13,7 @@ from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.records import Field, Layout, RecordReader, as_float32, series
 from mdwidgets.io.formats.stamps import Stamps, simplest
 from mdwidgets.kernels.planes import interleave
+from mdwidgets.kernels.raw_bytes import gather
 
 AKMA = 0.04888821
 """CHARMM's unit of time, in ps."""
@@ -80,6 +82,7 @@ class DcdReader(RecordReader):
     def fills(self, atoms: Ints) -> bool:
         """Whether these atoms are one long stretch that `fill` can take."""
         plain = self._free is None and np.dtype(f"{self._order}f4").isnative
+        plain = plain and hasattr(os, "pread")
         return plain and len(atoms) >= _MANY_ATOMS and atoms[-1] - atoms[0] + 1 == len(atoms)
 
     def fill(self, frames: Ints, atoms: Ints, out: Floats) -> Chunk:
@@ -88,13 +91,15 @@ class DcdReader(RecordReader):
         planes = head + 4 * atoms[0] + np.arange(3) * (4 * self.n_atoms + 2 * self._marker)
         starts, sizes = np.append(0, planes), np.array([head, size, size, size])
         heads = np.empty((len(frames), head), np.uint8)
-        for row, frame in enumerate(frames.tolist()):
-            data = self.file.gather(starts + (self._start + frame * self.frame_length), sizes)
-            heads[row], (x, y, z) = (
-                data[:head],
-                data[head : head + 3 * size].view("f4").reshape(3, -1),
-            )
-            interleave(x, y, z, out[row].reshape(-1))
+        data = np.empty(head + 3 * size, np.uint8)
+        x, y, z = data[head:].view("f4").reshape(3, -1)
+        with self.file.opened() as stream:
+            for row, frame in enumerate(frames.tolist()):
+                origin = self._start + frame * self.frame_length
+                if not gather(stream.fileno(), starts + origin, sizes, data[:0], data):
+                    raise self.damage(frame)
+                heads[row] = data[:head]
+                interleave(x, y, z, out[row].reshape(-1))
         cells = heads[:, self._marker : self._marker + 48 * bool(self._cell)].copy().view("f8")
         lengths = heads[:, self._cell :].copy().view(f"i{self._marker}")
         return self._chunk(frames, self.n_atoms, out.reshape(len(frames), -1), cells, lengths)

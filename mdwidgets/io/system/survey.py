@@ -216,4 +216,5 @@ def _translation(before: Floats, after: Floats, fixed: Ints, moving: Ints) -> fl
     before, after = (xyz - xyz[fixed].mean(axis=0) for xyz in (before, after))
     turn = orthogonal_procrustes(after[fixed], before[fixed], check_finite=False)[0]
     change = after[moving] @ turn - before[moving]
-    return float(np.linalg.norm(change.mean(axis=0))) if change.var(axis=0).sum() < 16 else 0.0
+    rigid = change.var(axis=0).sum() < min(16, 0.1 * before[moving].var(axis=0).sum())
+    return float(np.linalg.norm(change.mean(axis=0))) if rigid else 0.0

@@ -258,4 +258,7 @@ class Dataset:
 
 
 def _sound(xyz: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        if np.dot(flat := xyz.ravel(), flat) < FARTHEST**2:  # which nearly always settles it
+            return True
     return bool(xyz.max() < FARTHEST and xyz.min() > -FARTHEST)
