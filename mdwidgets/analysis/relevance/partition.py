@@ -145,7 +145,8 @@ class Partition(Frozen):
             names = self.labels if by == "frame" else np.arange(self.n_clusters)
             atoms = Atoms.of(traj, self._curve.select, self._curve.fit)
             targets = Centred.read(traj, atoms, known, report.span(0, 0.05))
-            labels = assign_frames(traj, atoms, targets, names, report.span(0.05, 1), client)
+            stride = int(self.frames[1] - self.frames[0])
+            labels = assign_frames(traj, atoms, targets, names, report.span(0.05, 1), client, stride)
         labels[self.frames] = self.labels
         return labels
 
@@ -201,15 +202,26 @@ class Partition(Frozen):
 
 
 def assign_frames(
-    traj: Trajectory, atoms: Atoms, targets: Centred, names: Ints, report: Progress, client: Any
+    traj: Trajectory,
+    atoms: Atoms,
+    targets: Centred,
+    names: Ints,
+    report: Progress,
+    client: Any,
+    stride: int,
 ) -> Ints:
-    """(frames,): for every frame, the one of `names` that goes with its nearest target."""
+    """(frames,): for each frame that `stride` skips, the one of `names` of its nearest target."""
     # The floor leaves a small peptide enough blocks for every thread.
     blocks = in_blocks(range(len(traj)), max(256, 12 * len(atoms)))
-    found = stream_tasks(partial(_nearest_in_block, traj, atoms, targets), blocks, report, client)
-    return np.concatenate([names[closest] for closest in found])
+    search = partial(_nearest_in_block, traj, atoms, targets, stride)
+    return np.concatenate([names[found] for found in stream_tasks(search, blocks, report, client)])
 
 
-def _nearest_in_block(traj: Trajectory, atoms: Atoms, targets: Centred, block: range) -> Ints:
-    frames = Centred.read(traj, atoms, block, lambda fraction, label: checkpoint())
-    return nearest(frames, targets)[1]
+def _nearest_in_block(
+    traj: Trajectory, atoms: Atoms, targets: Centred, stride: int, block: range
+) -> Ints:
+    frames, found = np.arange(block.start, block.stop), np.zeros(len(block), np.int64)
+    if (skipped := frames % stride > 0).any():
+        read = Centred.read(traj, atoms, frames[skipped], lambda fraction, label: checkpoint())
+        found[skipped] = nearest(read, targets)[1]
+    return found

@@ -12,6 +12,7 @@ from mdwidgets.analysis.ordering import why_no_series
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.settings import SETTINGS
+from mdwidgets.analysis.relevance.states.chance import supported
 from mdwidgets.analysis.relevance.states.geometry import agreed_count
 from mdwidgets.analysis.relevance.states.kinetics import Chain, chain_of, count_visits, drifts
 from mdwidgets.analysis.relevance.states.microstates import Microstates, find_microstates
@@ -100,14 +101,14 @@ def metastable_states(
         lambda: find_microstates(sample, report.span(0, 0.85)),
     )
     runs, why_not = traj.run_bounds, why_no_series(traj, sample.atoms.indices)
-    chain = None if why_not else chain_of(micro.labels, runs, given["lag"])
-    natural = 1 if chain is None else chain.natural_count(runs)
+    frames, chain, natural = sample.centred(report.span(0.85, 0.9)), None, 1
+    if not why_not:
+        chain, natural = supported(chain_of(micro.labels, runs, given["lag"]), micro, frames, runs)
     if chain is not None and (natural > 1 or chain.remembers):
         groups, core = chain.states(natural)
         moves = count_visits(groups[micro.labels], core[micro.labels], runs, natural)[1]
         kind = "stages" if drifts(chain, moves, runs) else "states"
     else:
-        frames = sample.centred(report.span(0.85, 0.9))
         kind, natural = "clusters", agreed_count(frames, micro.curve.tree, len(micro))
     describing = report.span(0.9, 1, "Describing the states")
     profile = sample.stage("profile", lambda: profile_of(traj, sample.atoms, micro, describing))

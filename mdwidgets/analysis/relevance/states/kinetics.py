@@ -1,5 +1,6 @@
 """The slow processes of a chain of microstates, and the states that they separate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
@@ -95,9 +96,9 @@ class Chain:
         """Whether the slowest process takes much of a run."""
         return bool(self.n_slow and self.timescales[0] > runs[-1][1] / len(runs) / 4)
 
-    def natural_count(self, runs: Runs) -> int:
+    def natural_count(self, runs: Runs, allowed: Callable[[int], bool] = bool) -> int:
         """The number of states: at a gap in the timescales, or 1 if there is no barrier."""
-        counts = range(2, min(self.n_slow + 1, MOST_CHOSEN) + 1)
+        counts = list(filter(allowed, range(2, min(self.n_slow + 1, MOST_CHOSEN) + 1)))
         sharp = {n: self.sharpness(n) for n in counts}
         # A drift crosses no barrier, and still has stages.
         parted = [n for n in counts if sharp[n] >= _BARRIER or self.outlasts(runs)]
@@ -141,6 +142,17 @@ def chain_of(labels: NDArray[np.uint8], runs: Runs, lag: int | None) -> Chain:
     return chain
 
 
+def pooled(labels: NDArray[np.uint8], runs: Runs, lag: int, basins: Ints) -> Chain:
+    """The chain if half of all steps forgot their place in their basin, given (K,).
+
+    Only the moves between basins are then slow.
+    """
+    counts, inside = count_transitions(labels, runs, lag), np.eye(basins.max() + 1)[basins]
+    shares = inside * np.bincount(labels)[:, None]
+    spread = shares / shares.sum(axis=0) @ inside.T
+    return _chain(counts + spread @ counts @ spread.T, labels, lag)
+
+
 def count_transitions(labels: NDArray[np.uint8], runs: Runs, lag: int) -> Ints:
     """(K, K): how often one microstate is followed by another, `lag` frames on in the same run."""
     k = int(labels.max()) + 1
@@ -173,7 +185,7 @@ def drifts(chain: Chain, moves: Ints, runs: Runs) -> bool:
     return len(moves) > 1 and in_circuits <= (len(moves) if chain.outlasts(runs) else 0)
 
 
-def _chain(counts: Ints, labels: NDArray[np.uint8], lag: int) -> Chain:
+def _chain(counts: Ints | Doubles, labels: NDArray[np.uint8], lag: int) -> Chain:
     sizes = np.bincount(labels) / len(labels)
     # A trace of a count joins what no run does, so that no eigenvalue but the first is 1.
     flux = counts + counts.T + 1e-3 * np.outer(sizes, sizes)

@@ -16,6 +16,7 @@ from mdwidgets.runtime.progress import Progress
 _FEWEST, _MOST = 12, 200
 _FRAMES_EACH = 15  # smaller ones are single stretches of time, which look like slow processes
 _ATOM_PAIRS = 1e10  # spent on placing the frames that the stride skipped
+_TARGET_ATOMS = 400_000  # in all the frames that those are compared with
 
 
 @record("relevance.microstates")
@@ -78,11 +79,11 @@ def find_microstates(sample: ClusteredFrames, report: Progress) -> Microstates:
 
     labels = np.empty(len(traj), np.uint8)
     if sample.stride > 1:
-        room = int(_ATOM_PAIRS / (len(traj) * len(sample.atoms)))
+        room = int(min(_ATOM_PAIRS / len(traj), _TARGET_ATOMS) / len(sample.atoms))
         known = np.union1d(medoids, even_sample(len(sample), room))
         placing = report.span(0.45, 1, "Assigning frames")
         labels[:] = assign_frames(
-            traj, sample.atoms, frames[known], own[known], placing, sample.client
+            traj, sample.atoms, frames[known], own[known], placing, sample.client, sample.stride
         )
     labels[:: sample.stride] = own
     shares = np.array(

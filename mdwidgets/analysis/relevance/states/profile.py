@@ -11,10 +11,9 @@ from mdwidgets.arrays import Doubles, Floats, Ints, Strings, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
 from mdwidgets.runtime.progress import Progress
-from mdwidgets.runtime.resources import in_blocks
 
 _FRAMES_EACH = 6
-_RESIDUE_FRAMES = 50_000  # a large protein gets fewer frames for each microstate
+_RESIDUE_FRAMES = 30_000  # a large protein gets fewer frames for each microstate
 
 
 @record("relevance.profile")
@@ -73,13 +72,13 @@ def profile_of(traj: Trajectory, atoms: Atoms, micro: Microstates, report: Progr
     row_of[table.index] = np.arange(len(table))
     rows, residues = row_of[indices], [topology.residue(index) for index in indices]
     typical = typical_frames(traj, micro)
-    frames, places = np.unique(typical, return_inverse=True)
-    radius, backbone = [], []
-    for block in (blocks := in_blocks(frames, 2000 * max(len(table), len(atoms) / 50))):
-        report(len(radius) / len(blocks))
-        radius.append(np.sqrt(traj.coordinates(atoms.measured, block).var(axis=1).sum(axis=1)))
-        backbone.append(_backbone(traj, block)[:, rows])
-    means = np.concatenate(backbone)[places.reshape(typical.shape)].mean(axis=1)
+    radius = np.sqrt(traj.coordinates(atoms.measured, typical.ravel()).var(axis=1).sum(axis=1))
+    # DSSP is slow on a large protein, so there microstates share it with their branch of the tree.
+    branches = micro.branches(int(np.clip(_RESIDUE_FRAMES // max(1, len(table)), 1, len(micro))))
+    examined = typical[micro.centres(branches)]
+    frames, places = np.unique(examined, return_inverse=True)
+    backbone = _backbone(traj, frames, report)[:, rows]
+    means = backbone[places.reshape(examined.shape)].mean(axis=1)[branches]
     medoids = Centred.read(traj, atoms, micro.medoids)
     return Profile(
         residues=np.array(
@@ -93,14 +92,14 @@ def profile_of(traj: Trajectory, atoms: Atoms, micro: Microstates, report: Progr
         shapes=medoids.onto(medoids),
         owners=owners,
         fitted=atoms.fitted is not None,
-        radius=np.concatenate(radius)[places.reshape(typical.shape)].mean(axis=1, dtype=float),
+        radius=radius.reshape(typical.shape).mean(axis=1, dtype=float),
         helix=means[..., 0],
         strand=means[..., 1],
         torsions=means[..., 2:],
     )
 
 
-def _backbone(traj: Trajectory, frames: Ints) -> Floats:
+def _backbone(traj: Trajectory, frames: Ints, report: Progress) -> Floats:
     """(frames, amino acids + 1, 6): helix, strand and `torsions`. The last row, for -1, is NaN."""
     table = traj.residues
     found = np.full((len(frames), len(table) + 1, 6), np.nan, np.float32)
@@ -109,6 +108,7 @@ def _backbone(traj: Trajectory, frames: Ints) -> Floats:
     chain = np.column_stack([table.previous_c, table.n, table.ca, table.c, table.next_n])
     atoms = np.setdiff1d(np.append(chain, table.o), -1)
     read = traj.to_mdtraj(frames, atoms)
+    report(0.5)
     present = np.unique([traj.topology.atom(atom).residue.index for atom in atoms])
     codes = mdtraj.compute_dssp(read)[:, np.searchsorted(present, table.index)]
     found[:, :-1, 0], found[:, :-1, 1] = codes == "H", codes == "E"
