@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
+from mdwidgets.analysis.relevance.states.compute import join_again
 
 
 @pytest.fixture(scope="module")
@@ -31,16 +32,31 @@ def test_ward_leads_and_single_linkage_chains(chignolin):
     assert single.partition(6).weights[0] > 0.99
 
 
-def test_the_two_largest_clusters_are_native_and_a_near_miss(ward, rmsd):
-    six = ward.partition(6)
-    assert six.weights[:2] == pytest.approx([1 / 3, 1 / 3], abs=0.05)
-    near, far = sorted(rmsd[six.medoids[:2]])
-    assert near < 1 and 1.5 < far < 2
-    assert 200 <= ward.best_n_clusters < 1000
+def test_the_two_hairpins_and_the_trap(example_states):
+    states, (low, high) = example_states, example_states.intervals.T
+    assert states.n_states == 4 and states.rmsd[1] == pytest.approx(1, abs=0.25)
+    assert [words[:16] for words in states.descriptions[:2]] == [
+        "strands 2–3, 7–8",
+        "strands 2–3, 8–9",
+    ]
+    assert states.difference(0, 1).text().endswith("turns at GLY7")
+    assert low[0] < states.populations[1] and states.populations[0] < high[1]
+    assert states.visits[3] == 1 and round(100 * states.populations[3]) == 3
+    assert len(set(join_again(states, 3).labels[states.medoids[:2]])) == 1
+
+
+def test_other_runs_have_less_of_the_misfolded_hairpin():
+    states = mdw.metastable_states(mdw.examples.chignolin_replicas())
+    assert states.populations == pytest.approx([0.43, 0.28, 0.19, 0.10], abs=0.01)
+    assert states.descriptions[0].startswith("strands 2–3, 8–9")
+    native, misfolded = states.run_populations.T[:2]
+    assert [round(100 * end) for end in (native.min(), native.max())] == [38, 51]
+    assert misfolded[0] > native[0] and misfolded[1:].max() < 0.2
 
 
 def test_shuffled_labels_explain_little(ward, rmsd):
     best = ward.partition()
+    assert 200 <= best.n_clusters < 1000
     distance, explained = rmsd[best.frames], []
     for labels in (best.labels, np.random.default_rng(0).permutation(best.labels)):
         means = np.bincount(labels, distance) / np.bincount(labels)
@@ -67,6 +83,5 @@ def test_the_linkage_matters_more_than_the_atoms(chignolin):
     assert table["relative_msr"][single].max() < -0.2
 
 
-def test_skipped_frames_barely_move_the_populations(ward):
-    six = ward.partition(6)
-    assert np.abs(np.bincount(six.assign()) / 10_000 - six.weights).max() < 0.01
+def test_a_short_run_has_two_stages(chignolin):
+    assert mdw.metastable_states(chignolin[:300]).finding.startswith("Two stages")

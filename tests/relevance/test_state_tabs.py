@@ -7,6 +7,7 @@ import pytest
 import mdwidgets as mdw
 from mdwidgets.analysis.relevance.states import compute
 from mdwidgets.errors import SettingError, quiet
+from mdwidgets.widgets.explorer import handovers
 
 QUICK = {"compare": (), "checks": False, "stride": 10}
 
@@ -115,5 +116,22 @@ def test_the_default_hand_over_recovers_the_synthetic_truth(chignolin):
     assert posterior.frame_weights[folded].sum() == pytest.approx(truth, abs=0.1)
     by_state = np.bincount(ensemble.macrostates, posterior.populations)
     assert by_state[1] == pytest.approx(truth, abs=0.1)
-    print(posterior.finding, by_state, posterior.frame_weights[folded].sum())
+    explorer.close()
+
+
+@pytest.mark.parametrize("cut", [{}, {"n_clusters": 25}, {"cutoff": 0.9}])
+def test_a_given_cut_is_handed_over_and_every_hand_over_has_its_script(chignolin, cut):
+    explorer = mdw.Explorer(chignolin[::25], tab="relevance")
+    clusters, handed = explorer["relevance"], []
+    for name, value in {"compare": (), "checks": False, "linkage": "complete", **cut}.items():
+        setattr(clusters, name, value)
+    explorer._measurement_table = mdw.examples.chignolin_measurements
+    explorer._install = lambda name, ensemble, source: handed.append(ensemble)
+    handovers.clusters(explorer, lambda *_: None)
+    expected = clusters.partition if cut else clusters.states.partition()
+    with quiet():
+        again = eval(handed[0].python_code(), {"mdw": mdw})
+    for ensemble in (handed[0], again):
+        np.testing.assert_array_equal(ensemble.frame_states, expected.labels)
+        assert ensemble.macrostate_names == clusters.states.names
     explorer.close()

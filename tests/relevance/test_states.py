@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import mdwidgets as mdw
 from mdwidgets.analysis.relevance.states import kinetics
 from mdwidgets.analysis.relevance.states.compute import join_again
+from mdwidgets.cli import main
 from mdwidgets.errors import Cancelled, DataError, SettingError
 from mdwidgets.plots.layout import scales
 from mdwidgets.plots.relevance import STATE_PANELS
@@ -40,6 +41,15 @@ def one_well(n, memory, seed):
     return ca_trajectory(np.float32(SHAPES[0] + np.tensordot(np.transpose(steps), modes, 1)))
 
 
+def wandering(path, seed):
+    """A synthetic folded protein, which moves slowly in 45 directions about each state's shape."""
+    rng = np.random.default_rng(seed)
+    rest, shifts = np.cumsum(rng.normal(0, 2.2, (70, 3)), axis=0), rng.normal(0, 0.7, (3, 70, 3))
+    steps = lfilter([0.3], [1, -0.95], rng.normal(size=(len(path) + 100, 45)), axis=0)[100:]
+    motion = np.tensordot(steps, rng.normal(0, 0.085, (45, 70, 3)), 1)
+    return ca_trajectory(np.float32(rest + shifts[path] + motion))
+
+
 def independent(folder, *runs):
     runs[0][0].save(folder / "top.pdb")
     for number, run in enumerate(runs):
@@ -48,9 +58,9 @@ def independent(folder, *runs):
     return mdw.load(sorted(folder.glob("run*.xtc")), folder / "top.pdb", runs="independent")
 
 
-@pytest.fixture(scope="module")
-def example(chignolin):
-    return mdw.metastable_states(chignolin, reference=mdw.examples.chignolin_native())
+@pytest.fixture
+def example(example_states):
+    return example_states
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -89,7 +99,7 @@ def test_chignolin_has_native_misfolded_and_unfolded_states(example, chignolin):
     radius = np.bincount(example.labels, 10 * md.compute_rg(ca)) / sizes
     assert example.radius_of_gyration == pytest.approx(radius, abs=0.1)
     assert example.descriptions[1].startswith("strands 2–3, 8–9 ·")
-    assert example.descriptions[1].endswith("from the reference · differs at GLY7")
+    assert example.descriptions[1].endswith("from the reference · differs from A at GLY7")
     assert "turns at GLY7" in example.difference("A", "B").text()
     assert "D was visited once, so its share is unknown" in example.finding
 
@@ -127,6 +137,22 @@ def test_a_pentapeptide_has_the_published_five_states(data):
 def test_one_well_is_one_state_however_slowly_it_is_crossed(memory, seed):
     states = mdw.metastable_states(one_well(3000, memory, seed), stride=6)
     assert states.populations.tolist() == [1] and states.finding.startswith("One state")
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("stays", "kind"),
+    [
+        ([0] * 10, "states"),
+        ([0, 1, 0, 2, 0, 1, 0, 2, 1, 0], "states"),
+        ([0] * 7 + [1] * 3, "stages"),
+    ],
+)
+def test_a_protein_that_never_repeats_a_structure_has_only_its_planted_states(stays, kind, seed):
+    path = np.repeat(stays, 100)
+    states = mdw.metastable_states(wandering(path, seed), stride=3)
+    assert states.kind == kind
+    np.testing.assert_array_equal(states.labels, path)
 
 
 def test_slices_of_a_well_are_called_arbitrary():
@@ -226,6 +252,16 @@ def test_names_and_a_reference_are_saved_and_scripted(chignolin, tmp_path):
     states.write(tmp_path / "one.xtc", names[1], select="ca")
     with md.open(str(tmp_path / "one.xtc")) as file:
         np.testing.assert_allclose(file.read()[1], traj.time[states.labels == 1])
+
+
+def test_the_command_gives_the_same_states(tmp_path, capsys):
+    traj = independent(tmp_path, along(route(300, stay=10)))
+    files = [str(tmp_path / "run0.xtc"), "--top", str(tmp_path / "top.pdb")]
+    options = ["--n-states", "2", "--names", "x", "y", "-o", str(tmp_path / "out")]
+    assert main(["metastable-states", *files, *options]) == 0
+    expected = mdw.metastable_states(traj, 2, names=["x", "y"])
+    assert expected.finding in " ".join(capsys.readouterr().out.split())
+    np.testing.assert_array_equal(mdw.load_result(tmp_path / "out.npz").labels, expected.labels)
 
 
 def test_dask_changes_nothing_and_progress_can_cancel(chignolin, client):

@@ -146,7 +146,9 @@ class Partition(Frozen):
             atoms = Atoms.of(traj, self._curve.select, self._curve.fit)
             targets = Centred.read(traj, atoms, known, report.span(0, 0.05))
             stride = int(self.frames[1] - self.frames[0])
-            labels = assign_frames(traj, atoms, targets, names, report.span(0.05, 1), client, stride)
+            labels = assign_frames(
+                traj, atoms, targets, names, report.span(0.05, 1), client, stride
+            )
         labels[self.frames] = self.labels
         return labels
 

@@ -1,6 +1,7 @@
 """The metastable states: their populations, their course in time, and what differs between two."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, Link, Span, closest
 from mdwidgets.plots.series import join, timeline
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Note, Plot, Points, Text
+from mdwidgets.text import counted, format_time
 
 PICKS = ("states", "states in time", "diagram")
 """The names of the plots on which a click picks a state."""
@@ -18,6 +20,7 @@ PICKS = ("states", "states in time", "diagram")
 _MEMBERS = 5
 _COLUMNS = 300  # of the plot against time
 _DESCRIBED = 10  # rows; more leave no room for words
+_MARKERS: tuple[Any, ...] = ("triangle-up", "circle", "square", "diamond")
 _ROW_LETTERS, _LONGEST_NAME = 65, 12
 
 
@@ -32,6 +35,28 @@ def showcase(states: StatesResult, state: int, including: int | None = None) -> 
     spread = members[even_sample(len(members), _MEMBERS, centred=True)]
     first = [states.medoids[state], *([] if including is None else [including])]
     return list(dict.fromkeys(map(int, [*first, *spread])))[: _MEMBERS + 1]
+
+
+def lifetime(states: StatesResult, state: int) -> str:
+    """A state's lifetime, to two digits."""
+    if np.isnan(time := states.lifetimes[state]):
+        return "never left"
+    if states.timestep:
+        return format_time(time, 2)
+    return counted(round(float(f"{time:.2g}")), "frame")
+
+
+def summary(states: StatesResult, state: int) -> list[str]:
+    """A state in lines of text: its share, its visits, and what it is."""
+    share = states.estimates[state]
+    lines = [
+        f"{states.names[state]}: {share.text('%') if share.determined else percent(share.value)}"
+    ]
+    if states.visits is not None and states.n_states > 1:
+        stay = lifetime(states, state)
+        stay = f", {stay}" if np.isnan(states.lifetimes[state]) else f" of about {stay}"
+        lines.append(counted(int(states.visits[state]), "visit") + stay)
+    return [*lines, states.descriptions[state]]
 
 
 def overview(states: StatesResult) -> Content:
@@ -51,13 +76,14 @@ def populations(states: StatesResult) -> Plot:
         marks.append(Line(across, up, colors.INK, "95% interval", width=1.2))
     by_run = 100 * states.run_populations
     if len(by_run) > 1 and not states.why_no_series:
-        runs = np.repeat(np.arange(len(by_run)), n)
-        palette = [colors.run_color(run) for run in range(min(len(by_run), 8))]
-        under = np.tile(rows + 0.37, len(by_run))
-        marks.append(Points(by_run.ravel(), under, palette, index=runs % 8, marker="triangle-up"))
-        keys = [(c, f"run {r}") for r, c in enumerate(palette, 1)]
-        keys = keys if len(keys) <= 3 else [(colors.GREY, f"each of {len(by_run):,} runs")]
-        marks += [Points([], [], color, label, marker="triangle-up") for color, label in keys]
+        if len(by_run) <= len(_MARKERS):
+            marks += [
+                Points(own, rows + 0.37, colors.run_color(r), f"run {r + 1}", marker=_MARKERS[r])
+                for r, own in enumerate(by_run)
+            ]
+        else:
+            under, label = np.tile(rows + 0.37, len(by_run)), f"each of {len(by_run):,} runs"
+            marks.append(Points(by_run.ravel(), under, colors.GREY, label, marker=_MARKERS[0]))
     ticks = {
         float(row): short(name) + ("" if stages else f" {percent(share)}")
         for row, (name, share) in enumerate(zip(states.names, states.shares, strict=True))
@@ -75,8 +101,11 @@ def populations(states: StatesResult) -> Plot:
         marks,
         name="states",
         title=states.kind.capitalize(),
-        caption=f"Click a {states.kind[:-1]} to see it in 3D, then another to see what differs.",
+        caption=f"Click a {states.kind[:-1]} to see it in 3D, then another to see what differs."
+        if n > 1
+        else "",
         link=Link(pick=lambda click: showcase(states, _row(click, n))),
+        readout=lambda click: summary(states, _row(click, n)),
         share=1.65,
     )
 
@@ -102,10 +131,12 @@ def time_course(states: StatesResult) -> Plot:
             marks.append(Bars(rows[::2], ends[1::2], paint, base=ends[::2], **style))  # type: ignore[arg-type]
     frames = np.append(starts, len(labels))
 
+    def near(click: Click) -> int:
+        members = states.members(_row(click, n))
+        return int(members[closest(members, [np.interp(click.x, x, frames)])[0]])
+
     def pick(click: Click) -> list[int]:
-        members = states.members(state := _row(click, n))
-        near = members[closest(members, [np.interp(click.x, x, frames)])[0]]
-        return showcase(states, state, near)
+        return showcase(states, _row(click, n), near(click))
 
     def brush(across: Span, up: Span) -> Ints:
         inside = np.arange(*np.ceil(np.interp(across, x, frames)).astype(int))
@@ -120,6 +151,7 @@ def time_course(states: StatesResult) -> Plot:
         name="states in time",
         title="By frame" if states.why_no_series else "In time",
         link=Link(pick, brush, lambda chosen: (np.interp(chosen, frames, x), labels[chosen])),
+        readout=lambda click: [f"{states.names[_row(click, n)]}, frame {near(click)}"],
     )
 
 
@@ -135,9 +167,8 @@ def differences(states: StatesResult, pair: tuple[int, int] = (0, 1)) -> Plot | 
         marks.append(
             Points(*tops, colors.RED, "φ or ψ turns by over 60°", marker="diamond", size=7)
         )
-    ticks = {float(at): str(found.residues[at]) for at in places[:: 1 + len(places) // 11]}
     return Plot(
-        Axis("Residue", (-0.7, len(places) - 0.3), ticks=ticks, rotate=True),
+        Axis("Residue", (-0.7, len(places) - 0.3), residues=(places, found.residues.tolist())),
         Axis("Displacement (Å)", (0, 1.1 * found.displacement.max() or 1)),
         marks,
         name="differences",

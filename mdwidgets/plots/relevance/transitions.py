@@ -6,11 +6,11 @@ from mdwidgets.analysis.relevance import StatesResult
 from mdwidgets.analysis.relevance.states.finding import percent
 from mdwidgets.arrays import Ints
 from mdwidgets.plots import colors
-from mdwidgets.plots.links import Link
-from mdwidgets.plots.relevance.states import short, showcase
+from mdwidgets.plots.links import Click, Link
+from mdwidgets.plots.relevance.states import lifetime, short, showcase, summary
 from mdwidgets.plots.series import join
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, TablePanel, Text
-from mdwidgets.text import counted, format_time
+from mdwidgets.text import counted
 
 _COUNTED = 14  # arrows; more leave no room for their numbers
 
@@ -49,17 +49,33 @@ def diagram(states: StatesResult, moves: Ints) -> Plot:
         Points([node.real], [node.imag], colors.category(state), size=150 * radii[state])
         for state, node in enumerate(nodes)
     ]
-    names = nodes + 1j * (radii + 0.13) * np.where(nodes.imag < -0.01, -1, 1)
+    # Outwards, where no arrow runs.
+    names = 1.12 * nodes.real + 1j * (
+        nodes.imag + (radii + 0.13) * np.where(nodes.imag < -0.01, -1, 1)
+    )
     marks.append(Text(names.real, names.imag, list(map(short, states.names)), align="middle"))
+
+    def under(click: Click) -> int:
+        return click.nearest(nodes.real, nodes.imag) or 0
+
+    def readout(click: Click) -> list[str]:
+        ways = [
+            f"{k:,} to {name}"
+            for k, name in zip(moves[under(click)], states.names, strict=True)
+            if k
+        ]
+        return summary(states, under(click))[:2] + ([f"Moves: {', '.join(ways)}"] if ways else [])
+
     return Plot(
-        Axis("", (-1.35, 1.35)),
+        Axis("", (-1.5, 1.5)),
         Axis("", (-1.5, 1.5)),
         marks,
         name="diagram",
         title="Moves counted",
         caption=f"From core to core, at a lag of {counted(states.lag or 1, 'frame')}. Lifetimes "
         "are rough: this is no validated Markov model.",
-        link=Link(pick=lambda click: showcase(states, click.nearest(nodes.real, nodes.imag) or 0)),
+        link=Link(pick=lambda click: showcase(states, under(click))),
+        readout=readout,
         hide_axes=True,
     )
 
@@ -73,7 +89,7 @@ def table(states: StatesResult) -> TablePanel:
         "% of frames" if states.kind == "stages" else "Population (%)": shares,
     }
     if (by_run := states.run_populations.T).shape[1] > 1 and not states.why_no_series:
-        columns["By run"] = [
+        columns["By run (%)"] = [
             "/".join(f"{x:.0f}" for x in own)
             if len(own) <= 4
             else f"{own.min():.0f}–{own.max():.0f}"
@@ -81,11 +97,5 @@ def table(states: StatesResult) -> TablePanel:
         ]
     if states.visits is not None:
         columns["Visits"] = [f"{count:,}" for count in states.visits]
-        columns["Lifetime"] = [_duration(time, states.timestep) for time in states.lifetimes]
+        columns["Lifetime"] = [lifetime(states, state) for state in range(states.n_states)]
     return TablePanel(columns, share=1.7)
-
-
-def _duration(time: float, timestep: float | None) -> str:
-    if np.isnan(time):
-        return "never left"
-    return format_time(time, 2) if timestep else counted(round(float(f"{time:.2g}")), "frame")

@@ -45,7 +45,7 @@ def clusters(explorer: Tabbed, progress: ProgressCallback) -> str:
     partition = _partition(explorer._await("relevance", progress), progress)
     source = explorer._source("relevance")
     assert source.trajectory is not None
-    ensemble = from_clusters(source.trajectory, partition, table, progress)
+    ensemble = from_clusters(source.trajectory, partition, table, progress, **explorer._reading)
     progress(1.0, "")
     explorer._install("biceps", ensemble, source)
     return "biceps"

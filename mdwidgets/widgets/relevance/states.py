@@ -7,9 +7,9 @@ import numpy as np
 
 from mdwidgets.analysis.relevance import RelevanceResult, StatesResult, metastable_states
 from mdwidgets.analysis.relevance.states.compute import join_again
-from mdwidgets.analysis.relevance.states.finding import percent
 from mdwidgets.arrays import Bools
 from mdwidgets.plots import colors
+from mdwidgets.plots.relevance.states import summary
 from mdwidgets.runtime.progress import Progress
 from mdwidgets.widgets.scene import Decoration
 
@@ -86,7 +86,7 @@ def look_of(states: StatesResult, frames: list[int]) -> Decoration:
     if frames[0] != states.medoids[state] or len(set(labels)) > 1:
         alike = len(set(labels)) < len(labels)  # two frames in one colour could not be told apart
         return Decoration([states.names[label] for label in labels], () if alike else paint)
-    note = f"{states.names[state]}, {percent(states.shares[state])}: {states.descriptions[state]}"
+    note = ", ".join(summary(states, state)[:-1])
     return Decoration(["medoid"], paint, ghosts=True, note=note)
 
 

@@ -228,7 +228,8 @@ class RelevanceWidget(StateTabs, method="relevance"):
         if (states := result.states) and self.panel in STATE_TABS:
             text, stride = states.finding, states.microstates.stride
             if stride > 1:
-                text += f" Found on {len(states.labels[::stride]):,} frames (stride {stride:,}), and counted on all."
+                found_on = len(states.labels[::stride])
+                text += f" Found on {found_on:,} frames (stride {stride:,}), and counted on all."
         return text if self.stride else text.replace("(stride", "(automatic stride", 1)
 
     def _first_frames(self, result: Any) -> Sequence[int]:

@@ -15,9 +15,9 @@ from mdwidgets.analysis.relevance.partition import cut_tree
 from mdwidgets.analysis.relevance.states.kinetics import MOST_CHOSEN, Chain, count_visits, pooled
 from mdwidgets.analysis.relevance.states.microstates import Microstates
 from mdwidgets.analysis.rmsd import Centred
-from mdwidgets.arrays import Doubles, Floats, Ints, even_sample
+from mdwidgets.arrays import Doubles, Floats, Ints
 
-_ATOMS = 300  # as many tell the motions of a larger system
+_DIRECTIONS = 200  # so many random ones keep a larger system's distances
 _FEWEST = 4  # frames in a branch
 _GAP = 0.95  # a steady drift reaches 0.92, and one well less
 _CONTRAST = 5.0  # synthetic wells of 5 to 45 dimensions reach 4.3
@@ -39,7 +39,10 @@ def supported(chain: Chain, micro: Microstates, frames: Centred, runs: Runs) -> 
 
     if distinct(n):
         return chain, n
-    proven, basins = chain.natural_count(runs, distinct), motion.basins(micro.curve.tree, len(micro))
+    proven, basins = (
+        chain.natural_count(runs, distinct),
+        motion.basins(micro.curve.tree, len(micro)),
+    )
     if basins > 1 and basins >= proven:
         return pooled(micro.labels, runs, chain.lag, micro.branches(basins)), basins
     return chain, proven if proven > 1 or motion.settled() else n
@@ -55,9 +58,11 @@ class Motion:
     @classmethod
     def of(cls, frames: Centred, runs: Ints) -> Self:
         """From frames in the order of time."""
-        xyz = frames.onto(frames[[len(frames) // 2]])
-        x = xyz[:, even_sample(xyz.shape[1], _ATOMS)].reshape(len(xyz), -1)
-        return cls(x - x.mean(axis=0), runs)
+        x = frames.onto(frames[[len(frames) // 2]]).reshape(len(frames), -1)
+        x -= x.mean(axis=0)
+        if x.shape[1] > _DIRECTIONS:
+            x = x @ np.random.default_rng(0).standard_normal((x.shape[1], _DIRECTIONS), np.float32)
+        return cls(x, runs)
 
     def contrast(self, states: Ints) -> float:
         """The least squared distance between two states' means, over what chance would give."""

@@ -69,19 +69,16 @@ def secondary_structure(profile: Profile, mix: Doubles) -> str:
     return ", ".join(found) or "coil"
 
 
-def distinctive_residues(
-    profile: Profile, mixes: Doubles, shares: Doubles, centres: Ints, state: int
-) -> list[str]:
-    """Those whose backbone differs from the largest other state's, or else that lie furthest."""
-    if len(centres) == 1 or len(profile.residues) == 1:
+def distinctive_residues(profile: Profile, mixes: Doubles, centres: Ints) -> list[str]:
+    """Those whose backbone differs between two states, or else that lie furthest apart."""
+    if len(profile.residues) == 1:
         return []
-    other = int(np.where(np.arange(len(shares)) == state, -1, shares).argmax())
-    change = np.tensordot(mixes[state] - mixes[other], profile.torsions, 1)
+    change = np.tensordot(mixes[0] - mixes[1], profile.torsions, 1)
     turned = np.fmax(*np.hypot(change[:, :2], change[:, 2:]).T)
     # In a folded protein, a flip in a floppy loop is seldom what the RMSD has seen.
     if len(profile.residues) <= _SHORT_CHAIN and not profile.fitted and (turned >= _TURNED).any():
         return _largest(profile.residues, turned, _TURNED)
-    moved = profile.displacement(centres[state], centres[other])
+    moved = profile.displacement(*centres)
     return _largest(profile.residues, moved, 0.8 * moved.max())
 
 

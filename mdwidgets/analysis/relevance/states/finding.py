@@ -23,7 +23,7 @@ def of_one_state(natural: int, has_kinetics: bool, why_no_series: str) -> str:
         return f"One state, as asked. Left to the data, there are {natural}."
     if has_kinetics:
         return (
-            "One state: no barrier divides what was visited. A longer run may find others, and "
+            "One state: no barrier shows in what was visited. A longer run may find others, and "
             "so may a selection of only the part that interests you."
         )
     cause = why_no_series or _FORGETFUL

@@ -141,7 +141,10 @@ class StatesResult(Result):
 
     @property
     def timescales(self) -> Doubles:
-        """(processes,): the implied timescales at that lag in ps, the slowest first."""
+        """(processes,): the implied timescales at that lag in ps, the slowest first.
+
+        Where the states were told by their geometry, only those between them mean anything.
+        """
         return np.zeros(0) if self.chain is None else self.chain.timescales * (self.timestep or 1)
 
     @property
@@ -169,12 +172,14 @@ class StatesResult(Result):
         for state, (radius, rmsd) in enumerate(
             zip(self.radius_of_gyration, self.rmsd, strict=True)
         ):
-            apart = describe.distinctive_residues(profile, mixes, self.shares, self._centres, state)
+            pair = [state, 0 if state else min(1, self.n_states - 1)]
+            apart = describe.distinctive_residues(profile, mixes[pair], self._centres[pair])
+            other = f" from {self.names[pair[1]]}" if given or not state else ""
             words = [
                 describe.secondary_structure(profile, mixes[state]),
                 "" if profile.fitted else f"Rg {radius:.1f} Å",
                 f"{rmsd:.1f} Å from {origin}" if given or state else "",
-                f"differs at {', '.join(apart)}" if apart else "",
+                f"differs{other} at {', '.join(apart)}" if apart and self.n_states > 1 else "",
             ]
             found.append(" · ".join(filter(None, words)))
         return tuple(found)
