@@ -16,6 +16,8 @@ from mdwidgets.analysis.relevance import baselines
 from mdwidgets.analysis.relevance.tree import build_tree
 from mdwidgets.errors import quiet
 from mdwidgets.kernels.relevance import entropies
+from mdwidgets.plots.relevance import PANELS
+from mdwidgets.widgets.relevance.state_tabs import STATE_TABS
 
 
 def chignolin(frames: int = 10_000):
@@ -133,9 +135,15 @@ def widget_latency() -> Iterator[Row]:
     widget.observe(lambda _: drawn.append(time.perf_counter()), "result")
     widget.wait()
     note = f"All seven linkages and the checks after {time.perf_counter() - start:.1f} s"
-    yield Row("Clustering widget, 5,000 frames: first curve", drawn[0] - start, note=note)
+    yield Row("Clustering widget, 5,000 frames: first picture", drawn[0] - start, note=note)
     slowest = 0.0
-    for k, panel in enumerate(widget._panels(), 1):
+    for widget.panel in STATE_TABS:
+        slowest = max(slowest, *(until_drawn("n_states", n) for n in (2, 8, 5)))
+    yield Row(
+        "Clustering widget: a new number of states", slowest, target="200 ms", note="The slowest"
+    )
+    slowest = 0.0
+    for k, panel in enumerate(PANELS, 1):
         widget.panel = panel
         slowest = max(slowest, until_drawn("n_clusters", 5 * k**3))
     yield Row("Clustering widget: a new K", slowest, target="200 ms", note="The slowest tab")

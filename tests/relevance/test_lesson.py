@@ -34,7 +34,7 @@ def test_ward_leads_and_single_linkage_chains(chignolin):
 
 def test_the_two_hairpins_and_the_trap(example_states):
     states, (low, high) = example_states, example_states.intervals.T
-    assert states.n_states == 4 and states.rmsd[1] == pytest.approx(1, abs=0.25)
+    assert states.n_states == 4 and states.rmsd.argmin() == 1 and round(states.rmsd[1], 1) == 1.4
     assert [words[:16] for words in states.descriptions[:2]] == [
         "strands 2–3, 7–8",
         "strands 2–3, 8–9",

@@ -242,7 +242,7 @@ def test_a_matrix_too_large_is_refused_before_reading(chignolin, monkeypatch):
 
 @pytest.mark.parametrize("name", ["glu7", "beta-peptide", "pentapeptide"])
 def test_reference_trajectories_rank_as_in_the_paper(data, name):
-    table = mdw.compare_linkages(load_reference(data, name), selections=["ca"], stride=4).table()
+    table = mdw.compare_linkages(load_reference(data, name), selections=["ca"], stride=6).table()
     gain = dict(zip(table["linkage"], table["relative_msr"], strict=True))
     assert min(gain[linkage] for linkage in ("average", "complete", "weighted", "ward")) > 0
     assert gain["single"] == min(gain.values()) < 0

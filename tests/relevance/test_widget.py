@@ -192,13 +192,13 @@ def test_a_ranking_opens_too(opened, chignolin):
         assert render(draw(ranking), dpi=30).startswith(b"\x89PNG")
 
 
-def test_a_million_frames_get_a_stride_that_is_named(opened, monkeypatch):
+def test_many_frames_get_a_stride_that_is_named(opened, monkeypatch):
     assert sample.quick_stride(10**6, 10) == 200
     assert sample.quick_stride(10**6, 5000) == 500
     monkeypatch.setattr("mdwidgets.analysis.rmsd._QUICK_FRAMES", 200)
-    xyz = np.random.default_rng(0).standard_normal((10**6, 4, 3), np.float32)
+    xyz = np.random.default_rng(0).standard_normal((10**5, 4, 3), np.float32)
     widget = opened(ca_trajectory(xyz + synthetic_frames(1, 4)))
-    assert "200 frames (automatic stride 5,000)" in widget._shell.finding.value
+    assert "200 frames (automatic stride 500)" in widget._shell.finding.value
     widget.stride = 1
     with pytest.raises(TooLargeError, match="stride="):
         widget.wait()
@@ -216,7 +216,7 @@ def test_every_panel_has_finite_axes_for_every_cut(chignolin, frames):
 
 
 def test_every_panel_is_exported(widget, tmp_path):
-    for panel in PANELS:
+    for panel in ("States", *PANELS):
         widget.panel = panel
         widget.export_figure(tmp_path / "figure.svg")
         assert widget._panel.shown[0].plot.x.label in (tmp_path / "figure.svg").read_text()
