@@ -18,14 +18,14 @@ import mdwidgets as mdw
 from benchmarks import systems
 from benchmarks.bench_systems import mdtraj_reads
 from benchmarks.harness import Row, best_time, in_new_process, main
+from mdwidgets.errors import quiet
 
 
 def long_run(frames: int) -> tuple[Path, Path]:
     ca, rng = mdw.examples.chignolin().to_mdtraj(select="ca"), np.random.default_rng(0)
-    blocks = (
-        10 * ca.xyz + 0.1 * rng.standard_normal(ca.xyz.shape, np.float32)
-        for _ in range(frames // len(ca))
-    )
+    # A prime period, so that no stride meets the same frames in every repeat.
+    places = np.arange(frames).reshape(-1, 10_000) % 9973
+    blocks = (np.float32(10 * ca.xyz[at] + rng.normal(0, 0.1, ca.xyz.shape)) for at in places)
     return systems._written(f"peptide-ca-{frames}", ca.topology, blocks)
 
 
@@ -42,7 +42,7 @@ def with_deeptime(ca: md.Trajectory) -> np.ndarray:
 def from_file(run: Path, top: Path, widget: bool) -> float:
     """Seconds to the states or the widget's first picture, with an empty disk cache."""
     mdw.RelevanceWidget(mdw.examples.chignolin()[::40], select="heavy", stride=2).wait()
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as cache, quiet():
         os.environ["MDWIDGETS_CACHE"] = cache
         start = time.perf_counter()
         traj = mdw.load(run, top=top)

@@ -19,6 +19,7 @@ def test_name_and_compare_states_then_choose_clusters(lab):
     lab.click_plot(0.1, 0.36)
     assert lab.python("w.selected_frames[0] == w.states.medoids.tolist()[2]")
     assert changed(molecule, lab.molecule()) > 0.02
+    expect(legend).to_contain_text("visits of about")
     lab.page.locator(".mdw-name input").fill("<unfolded>")
     lab.page.keyboard.press("Enter")
     expect(finding).to_contain_text("<unfolded> 19%")

@@ -42,7 +42,7 @@ def test_the_two_hairpins_and_the_trap(example_states):
     assert states.difference(0, 1).text().endswith("turns at GLY7")
     assert low[0] < states.populations[1] and states.populations[0] < high[1]
     assert states.visits[3] == 1 and round(100 * states.populations[3]) == 3
-    assert len(set(join_again(states, 3).labels[states.medoids[:2]])) == 1
+    assert join_again(states, 3).labels[states.medoids].tolist() == [0, 1, 0, 2]
 
 
 def test_other_runs_have_less_of_the_misfolded_hairpin():

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import mdwidgets as mdw
-from mdwidgets.analysis.relevance.states import kinetics
+from mdwidgets.analysis.relevance.states import compute, kinetics
 from mdwidgets.analysis.relevance.states.compute import join_again
 from mdwidgets.cli import main
 from mdwidgets.errors import Cancelled, DataError, SettingError
@@ -77,6 +77,13 @@ def test_planted_states_are_found_with_their_visits_and_lifetimes(seed):
     np.testing.assert_array_equal(truth[states.medoids], [0, 1, 2])
     assert (states.intervals.T[0] < states.populations).all()
     assert (states.intervals.T[1] > states.populations).all()
+
+
+def test_thinning_a_long_run_keeps_its_populations_and_about_its_intervals(example, monkeypatch):
+    monkeypatch.setattr(compute, "_INTERVAL_FRAMES", 1500)
+    thinned = join_again(example, None)
+    np.testing.assert_allclose(thinned.populations, np.bincount(example.labels) / 10_000)
+    np.testing.assert_allclose(thinned.intervals, example.intervals, atol=0.02)
 
 
 def test_flicker_at_a_border_is_no_visit():

@@ -1,7 +1,7 @@
 """Join Ward's clusters into a few states, by how the runs move between them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,13 @@ from mdwidgets.analysis.relevance.states.reference import measure_from
 from mdwidgets.analysis.relevance.states.result import StatesResult
 from mdwidgets.analysis.rmsd import Atoms, quick_stride
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Doubles, Ints, stride_for
 from mdwidgets.checks import check_settings
 from mdwidgets.errors import SettingError
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
+_INTERVAL_FRAMES = 100_000
 _BLURRED = (
     "No barrier divides some of these states, so their borders are arbitrary. Leave n_states "
     "to be chosen, to see those that the data support."
@@ -165,7 +166,7 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
     shares = np.bincount(groups, micro.weights) / micro.weights.sum()
     estimates = tuple(uncertainty.Estimate(float(share)) for share in shares)
     if kind != "stages" and chain is not None:
-        estimates = uncertainty.populations(groups[micro.labels], n, runs)
+        estimates = _with_intervals(shares, groups, micro, runs)
     warnings = [message for message in found["warnings"] if message != _BLURRED]
     if kind == "states" and n > (natural := found["natural_n_states"]):
         warnings += [_BLURRED] if natural == 1 or not chain.is_sharp(n) else []
@@ -179,6 +180,21 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
             "run_visits": visits,
             "transitions": moves,
         }
+    )
+
+
+def _with_intervals(
+    shares: Doubles, groups: Ints, micro: Microstates, runs: Runs
+) -> tuple[uncertainty.Estimate, ...]:
+    """Very many frames are thinned to count their independent samples, which is cautious."""
+    step = stride_for(len(micro.labels), _INTERVAL_FRAMES)
+    thinned = [(a, b) for a, b in (-(-np.array(runs) // step)).tolist() if b > a]
+    found = uncertainty.populations(groups[micro.labels[::step]], len(shares), thinned)
+    return tuple(
+        uncertainty.proportion(share, each.n_effective)
+        if each.determined
+        else replace(each, value=share)
+        for share, each in zip(shares.tolist(), found, strict=True)
     )
 
 
