@@ -38,6 +38,11 @@ def opened():
         widget.close()
 
 
+def control(widget, name):
+    every = (each for row in widget._shell._controls for each in row.children)
+    return next(each for each in every if f"mdw-{name}" in each._dom_classes)
+
+
 def test_estimates_refine_to_what_the_function_gives(opened):
     w, seen = opened(small(), **QUICK), []
     w.observe(lambda change: seen.append((change.new, w._shell.finding.value)), "result")
@@ -190,7 +195,7 @@ def test_bad_values_are_refused(opened):
 
 def test_typing_a_sigma(opened):
     w = opened(small(types=list("aabb")), **QUICK)
-    box = w._shell._controls[1].children[0]
+    box = control(w, "sigma")
     for box.value, expected in {"0.5": 0.5, "A=1, b = 2": {"a": 1, "b": 2}, " ": None}.items():
         assert w.sigma == expected
     box.value = "wide"

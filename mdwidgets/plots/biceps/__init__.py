@@ -11,6 +11,7 @@ from mdwidgets.analysis.biceps import (
     Ranking,
     ScoreConvergence,
 )
+from mdwidgets.analysis.biceps.layout import is_distance
 from mdwidgets.plots.biceps.chains import mixing, nuisances, overlap, traces
 from mdwidgets.plots.biceps.fit import fit
 from mdwidgets.plots.biceps.macrostates import macrostates
@@ -73,4 +74,43 @@ OTHER_PANELS = {
     "rank_models": RANKING_PANELS,
     "score_convergence": CONVERGENCE_PANELS,
     "cross_validate": panels(CrossValidation),
+}
+
+MAIN = {
+    "Ranking": "Each model's BICePs score above the best one's, in nats a replica, with its "
+    "standard error over independent repeats. A lower score explains the measurements better.",
+    "Grid": "Each model's score above the best of its column, for each likelihood and each type "
+    "of data. A ranking that holds across the columns does not hang on either choice.",
+    "Populations": "Each state's population in the simulation (the prior) and after reweighting "
+    "(the posterior). Where the posterior equals that from a uniform prior, the data alone decide.",
+    "Macrostates": "The populations of the macrostates before and after reweighting. An interval "
+    "joins the posterior's 95% range, the sampling error and one step of the replicas.",
+    "Fit": "Each observable's prediction against its measurement, before reweighting in grey and "
+    "after it in colour. Red diamonds are outliers, and green points lie within their bounds.",
+    "Violations": "How far the averaged distances lie from their bounds or targets. The map has "
+    "the worst of each pair of residues, before reweighting above the diagonal and after it below.",
+    "Likelihoods": "The largest populations under the prior and under each model of the errors, "
+    "with their intervals. What all of them agree on does not hang on that choice.",
+    "Validation": "The mean absolute residual of each type of measurement, relative to the "
+    "prior's, when a measurement is left out of the reweighting and when it is fitted.",
+    "Convergence": "Each model's score against the number of replicas or states, with its "
+    "standard error. A ranking is settled where the differences no longer change.",
+}
+
+
+def _lacks(part: Callable[[BicepsResult], Any]) -> Callable[[Any], bool]:
+    def empty(result: Any) -> bool:
+        if isinstance(result, Ranking):
+            return not any(map(part, result.results.values()))
+        return isinstance(result, ScoreConvergence) or not part(posterior_of(result))
+
+    return empty
+
+
+EMPTY = {
+    "Grid": _lacks(lambda one: one.variants),
+    "Macrostates": _lacks(lambda one: one.ensemble.macrostate_names or one.ensemble.n_states == 3),
+    "Violations": _lacks(lambda one: is_distance(one.ensemble).any()),
+    "Likelihoods": _lacks(lambda one: one.variants),
+    "Validation": _lacks(lambda one: one.left_out),
 }

@@ -1,12 +1,14 @@
 """Predicted against measured observables, before and after reweighting."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
 from mdwidgets.analysis.biceps.layout import rows_by_type
 from mdwidgets.arrays import Doubles
-from mdwidgets.plots.biceps.parts import Chooser, ring, short
+from mdwidgets.plots.biceps.parts import Chooser, readout, ring, short
 from mdwidgets.plots.colors import BLUE, GREEN, GREY, RED
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Plot, Points
@@ -93,5 +95,7 @@ def _plot(
         title=title,
         caption=caption,
         link=Chooser(choose=choose),
+        readout=readout(choose, partial(observable_text, result)),
+        square=True,
         share=1.5 if caption else 1.0,
     )

@@ -11,6 +11,7 @@ from mdwidgets.io.tables.csv_out import Table
 from mdwidgets.plots.biceps.parts import segments, short, spelled
 from mdwidgets.plots.biceps.populations import MOST_BARS, bars
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
+from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, TablePanel, Text
 
 _CORNERS = np.array([[0.5, np.sqrt(0.75)], [0.0, 0.0], [1.0, 0.0]])
@@ -74,7 +75,13 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
     caption = f"A corner is 100% of one {kind}, and grid lines are 20% apart."
     caption += " Small points are the other models." if alike else ""
     axes = Axis("", (-0.08, 1.08)), Axis("", (-0.12, 0.98))
-    return [Plot(*axes, marks, hide_axes=True, caption=caption), sheet]
+
+    def read(click: Click) -> list[str]:
+        shares = np.linalg.solve(np.vstack([_CORNERS.T, np.ones(3)]), [click.x, click.y, 1])
+        lines = [f"{name} {share:.0%}" for name, share in zip(corners, shares, strict=True)]
+        return lines if shares.min() >= 0 else []
+
+    return [Plot(*axes, marks, hide_axes=True, caption=caption, readout=read), sheet]
 
 
 def _table(result: BicepsResult) -> tuple[str, Table | None]:

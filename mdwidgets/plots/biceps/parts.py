@@ -22,6 +22,18 @@ class Chooser(Link):
     choose: Callable[[Click], int | None] | None = None
 
 
+def readout(
+    choose: Callable[[Click], int | None], text: Callable[[int], str]
+) -> Callable[[Click], list[str]]:
+    """Read out what a click would choose. `text` gives its name, a colon, and its values."""
+
+    def lines(click: Click) -> list[str]:
+        index = choose(click)
+        return [] if index is None else text(index).removesuffix(".").rsplit(": ", 1)
+
+    return lines
+
+
 def segments(
     x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike, color: str, opacity: float = 1.0
 ) -> Line:

@@ -1,6 +1,7 @@
 """Each state's population before and after reweighting."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from mdwidgets.analysis.biceps import BicepsResult, Ensemble
 from mdwidgets.arrays import Doubles, Ints, stride_for
 from mdwidgets.io.tables.csv_out import Table
-from mdwidgets.plots.biceps.parts import Chooser, ring, segments, short, spelled
+from mdwidgets.plots.biceps.parts import Chooser, readout, ring, segments, short, spelled
 from mdwidgets.plots.colors import BLUE, CYCLE, GREY, INK, ORANGE, category
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points
@@ -29,8 +30,14 @@ def populations(result: BicepsResult, state: int | None = None) -> Content:
         places, last = np.arange(ensemble.n_states), ensemble.n_states - 1
         x, y, marks = bars(result.table(), "state")
         marks += [] if state is None else [ring(state, posterior[state])]
-        link = _link(ensemble, places, posterior, lambda at: int(np.clip(round(at.x), 0, last)))
-        return Plot(x, y, marks, name="state", link=link, caption=caption)
+
+        def choose(click: Click) -> int:
+            return int(np.clip(round(click.x), 0, last))
+
+        link, read = _link(ensemble, places, posterior, choose), partial(state_text, result)
+        return Plot(
+            x, y, marks, name="state", link=link, caption=caption, readout=readout(choose, read)
+        )
     return [
         _scatter(result, ensemble.prior, "Prior population", state, caption),
         _scatter(result, result.uniform_populations, "Posterior from a uniform prior", state, ""),
@@ -118,6 +125,8 @@ def _scatter(
         name="state",
         caption=caption,
         link=_link(ensemble, x, y, lambda click: click.nearest(x, y)),
+        readout=readout(lambda click: click.nearest(x, y), partial(state_text, result)),
+        square=True,
     )
 
 

@@ -6,8 +6,10 @@ from mdwidgets.analysis.biceps import BicepsResult, Ranking
 from mdwidgets.analysis.biceps.cross_validation import validation_table
 from mdwidgets.analysis.biceps.scores import Variant
 from mdwidgets.analysis.biceps.settings import LIKELIHOOD_NAMES
+from mdwidgets.analysis.biceps.wording import with_error
 from mdwidgets.plots.biceps.parts import segments, short, spelled
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE, ColorScale, category
+from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import (
     Axis,
     Bars,
@@ -24,7 +26,10 @@ from mdwidgets.plots.spec import (
 
 _MOST_STATES = 6
 _LETTERS = {"single": "1", "gaussian_sp": "G", "good_bad": "GB", "student": "St", "gaussian": "Gσ"}
-_NOT_RUN = Note("This needs a run with each likelihood. Tick Compare, or give compare=True.")
+_NOT_RUN = Note(
+    "This appears once every likelihood has run. Ask for that with Compare likelihoods under "
+    "More, or with compare=True."
+)
 _WARNED = " * This run had a warning: choose that likelihood to read it."
 
 
@@ -92,10 +97,20 @@ def score_grid(result: Ranking) -> Content:
         ]
     key = ", ".join(f"{_LETTERS[name]} {LIKELIHOOD_NAMES[name]}" for name in _LETTERS)
     margin = width * (2 + max(len(short(name, 20)) for name in names)) / 85
+
+    def read(click: Click) -> list[str]:
+        row, column = round(click.y), round(click.x)
+        if not (0 <= row < height and 0 <= column < width):
+            return []
+        cell = cells[row][column]
+        how = f"{LIKELIHOOD_NAMES[cell.likelihood]}, {cell.data or 'all data'}"
+        return [names[row], how, f"Score {with_error(cell.score, cell.error)}"]
+
     return Plot(
         Axis("", (-0.5 - margin, width - 0.5)),
         Axis("", (-0.5, height - 0.5 + 2 * line)),
         marks,
+        readout=read,
         hide_axes=True,
         caption=f"0 is the best of its column, and * had a warning. {key.replace(', σ', ' σ')}.",
     )
@@ -105,8 +120,8 @@ def validation(result: BicepsResult) -> Content:
     """Each type's misfit under the prior, when left out, and when fitted."""
     if result.left_out is None:
         return Note(
-            "This needs a run without each fold of the measurements. "
-            "Choose a number of Folds, or give folds=5."
+            "This appears once each fold of the measurements has been left out. Ask for that with "
+            "Cross-validate under More, or with folds=5."
         )
     table = validation_table(result)
     at, prior = np.arange(len(table["type"])), np.where(table["prior"] > 0, table["prior"], np.nan)

@@ -1,14 +1,16 @@
 """How far the distances lie from their bounds or targets, before and after reweighting."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps import BicepsResult
 from mdwidgets.analysis.biceps.layout import is_distance
 from mdwidgets.analysis.biceps.wording import VIOLATION
-from mdwidgets.arrays import Doubles, even_sample
+from mdwidgets.arrays import Doubles
 from mdwidgets.plots.biceps.fit import observable_text
-from mdwidgets.plots.biceps.parts import Chooser, ring
+from mdwidgets.plots.biceps.parts import Chooser, readout, ring
 from mdwidgets.plots.colors import BLUE, GREY, RED, ColorScale
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Rule, Text
@@ -45,8 +47,7 @@ def _map(
     worst, apart = np.full((count, count), np.nan), first != second
     np.fmax.at(worst, (second[apart], first[apart]), sizes[0, rows[apart]])
     np.fmax.at(worst, (first, second), sizes[1, rows])
-    edges, numbers = (-0.5, count - 0.5), result.ensemble.residue_numbers[start:]
-    ticks = {float(at): str(numbers[at]) for at in even_sample(count, 12 if count <= 12 else 7)}
+    edges, labels = (-0.5, count - 0.5), result.ensemble.residue_labels[start : start + count]
     marks: list[Mark] = [
         Heatmap(worst, edges, edges, violation_scale(sizes)),
         Line(edges, edges, GREY, width=1),
@@ -64,8 +65,16 @@ def _map(
         at = click.nearest(x[order], y[order])
         return None if at is None else int(rows[order[at]])
 
-    axis = Axis("Residue", edges, ticks=ticks)
-    return Plot(axis, axis, marks, name="observable", link=Chooser(choose=choose))
+    axis = Axis("Residue", edges, residues=(np.arange(count), labels))
+    return Plot(
+        axis,
+        axis,
+        marks,
+        name="observable",
+        link=Chooser(choose=choose),
+        readout=readout(choose, partial(observable_text, result)),
+        square=True,
+    )
 
 
 def _ranked(
@@ -93,4 +102,5 @@ def _ranked(
         name="observable",
         caption="Click a distance." if chosen is None else observable_text(result, chosen),
         link=Chooser(choose=choose),
+        readout=readout(choose, partial(observable_text, result)),
     )

@@ -23,8 +23,8 @@ include those steps.</p>
 likelihoods tolerate them, and the Gaussian ones bend the populations to suit them.</p>
 <p><b>Violations.</b> How far the <i>averaged</i> distances lie outside their bounds. One
 structure may well break a bound that the ensemble keeps.</p>
-<p><b>Likelihoods</b> and <b>Validation</b> test the answer: does it survive another model of the
-errors, and does it predict measurements that it did not see?</p>
+<p><b>Compare likelihoods</b> and <b>Cross-validate</b>, under More, test the answer: does it
+survive another model of the errors, and does it predict measurements that it did not see?</p>
 <p><b>Score.</b> Lower is better. Compare scores only at the same observables, likelihood and
 replicas. <b>Traces</b>, <b>Mixing</b> and <b>Overlap</b> show whether there were enough steps.</p>
 <p>Reweighting cannot add a state that the simulation never visited.</p>
@@ -37,8 +37,7 @@ def build(owner: Any, models: Sequence[str], menus: Sequence[Any]) -> tuple[list
     likelihoods = {label: name for name, label in settings.LIKELIHOOD_NAMES.items()}
     replicas = controls.slider(owner, "replicas", "Replicas", 1, 32, integer=True, width=170)
     normalised = controls.checkbox(owner, "normalised", "Normalised")
-    compare = controls.checkbox(owner, "compare", "Compare")
-    folds = controls.dropdown(owner, "folds", "Folds", {"None": None, "2": 2, "5": 5, "10": 10})
+    folds = {"No": None, "2 folds": 2, "5 folds": 5, "10 folds": 10}
     main = [
         controls.dropdown(owner, "likelihood", "Likelihood", likelihoods),
         replicas,
@@ -48,10 +47,11 @@ def build(owner: Any, models: Sequence[str], menus: Sequence[Any]) -> tuple[list
     if len(models) > 1:
         main.append(controls.dropdown(owner, "model", "Model", {name: name for name in models}))
         main[-1].layout.max_width = "190px"
-    main += [compare, folds]
     sigma = controls.text(owner, "sigma", "Fixed σ", parse=_read_sigma, show=_show_sigma, width=180)
     sigma.placeholder = "inferred"
     more = [
+        controls.checkbox(owner, "compare", "Compare likelihoods"),
+        controls.dropdown(owner, "folds", "Cross-validate", folds),
         sigma,
         controls.text(
             owner,
@@ -72,12 +72,15 @@ def build(owner: Any, models: Sequence[str], menus: Sequence[Any]) -> tuple[list
     def grey_out(_: Any = None) -> None:
         replicas.disabled = owner.likelihood == "single"
         normalised.disabled = owner.likelihood != "student"
-        # These cost further runs, so they show where they are wanted, and for as long as they do.
-        set_visible(compare, owner.compare or owner.panel in ("Likelihoods", "Grid"))
-        set_visible(folds, owner.folds is not None or owner.panel == "Validation")
+
+    def open_study(change: Any) -> None:
+        if change.new:
+            compared = "Grid" if len(models) > 1 else "Likelihoods"
+            owner.panel = "Validation" if change.name == "folds" else compared
 
     grey_out()
-    owner.observe(grey_out, ["likelihood", "panel", "compare", "folds"])
+    owner.observe(grey_out, "likelihood")
+    owner.observe(open_study, ["compare", "folds"])
     return main, more
 
 
