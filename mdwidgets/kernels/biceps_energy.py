@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdwidgets.arrays import Bools, Doubles, Floats, Ints
-from mdwidgets.kernels.biceps_math import LN2, decay, interpolate, inverse_sixth_root, log, total
+from mdwidgets.kernels.biceps_math import (
+    LN2,
+    decay,
+    interpolate,
+    inverse_sixth_root,
+    log,
+    rough_root,
+    total,
+)
 from mdwidgets.kernels.compiling import inlined
 from mdwidgets.kernels.simd import LANES, load, maximum, minimum, splat, sqrt, store, where
 
@@ -62,9 +70,11 @@ class Model(NamedTuple):
     """(2, columns): the lower and upper bound, or the measurement twice, in the same origin."""
     gaps: Floats
     """(columns,): the width of the flat bottom between the bounds."""
+    distinct_gaps: Floats
+    """(2, columns): from each type's first column on, its distinct gaps and their rows' `sizes`."""
+    gap_counts: Ints
+    """(types,): the number of those, which is 0 without bounds."""
     any_r6: Bools
-    """(types,)"""
-    any_gap: Bools
     """(types,)"""
     calibrated: Ints
     """The types whose γ is inferred."""
@@ -109,6 +119,8 @@ class Walkers(NamedTuple):
     """
     factors: Doubles
     """(walkers + 1, types): γ."""
+    roots: Floats
+    """(columns,): working space for `compare`."""
 
 
 @inlined
@@ -121,23 +133,42 @@ def compare(
     """
     width, factor, any_r6 = model.weights.size, walkers.factors[row, kind], model.any_r6[kind]
     own, at, old = walker * width, row * width, walkers.states[walker, replica]
-    for j in range(model.starts[kind], model.starts[kind + 1], LANES):
+    start, stop = model.starts[kind], model.starts[kind + 1]
+    # Two short loops, since the processor overlaps more of their rounds than of one long one.
+    for j in range(start, stop, LANES):
         rest = load(walkers.totals, own + j) - load(model.deviations, old * width + j)
         coming = load(model.deviations, new * width + j)
-        value = mean = (rest + load(walkers.carries, own + j)) + coming
+        mean = (rest + load(walkers.carries, own + j)) + coming
         if any_r6:
-            value = where(load(model.r6, j) > 0.0, inverse_sixth_root(maximum(mean, coming)), mean)
+            store(walkers.roots, j, rough_root(maximum(mean, coming)))
+        store(walkers.sums, at + j, mean)
+    if model.sem:
+        _replica_variance(model, walkers, walker, row, kind, replica, new)
+    for j in range(start, stop, LANES):
+        value = load(walkers.sums, at + j)
+        if any_r6:
+            root = inverse_sixth_root(value, load(walkers.roots, j))
+            value = where(load(model.r6, j) > 0.0, root, value)
         value *= factor
         nearest = minimum(maximum(value, load(model.bounds, j)), load(model.bounds, width + j))
         store(walkers.sums, at + j, value - nearest)
-        if model.sem:
-            slope = where(load(model.r6, j) > 0.0, value / (mean * 6.0), factor)
-            variance = splat(0.0)
-            for other in range(model.replicas):
-                state = new if other == replica else walkers.states[walker, other]
-                apart = load(model.deviations, state * width + j) - mean * (1 / model.replicas)
-                variance += (apart * slope) * (apart * slope)
-            store(walkers.squares, at + j, variance)
+
+
+@inlined
+def _replica_variance(
+    model: Model, walkers: Walkers, walker: int, row: int, kind: int, replica: int, new: int
+) -> None:
+    """Put v into `row`, to first order, from the replicas' mean that `compare` has left there."""
+    width = model.weights.size
+    for j in range(model.starts[kind], model.starts[kind + 1], LANES):
+        mean, variance = load(walkers.sums, row * width + j), splat(0.0)
+        steep = inverse_sixth_root(mean, rough_root(mean)) / (mean * 6.0)
+        slope = where(load(model.r6, j) > 0.0, steep, 1.0) * walkers.factors[row, kind]
+        for other in range(model.replicas):
+            state = new if other == replica else walkers.states[walker, other]
+            apart = load(model.deviations, state * width + j) - mean * (1 / model.replicas)
+            variance += (apart * slope) * (apart * slope)
+        store(walkers.squares, row * width + j, variance)
 
 
 @inlined
@@ -202,7 +233,7 @@ def _general_misfit(model: Model, walkers: Walkers, walker: int, row: int, kind:
     shape = walkers.shapes[walker, kind]
     broad = 1.0 / (shape * shape)
     terms, logs = splat(0.0), splat(0.0)
-    flat = model.sem and model.any_gap[kind]
+    flat = model.sem and model.gap_counts[kind] > 0
     peak = _peak(model, shape) if flat else 0.0
     for j in range(start, stop, LANES):
         variance = splat(walkers.variances[walker, start])
@@ -280,12 +311,10 @@ def offset(model: Model, walkers: Walkers, walker: int, kind: int) -> float:
     elif model.likelihood == STUDENT:
         energy += size * _student_constant(model, shape)
         energy += (0.5 * size + 1) * math.log(shape)
-    if model.any_gap[kind] and not model.sem:
-        start, peak, terms = model.starts[kind], _peak(model, shape), splat(0.0)
-        height = splat(peak / math.sqrt(walkers.variances[walker, start]))
-        for j in range(start, model.starts[kind + 1], LANES):
-            if model.likelihood == GAUSSIAN:
-                height = peak / sqrt(load(walkers.variances, walker * model.weights.size + j))
-            terms += _flat_bottom(model, j, height)
+    if model.gap_counts[kind] and not model.sem:
+        start, gaps, terms = model.starts[kind], model.distinct_gaps, splat(0.0)
+        height = splat(_peak(model, shape) / math.sqrt(walkers.variances[walker, start]))
+        for j in range(start, start + model.gap_counts[kind], LANES):
+            terms += log(load(gaps, j) * height + 1.0) * load(gaps, model.weights.size + j)
         energy += total(terms)
     return energy

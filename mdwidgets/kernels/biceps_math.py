@@ -54,7 +54,7 @@ def _whole_power(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _rough_root(_: Any, value: Any) -> Any:
+def rough_root(_: Any, value: Any) -> Any:
     """x^(−1/6) within 4%. A float's bits, read as a whole number, are nearly its logarithm."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -132,14 +132,14 @@ def decay(x: Any) -> Any:
 
 
 @inlined
-def inverse_sixth_root(x: Any) -> Any:
-    """x^(−1/6) of positive, normal numbers, to float32 precision."""
-    y = _rough_root(x)
-    cube = y * y * y
-    h = 1.0 - x * cube * cube
+def inverse_sixth_root(x: Any, rough: Any) -> Any:
+    """x^(−1/6) of positive, normal numbers to float32 precision, given its `rough_root`."""
+    square = rough * rough
+    h = 1.0 - (x * square) * (square * square)
+    z = h * h
     # A Chebyshev fit of (1 − h)^(−1/6) from −0.226 to 0.151, good to 6e-8.
-    high = 0.0704420902 + h * (0.0568762545 + h * 0.0397715816)
-    return y * (1.0 + h * (0.166665247 + h * (0.097211244 + h * high)))
+    high = (0.097211244 + h * 0.0704420902) + z * (0.0568762545 + h * 0.0397715816)
+    return rough * ((1.0 + h * 0.166665247) + z * high)
 
 
 @inlined

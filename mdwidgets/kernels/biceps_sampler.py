@@ -166,15 +166,15 @@ def _move_replica(
     for kind in range(model.counts.size):
         walkers.misfits[trial, kind] = energy = misfit(model, walkers, walker, trial, kind)
         rise += power * (energy - walkers.misfits[walker, kind])
-    if accepts(rise, stream):
+    if accepts(rise, stream) and new != old:
         walkers.states[walker, replica] = new
         for kind in range(model.counts.size):
             walkers.misfits[walker, kind] = walkers.misfits[trial, kind]
         _keep_trial(model, walkers, walker, 0, width)
+        for index in range(model.calibrated.size):
+            kind = model.calibrated[index]
+            walkers.factors[walker, kind] = walkers.factors[trial, kind]
         if model.nonlinear:
-            for index in range(model.calibrated.size):
-                kind = model.calibrated[index]
-                walkers.factors[walker, kind] = walkers.factors[trial, kind]
             for j in range(0, width, LANES):
                 leaving = load(model.deviations, old * width + j)
                 rest, lost = two_sum(load(walkers.totals, own + j), -leaving)
@@ -261,10 +261,13 @@ def _move_shared(
             return
         walkers.variances[walker, column] = proposed
         new_offset = walkers.offsets[walker, kind] + (0 if model.sem else model.sizes[kind] * step)
-        if model.any_gap[kind]:
+        if model.gap_counts[kind]:
             new_offset = offset(model, walkers, walker, kind)
 
-    new_misfit = misfit(model, walkers, walker, walker, kind)
+    if has_shape or model.sem:
+        new_misfit = misfit(model, walkers, walker, walker, kind)
+    else:  # a Gaussian's is inversely proportional to σ²
+        new_misfit = walkers.misfits[walker, kind] * variance / walkers.variances[walker, column]
     before = walkers.misfits[walker, kind] + walkers.offsets[walker, kind]
     if accepts(rise + power * (new_misfit + new_offset - before), stream):
         walkers.misfits[walker, kind], walkers.offsets[walker, kind] = new_misfit, new_offset

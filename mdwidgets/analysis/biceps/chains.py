@@ -40,6 +40,7 @@ def new_walkers(model: Model, count: int, rng: np.random.Generator) -> Walkers:
         aligned(count, width),
         aligned(count, width),
         np.tile(factors, (count + 1, 1)),
+        aligned(1, width)[0],
     )
 
 

@@ -76,6 +76,7 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
     )
     deviations, bounds = aligned(len(kept), starts[-1]), aligned(2, starts[-1])
     weights, present, r6, gaps = aligned(4, starts[-1])
+    distinct, gap_counts = aligned(2, starts[-1]), np.zeros(len(groups), np.int64)
     fixed = dict(posterior.sigma)
     limits = np.array(
         [(fixed[t],) * 2 if t in fixed else posterior.sigma_range for t in ensemble.type_names]
@@ -104,6 +105,10 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
         deviations[:, columns] = block / posterior.replicas
         bounds[:, columns], gaps[columns] = (ends[:, rows] - origin) / rho, widths[rows] / rho
         weights[columns], present[columns], r6[columns] = own[rows], 1, inverse
+        if gaps[columns].any():
+            values, which = np.unique(gaps[columns], return_inverse=True)
+            gap_counts[kind] = len(values)
+            distinct[:, start : start + len(values)] = values, np.bincount(which, shares[rows])
 
     levelled = levelled_prior(ensemble)
     priors = np.column_stack([ensemble.prior, ensemble.prior if levelled is None else levelled])
@@ -124,8 +129,9 @@ def pack(ensemble: Ensemble, posterior: Posterior) -> Model:
         r6=r6,
         bounds=bounds,
         gaps=gaps,
+        distinct_gaps=distinct,
+        gap_counts=gap_counts,
         any_r6=np.array([ensemble.r6[rows].any() for rows in groups]),
-        any_gap=np.array([widths[rows].any() for rows in groups]),
         calibrated=np.flatnonzero(calibrated).astype(np.int64),
         factor_limits=factor_limits(ensemble, posterior.calibrate),
         magnitudes=np.array([np.mean(ensemble.measured[rows] ** 2) for rows in groups]),
