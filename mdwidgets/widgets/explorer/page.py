@@ -1,5 +1,6 @@
 """The Explorer's layout. The 3D view stays in place while the open tab's parts come and go."""
 
+import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,9 @@ from mdwidgets.plots.html import escape
 from mdwidgets.text import counted, format_time
 from mdwidgets.widgets.parts import row, set_visible, styled, stylesheet
 from mdwidgets.widgets.status import Status
+
+# A long answer must not push the plots off a laptop's screen. Its tooltip has all of it.
+_CLAMP = "display:-webkit-box;-webkit-box-orient:vertical;-webkit-line-clamp:5;overflow:hidden"
 
 
 class Page:
@@ -61,14 +65,17 @@ class Page:
             facts.append(f"{format_time(traj.timestep)} apart")
         facts += [counted(len(traj.residues), "amino acid")] if len(traj.residues) else []
         facts.append(counted(traj.n_atoms, "atom"))
-        facts += [f"{counted(len(traj.notes), 'note')} on reading it"] if traj.notes else []
+        if notes := len(traj.notes):
+            facts.append(
+                f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}"
+            )
         line, kind = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}", "mdw-caption"
         if traj.warnings:
             flag = f"<b>⚠ {counted(len(traj.warnings), 'warning')}.</b> {escape(traj.warnings[0])}"
             line, kind = f"<b>{escape(traj.name)}</b> · {flag}", "mdw-warning"
         self.loaded.value = (
             f'<details class="{kind}"><summary style="cursor:pointer">{line}</summary>'
-            f"{traj._repr_html_()}</details>"
+            f'<div style="color:var(--mdw-ink)">{traj._repr_html_()}</div></details>'
         )
 
     def answer(self, answers: Mapping[str, str], stale: Sequence[str]) -> None:
@@ -76,6 +83,7 @@ class Page:
         cells = []
         for name, tab in METHODS.items():
             kind = "mdw-open" if name not in answers else "mdw-outdated" if name in stale else ""
-            text = escape(answers.get(name, tab.question))
-            cells.append(f'<div class="{kind}" title="{tab.question}">{text}</div>')
+            text = answers.get(name, tab.question)
+            words = f'<span style="{_CLAMP}">{escape(text)}</span>'
+            cells.append(f'<div class="{kind}" title="{html.escape(text)}">{words}</div>')
         self.strip.value = "".join(cells)
