@@ -12,10 +12,12 @@ from mdwidgets.analysis.biceps.folds import LeftOut
 from mdwidgets.analysis.biceps.layout import rows_by_type
 from mdwidgets.analysis.biceps.scores import Score, Variant
 from mdwidgets.analysis.biceps.wording import (
+    chi2_text,
     misfit_text,
     model_text,
     population_text,
     rounded_up,
+    steps_text,
     with_error,
 )
 from mdwidgets.analysis.codegen import script
@@ -207,14 +209,10 @@ class BicepsResult(Result):
         table, replicas = self.summary_table(), self.settings["replicas"]
         answer, row = population_text(table, replicas)
         sentences = [answer, misfit_text(self.ensemble, self.observable_table())]
-        if replicas > 1 and len(table["prior"]) > 1 and table["spread"][row] < 0.5 / replicas:
-            sentences.append(
-                f"The populations are limited by the replicas' steps of 1/{replicas}; "
-                "more replicas refine them."
-            )
+        sentences.append(steps_text(table, row, replicas))
         fit = ""
         if self.reduced_chi2 is not None:
-            fit = f"reduced χ² {self.prior_reduced_chi2:.2f} → {self.reduced_chi2:.2f}, "
+            fit = f"reduced χ² {chi2_text(self.prior_reduced_chi2, self.reduced_chi2)}, "
         sentences.append(
             f"Model: {self.model}; {fit}D_KL {self.kl_divergence:.2f} nats, "
             f"score {with_error(self.score.total, self.score.error)}{self._caveat()}."

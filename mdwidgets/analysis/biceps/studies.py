@@ -95,13 +95,13 @@ def _without(job: Job, fold: Ints) -> list[Job]:
 
 
 def _validated(result: BicepsResult, fold: Ints, runs: list[BicepsResult]) -> BicepsResult:
-    ensemble, predictions, warnings = result.ensemble, np.empty(len(fold)), []
+    ensemble, predictions, fresh = result.ensemble, np.empty(len(fold)), []
     for number, run in enumerate(runs):
         # A type that is left out whole has no γ of its own, and borrows the full fit's.
         own = calibrated(ensemble, ensemble.average(run.populations), result.factors | run.factors)
         predictions[fold == number] = own[fold == number]
-        fresh = (text for text in run.warnings if text not in result.warnings)
-        warnings += [f"Without fold {number}: {text}" for text in fresh]
+        fresh += [text for text in run.warnings if text not in result.warnings][:1]
+    warnings = [f"In {len(fresh)} of the {len(runs)} folds: {text}" for text in fresh[:1]]
     return replace(
         result,
         left_out=LeftOut(fold, predictions, np.array([run.populations for run in runs])),

@@ -69,11 +69,34 @@ def population_text(table: Table, replicas: int) -> tuple[str, int]:
     )
     if not rises + falls:
         row = int((after - before).argmax())
+        if kind == "state" and len(before) > 2 * replicas:
+            return (
+                f"No one of the {len(before):,} states changes by a resolved amount; the most is "
+                f"{change(row)}. Grouping them into macrostates may resolve a change."
+            ), row
         return f"The data resolve no change in the populations; the most is {change(row)}.", row
     clauses = [*(f"raise {change(row)}" for row in rises)]
     if len(before) > 2 or not rises:
         clauses += [f"lower {change(row)}" for row in falls]
     return f"The data {', and '.join(clauses)}.", (rises + falls)[0]
+
+
+def steps_text(table: Table, row: int, replicas: int) -> str:
+    """Says so if the replicas' steps, and not the data, set the precision of a population."""
+    share = float(np.clip(table["posterior"][row], 0, 1))
+    # Replicas that the data leave free scatter as independent draws would.
+    held = min(0.5 / replicas, 0.6 * np.sqrt(share * (1 - share) / replicas) + 1e-6)
+    if replicas == 1 or len(table["prior"]) == 1 or table["spread"][row] >= held:
+        return ""
+    return (
+        f"The populations are limited by the replicas' steps of 1/{replicas}; "
+        "more replicas refine them."
+    )
+
+
+def chi2_text(before: float | None, after: float | None) -> str:
+    """Such as ``3.15 → 0.32``. Bounds that nearly all hold give far smaller values."""
+    return " → ".join(f"{x:.2f}" if x >= 0.1 else f"{x:.2g}" for x in (before or 0, after or 0))
 
 
 def misfit_text(ensemble: Ensemble, table: Table) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdwidgets.analysis.biceps import BicepsResult, Ranking, ScoreConvergence
-from mdwidgets.analysis.biceps.wording import rounded_up, with_error
+from mdwidgets.analysis.biceps.wording import chi2_text, rounded_up, with_error
 from mdwidgets.plots.biceps.parts import Chooser, segments, short
 from mdwidgets.plots.colors import BLUE, GREY, INK, category
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Plot, Points, TablePanel
@@ -28,7 +28,7 @@ def score(result: BicepsResult) -> Content:
         rows.append(("Macrostate leg", leg, "under 0, it beats equal macrostates"))
     rows.append(("D_KL", f"{result.kl_divergence:.2f}", "nats from the prior to the posterior"))
     if result.reduced_chi2 is not None:
-        fits = f"{result.prior_reduced_chi2:.2f} → {result.reduced_chi2:.2f}"
+        fits = chi2_text(result.prior_reduced_chi2, result.reduced_chi2)
         rows.append(("Reduced χ²", fits, "before and after reweighting"))
     rows.append(("Outliers", f"{outliers.sum():,}", f"of {len(outliers):,} observables"))
     columns = zip(("Quantity", "Value", "Meaning"), zip(*rows, strict=True), strict=True)

@@ -1,5 +1,6 @@
 """Choosing a file of measurements and how it is read, in the BICePs widget and in the Explorer."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -57,7 +58,7 @@ class MeasurementForm:
                 250,
             ),
         }
-        predictions = uploader(owner, lambda got: self._fill("per_frame", got[0]))
+        predictions = uploader(owner, self._received_predictions, multiple=True)
         self._report = styled(widgets.HTML(), "mdw-caption", "mdw-report")
         read = controls.button(owner, "Read", "Read this file, and run BICePs on it", self._read)
         for name, control in self.options.items():
@@ -88,7 +89,9 @@ class MeasurementForm:
     def values(self) -> dict[str, Any]:
         """The options, as arguments of `Ensemble.from_trajectory`."""
         options: dict[str, Any] = {name: each.value for name, each in self.options.items()}
-        options["per_frame"] = options["per_frame"].strip() or None
+        options["per_frame"] = _paths(options["per_frame"])
+        if self._given.get("per_frame") is True and not options["per_frame"]:
+            del options["per_frame"]  # predictions that were given in memory stay
         offset = options["offset"].strip().replace("−", "-")
         try:
             return options | {"offset": int(offset) if offset else None}
@@ -110,16 +113,18 @@ class MeasurementForm:
         try:
             self.path.value = self._source.get("path") or ""
             for name, control in self.options.items():
-                value = ensemble.inputs.get("options", {}).get(name)
-                text = str(value) if isinstance(value, str | int) else ""
-                control.value = text if isinstance(control, widgets.Text) else value
+                value = self._given.get(name)
+                control.value = _joined(value) if isinstance(control, widgets.Text) else value
         finally:
             self._showing = False
         self.options["offset"].placeholder = f"auto: {self._source.get('offset', 0)}"
         notes = "".join(f"<li>{escape(note)}</li>" for note in ensemble.notes)
+        count = self._source.get("used")
+        used = "" if count is None else f"{count:,} measurements used, "
+        used += used and f"{self._source['left_out']:,} left out. "
         self._report.value = (
-            f'<details><summary style="cursor:pointer">{escape(ensemble._summary())}. '
-            f"{counted(len(ensemble.notes), 'note')} on what was used and left out.</summary>"
+            f'<details><summary style="cursor:pointer">{used}'
+            f"{escape(ensemble._summary())}. {counted(len(ensemble.notes), 'note')}.</summary>"
             f"<ul>{notes}</ul></details>"
         )
 
@@ -127,12 +132,16 @@ class MeasurementForm:
     def _source(self) -> Any:
         return {} if self._shown is None else self._shown.inputs.get("measurements", {})
 
+    @property
+    def _given(self) -> Any:
+        return {} if self._shown is None else self._shown.inputs.get("options", {})
+
     def _received(self, paths: list[Path]) -> None:
-        self.path.value = "; ".join(map(str, paths))
+        self.path.value = _joined(paths)
         self._send(paths[0] if len(paths) == 1 else paths)
 
-    def _fill(self, name: str, path: Path) -> None:
-        self.options[name].value = str(path)
+    def _received_predictions(self, paths: list[Path]) -> None:
+        self.options["per_frame"].value = _joined(paths)
 
     def _option_edited(self, _: Any) -> None:
         if not self._showing and (self._shown is not None or self.path.value.strip()):
@@ -143,12 +152,7 @@ class MeasurementForm:
         text = self.path.value.strip()
         if not text and self._shown is None:
             raise FileError("Give the path of a file of measurements, or drop the file here.")
-        if text in ("", self._source.get("path")):
-            self._send(None)
-        elif ";" in text and not Path(text).exists():
-            self._send([part.strip() for part in text.split(";") if part.strip()])
-        else:
-            self._send(text)
+        self._send(None if text == self._source.get("path") else _paths(text))
 
     def _send(self, measurements: Any) -> None:
         self.toggle.value = True  # so that the report, or an error's remedy, is at hand
@@ -180,6 +184,19 @@ def uploader(owner: Any, received: Callable[[list[Path]], None], multiple: bool 
 
     control.observe(store, "value")
     return control
+
+
+def _joined(value: Any) -> str:
+    """An option or some paths, as the text of a box. True stands for data in memory."""
+    if isinstance(value, list | tuple):
+        return "; ".join(map(str, value))
+    return "" if value is None or value is True else str(value)
+
+
+def _paths(text: str) -> str | list[str] | None:
+    if ";" in text and not os.path.exists(text):  # noqa: PTH110 (Path's raises on long text)
+        return [part.strip() for part in text.split(";") if part.strip()]
+    return text.strip() or None
 
 
 def _text(label: str, tooltip: str, placeholder: str, width: int) -> widgets.Text:
