@@ -91,7 +91,8 @@ class MeasurementForm:
         options: dict[str, Any] = {name: each.value for name, each in self.options.items()}
         options["per_frame"] = _paths(options["per_frame"])
         if self._given.get("per_frame") is True and not options["per_frame"]:
-            del options["per_frame"]  # predictions that were given in memory stay
+            held = getattr(self._shown, "_given", None)  # predictions in memory stay in use
+            options["per_frame"] = held and held[1]["per_frame"]
         offset = options["offset"].strip().replace("−", "-")
         try:
             return options | {"offset": int(offset) if offset else None}
@@ -119,9 +120,10 @@ class MeasurementForm:
             self._showing = False
         self.options["offset"].placeholder = f"auto: {self._source.get('offset', 0)}"
         notes = "".join(f"<li>{escape(note)}</li>" for note in ensemble.notes)
-        count = self._source.get("used")
-        used = "" if count is None else f"{count:,} measurements used, "
-        used += used and f"{self._source['left_out']:,} left out. "
+        used = ""
+        if "used" in self._source:
+            dropped = sum(map(len, self._source["left_out"].values()))
+            used = f"{counted(self._source['used'], 'measurement')} used, {dropped:,} left out. "
         self._report.value = (
             f'<details><summary style="cursor:pointer">{used}'
             f"{escape(ensemble._summary())}. {counted(len(ensemble.notes), 'note')}.</summary>"
