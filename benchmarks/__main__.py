@@ -24,6 +24,7 @@ NAMES = (
     "widgets",
     "first_picture",
     "uncertainty",
+    "forecast",
 )
 PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
 

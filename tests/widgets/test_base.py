@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
 
 @pytest.fixture
 def widget(chignolin):
-    made = mdw.GoodTuringWidget(chignolin[:2000], stride=20)
+    made = mdw.GoodTuringWidget(chignolin[:2000], stride=20, panel="Curve")
     made.wait()
     yield made
     made.close()

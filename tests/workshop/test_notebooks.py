@@ -1,16 +1,12 @@
-"""The notebooks run, and what the tour, the first lesson and the last two say is true."""
+"""The notebooks run, and what the tour and the lessons that belong to no method say is true."""
 
 import re
 from pathlib import Path
 
-import mdtraj as md
 import nbformat
-import numpy as np
 import pytest
 from nbclient import NotebookClient
 
-import mdwidgets as mdw
-from mdwidgets.analysis import rmsd
 from mdwidgets.cli import main
 from mdwidgets.cli.lab import bundled_notebooks
 
@@ -72,33 +68,6 @@ def test_a_notebook_runs_and_is_kept_without_outputs(path, tmp_path):
     extra = [*answers, SETTLE, CLAIMS.get(path.stem, "")]
     book.cells += [nbformat.v4.new_code_cell(code) for code in extra]
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-
-
-def test_the_good_turing_lesson_tells_the_truth(chignolin):
-    def percent(traj, stride=50, **options):
-        return round(100 * mdw.good_turing(traj, stride, **options).probability(1.0))
-
-    result = mdw.good_turing(chignolin)
-    assert np.round(100 * result.probability([1.0, 2.0])).tolist() == [27, 8]
-    assert 150 < result.lags.segmentation_stride <= result.stride < 300
-    native = mdw.examples.chignolin_native().to_mdtraj(select="ca")
-    away = 10 * md.rmsd(chignolin.to_mdtraj(result.curves.frames, "ca"), native)
-    chances = result.curves.probabilities
-    assert np.median(away[chances > 0.7]) < 2 and np.median(away[chances < 0.1]) > 3
-
-    new = mdw.good_turing(chignolin, 50).novelty
-    late = new.frames > 2000
-    assert round(new.times[late][new.distances[late].argmax()] / 1000) == 106
-    assert (percent(chignolin), percent(chignolin, select="heavy")) == (17, 66)
-    assert percent(mdw.examples.chignolin("ff99sb-ildn")[6700:]) == 2
-    assert mdw.good_turing(chignolin, 1).probability(1.0) < 0.02
-
-    half = mdw.good_turing(chignolin, 50, stop=5000)
-    assert (round(half.doubling_rmsd, 1), round(half.split_half.gap, 1)) == (3.0, 0.4)
-    assert half.warnings
-    frames = rmsd.Centred.read(chignolin, "ca", None)
-    later = [rmsd.nearest(frames[5000 + o :: 50], frames[o:5000:50])[0].max() for o in range(50)]
-    assert round(max(later)) == 5
 
 
 def test_lab_never_replaces_the_users_edits(tmp_path, chignolin, monkeypatch):
