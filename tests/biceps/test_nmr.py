@@ -175,3 +175,15 @@ def test_merged_states_keep_the_bounds_and_the_average():
 def test_models_with_other_bounds_are_not_ranked():
     with pytest.raises(DataError, match=r"bounds -inf to 5\.5"):
         mdw.rank_models([restrained(), replace(restrained(), upper=None)])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("file", ["1pqx.nef", "1pqx.mr"])
+def test_1pqx_favours_its_deposited_models_over_a_swollen_copy(data, file):
+    import mdtraj
+
+    folder = data / "nmr-files" / "nef-1pqx"
+    model = mdtraj.load(folder / "1pqx.pdb", frame=0)
+    both = mdtraj.Trajectory(np.concatenate([model.xyz, 1.5 * model.xyz]), model.topology)
+    ensemble = mdw.Ensemble.from_trajectory(both, [0, 1], folder / file, prior=[0.01, 0.99])
+    assert mdw.biceps(ensemble, steps=2000, repeats=2).populations[0] > 0.99

@@ -1,5 +1,6 @@
 from playwright.sync_api import expect
 
+from tests.biceps.restraints import native_nef
 from tests.browser.harness import PLOT, changed, ink
 
 
@@ -70,4 +71,40 @@ def test_tabs_draw_with_no_structures(lab):
         assert ink(lab.pixels(PLOT)) > 0.01
         lab.screenshot(f"biceps-toy-{title.lower()}", ".mdw")
     assert not lab.page.locator(".mdw-error").count()
+    assert not lab.page_errors
+
+
+def test_dropping_a_nef_file_on_the_experiment_tab(lab):
+    lab.open(
+        "import mdwidgets as mdw\n"
+        "frames = mdw.examples.chignolin()[::10]\n"
+        "frames.write('run.xtc'), frames[:1].write('top.pdb')\n"
+        "w = mdw.Explorer(mdw.load('run.xtc', top='top.pdb'), tab='biceps')\n"
+        "w._carried['biceps'] = {'steps': 20_000, 'repeats': 2}\nw"
+    )
+    lab.page.locator(".mdw-canvas canvas").wait_for()
+    lab.page.wait_for_function("() => document.querySelector('.mdw-canvas').mdwDrops")
+    lab.screenshot("biceps-asking", ".mdw")
+    files = lab.page.evaluate_handle(
+        """(text) => {
+          const transfer = new DataTransfer();
+          transfer.items.add(new File([text], "synthetic.nef"));
+          return transfer;
+        }""",
+        native_nef(shift=20),
+    )
+    lab.page.locator(".mdw-slot").dispatch_event("drop", {"dataTransfer": files})
+    finding = lab.page.locator(".mdw-finding")
+    expect(finding).to_contain_text("r⁻⁶ averaging, bounds")
+    lab.settle()
+    expect(lab.page.locator(".mdw-offset input")).to_have_attribute("placeholder", "auto: -20")
+
+    lab.tab("Violations")
+    after = lab.molecule()
+    lab.choose("violations", "Before")
+    expect(lab.page.locator(".mdw-frames")).to_contain_text("before reweighting")
+    assert changed(after, lab.molecule()) > 0.002 and ink(lab.pixels(PLOT)) > 0.02
+    lab.screenshot("biceps-violations", ".mdw")
+    lab.choose("averaging", "Linear")
+    expect(finding).to_contain_text("linear averaging, bounds")
     assert not lab.page_errors

@@ -162,10 +162,10 @@ def _loose_factors(job: Job, nuisances: tuple[Trace, ...]) -> list[str]:
     limits, found = factor_limits(job.ensemble, job.posterior.calibrate), []
     for trace in (trace for trace in nuisances if trace.name == "γ"):
         (low, high), (least, most) = trace.interval, limits[job.ensemble.type_names.index(trace.of)]
-        if low < 1.25 * least or high > most / 1.25:
+        if low < 2 * least or high > most / 2:
             found.append(
-                f"The data do not fix {trace.label}, which runs from {low:.3g} to {high:.3g}, the "
-                "edge of its range. Bounds on one side cannot, nor can predictions of the wrong "
+                f"The data do not fix {trace.label}, which runs from {low:.3g} to {high:.3g}, near "
+                "the edge of its range. Bounds on one side cannot, nor can predictions of the wrong "
                 "sign. Check the signs, or leave that type out of calibrate."
             )
     return found

@@ -1,7 +1,7 @@
 // Runs once in each NGL view, with `this` as the view and `id` as the model of an Upload button.
 // While that button has the class mdw-drop, files dropped anywhere on the widget go to it.
-if (!this.mdwDrops) {
-  this.mdwDrops = true;
+if (!this.el.mdwDrops) {
+  this.el.mdwDrops = true;
   // Jupyter closes the kernel's connection on a message over 10 MiB.
   const MOST_BYTES = 9 * 2 ** 20;
 

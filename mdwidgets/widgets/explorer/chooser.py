@@ -106,17 +106,3 @@ def open_files(paths: Sequence[Path]) -> Trajectory | Path:
 
 def _holds_only_frames(path: Path) -> bool:
     return formats.kind_by_name(path) in formats.COORDINATES_ONLY
-
-
-def measurement_prompt(owner: Any, chosen: Callable[[Any], None]) -> widgets.VBox:
-    """Asks for the table that BICePs needs."""
-    words = widgets.HTML(
-        "<h4>Compare the clusters with your measurements</h4><p>Give a CSV or Excel table of NOE "
-        "distances in Å and ³J(HN,HA) couplings in Hz, by residue and atom name:</p>"
-        "<pre>type, value, res1, atom1, res2, atom2\nnoe,  3.5,   TYR2, HA,    TRP9, HA\n"
-        "J,    8.4,   ASP3</pre>"
-    )
-    path = widgets.Text(description="File", tooltip="The table's path", layout={"width": "340px"})
-    use = controls.button(owner, "Use this table", "Run BICePs on it", lambda: chosen(path.value))
-    choice = row([styled(path, "mdw-table-path"), use, uploader(owner, lambda p: chosen(p[0]))])
-    return widgets.VBox([words, choice])
