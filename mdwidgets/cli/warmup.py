@@ -36,6 +36,8 @@ def _other_input() -> None:
     """What the example lacks: other formats, data in memory, a box and a second chain."""
     import numpy as np
 
+    from mdwidgets.kernels import periodic, planes
+
     one = mdw.examples.chignolin()[:20].to_mdtraj()
     two = one.stack(one)
     two.xyz[:, one.n_atoms :] += 1.0
@@ -48,6 +50,11 @@ def _other_input() -> None:
         for suffix in ("xtc", "trr", "dcd"):
             traj.write(path := Path(folder, f"run.{suffix}"))
             mdw.load(path, top=top).coordinates("ca")
+    # Only a solvated system reaches these two.
+    flat, words = np.zeros((1, 3), np.float32), np.zeros(1, np.uint64)
+    planes.interleave(*flat.reshape(3, 1), flat[0])
+    marks, cell, box = np.zeros(3, np.uint8), np.empty(periodic.CELL), np.zeros((1, 9), np.float32)
+    periodic.follow_neighbours(flat, box, marks, words.view(np.uint8), words, cell, marks)
 
 
 WARMUPS: dict[str, Callable[[], None]] = {

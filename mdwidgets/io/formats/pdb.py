@@ -69,12 +69,14 @@ def _lines(atoms: list[Any]) -> Iterator[str]:
             yield "TER\n"
         symbol = atom.element.symbol if getattr(atom.element, "atomic_number", 0) else ""
         name = f" {atom.name}" if len(atom.name) < 4 and len(symbol) < 2 else atom.name
-        chain_name = (chain.chain_id or "").strip()
-        if len(chain_name) != 1:
-            chain_name = _CHAIN_NAMES[chain.index % len(_CHAIN_NAMES)]
+        chain_name = getattr(chain, "letter", None)
+        if chain_name is None:  # a topology that is not ours
+            chain_name = (chain.chain_id or "").strip()
+            if len(chain_name) != 1:
+                chain_name = _CHAIN_NAMES[chain.index % len(_CHAIN_NAMES)]
         number = residue.resSeq if -1000 < residue.resSeq < 10000 else residue.resSeq % 10000
         start = (
-            f"ATOM  {serial % 100000:5d} {name:<4.4} {residue.name.rjust(3):<4.4}{chain_name}"
+            f"ATOM  {serial % 100000:5d} {name:<4.4} {residue.name.rjust(3):<4.4}{chain_name:1.1}"
             f"{number:4d}{getattr(residue, 'insertion_code', ''):1.1}   "
         )
         plain = "".join(c if " " <= c <= "~" else "?" for c in start).replace("%", "%%")

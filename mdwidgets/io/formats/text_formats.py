@@ -116,7 +116,8 @@ class GroReader(XyzReader):
                 break
         line = lines[2 + self.n_atoms].rstrip()
         touching = any(word.count(b".") > 1 for word in line.split())
-        box = fixed_numbers(line, 10).tolist() if touching else list(map(float, line.split()))
+        words = re.findall(rb"-?[0-9]+\.[0-9]{5}", line) if touching else line.split()
+        box = list(map(float, words))
         if len(box) not in (3, 9):
             raise ValueError("the line after the atoms is not a box")
         vectors = np.array(box + [0] * 6)[[0, 3, 4, 5, 1, 6, 7, 8, 2]]
