@@ -1,7 +1,7 @@
 """Join Ward's clusters into a few states, by how the runs move between them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from mdwidgets.analysis.ordering import why_no_series
 from mdwidgets.analysis.relevance.result import RelevanceResult
 from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.settings import SETTINGS
+from mdwidgets.analysis.relevance.states.chance import supported
 from mdwidgets.analysis.relevance.states.geometry import agreed_count
 from mdwidgets.analysis.relevance.states.kinetics import Chain, chain_of, count_visits, drifts
 from mdwidgets.analysis.relevance.states.microstates import Microstates, find_microstates
@@ -20,12 +21,13 @@ from mdwidgets.analysis.relevance.states.reference import measure_from
 from mdwidgets.analysis.relevance.states.result import StatesResult
 from mdwidgets.analysis.rmsd import Atoms, quick_stride
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Doubles, Ints, stride_for
 from mdwidgets.checks import check_settings
 from mdwidgets.errors import SettingError
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
+_INTERVAL_FRAMES = 100_000
 _BLURRED = (
     "No barrier divides some of these states, so their borders are arbitrary. Leave n_states "
     "to be chosen, to see those that the data support."
@@ -100,14 +102,14 @@ def metastable_states(
         lambda: find_microstates(sample, report.span(0, 0.85)),
     )
     runs, why_not = traj.run_bounds, why_no_series(traj, sample.atoms.indices)
-    chain = None if why_not else chain_of(micro.labels, runs, given["lag"])
-    natural = 1 if chain is None else chain.natural_count(runs)
+    frames, chain, natural = sample.centred(report.span(0.85, 0.9)), None, 1
+    if not why_not:
+        chain, natural = supported(chain_of(micro.labels, runs, given["lag"]), micro, frames, runs)
     if chain is not None and (natural > 1 or chain.remembers):
         groups, core = chain.states(natural)
         moves = count_visits(groups[micro.labels], core[micro.labels], runs, natural)[1]
         kind = "stages" if drifts(chain, moves, runs) else "states"
     else:
-        frames = sample.centred(report.span(0.85, 0.9))
         kind, natural = "clusters", agreed_count(frames, micro.curve.tree, len(micro))
     describing = report.span(0.9, 1, "Describing the states")
     profile = sample.stage("profile", lambda: profile_of(traj, sample.atoms, micro, describing))
@@ -164,7 +166,7 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
     shares = np.bincount(groups, micro.weights) / micro.weights.sum()
     estimates = tuple(uncertainty.Estimate(float(share)) for share in shares)
     if kind != "stages" and chain is not None:
-        estimates = uncertainty.populations(groups[micro.labels], n, runs)
+        estimates = _with_intervals(shares, groups, micro, runs)
     warnings = [message for message in found["warnings"] if message != _BLURRED]
     if kind == "states" and n > (natural := found["natural_n_states"]):
         warnings += [_BLURRED] if natural == 1 or not chain.is_sharp(n) else []
@@ -178,6 +180,21 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
             "run_visits": visits,
             "transitions": moves,
         }
+    )
+
+
+def _with_intervals(
+    shares: Doubles, groups: Ints, micro: Microstates, runs: Runs
+) -> tuple[uncertainty.Estimate, ...]:
+    """Very many frames are thinned to count their independent samples, which is cautious."""
+    step = stride_for(len(micro.labels), _INTERVAL_FRAMES)
+    thinned = [(a, b) for a, b in (-(-np.array(runs) // step)).tolist() if b > a]
+    found = uncertainty.populations(groups[micro.labels[::step]], len(shares), thinned)
+    return tuple(
+        uncertainty.proportion(share, each.n_effective)
+        if each.determined
+        else replace(each, value=share)
+        for share, each in zip(shares.tolist(), found, strict=True)
     )
 
 
