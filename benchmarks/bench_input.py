@@ -1,4 +1,4 @@
-"""Opening and reading trajectories, against MDTraj. All input is synthetic."""
+"""Opening and reading trajectories, against MDTraj. All input is synthetic but for `opening`'s."""
 
 import os
 import tempfile
@@ -30,7 +30,9 @@ def run() -> Iterator[Row]:
         with mdw.use_threads(1):
             yield from solvated(folder)
             yield from long_runs(folder)
+        yield solvated_dcd(folder)
         yield from threads(folder)
+        yield opening()
         yield example()
 
 
@@ -95,6 +97,31 @@ def solvated(folder: Path) -> Iterator[Row]:
     first = best_time(lambda: traj.coordinates(last), 1)
     again = best_time(lambda: (traj.close(), traj.coordinates(last)))
     yield Row("The last 900 atoms of that XTC, from the disk cache", again, "decoding", first)
+
+
+def solvated_dcd(folder: Path) -> Row:
+    """With the default threads. MDTraj's reader has only one."""
+    path = folder / "solvated.dcd"
+    traj = mdw.load(path, solvated_system(1))
+    return Row(
+        f"Read and make whole: DCD, 50,100 atoms, {SOLVATED_FRAMES} frames, all atoms, all cores",
+        best_time(lambda: traj.coordinates("all"), 7),
+        "MDTraj, reading only",
+        mdtraj_time(path, lambda handle: handle.read(), 7),
+        target="1×",
+    )
+
+
+def opening() -> Row:
+    from MDAnalysisTests.datafiles import GRO, XTC
+
+    return Row(
+        "Open adenylate kinase in water: GRO and XTC, 47,681 atoms",
+        best_time(lambda: mdw.load(XTC, GRO)),
+        "mdtraj.load_frame",
+        best_time(lambda: md.load_frame(XTC, 0, top=GRO)),
+        target="1 s",
+    )
 
 
 def long_runs(folder: Path) -> Iterator[Row]:

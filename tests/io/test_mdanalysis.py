@@ -30,7 +30,7 @@ FILES = [
     ("cobrotoxin.pdb", "cobrotoxin.trr", [62]),
     ("1hvr.pdb", None, [99, 99]),
     ("nmr_neopetrosiamide.pdb", None, [28]),
-    ("1k5i_c36.psf.gz", "1k5i_c36.pdb.gz", [23]),
+    ("analysis/1k5i_c36.psf.gz", "analysis/1k5i_c36.pdb.gz", [23]),
     ("tip125_tric_C36.psf", "tip125_tric_C36.dcd", []),
     ("watdyn.psf", "watdyn.dcd", []),
     ("SiN_tric_namd.psf", "SiN_tric_namd.dcd", []),

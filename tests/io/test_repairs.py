@@ -35,7 +35,7 @@ def molecule(kind, size):
         return [("MON", ["B"])] * size, 1.2 * helix(size)
     if kind == "polyether":
         return [("PEG", ["C1", "H1", "O1", "C2"])] * (size // 2), np.insert(
-            (chain := zigzag(size // 2 * 3)), range(1, len(chain), 3), chain[::3] + [0, 0, 1.1], 0
+            (chain := zigzag(size // 2 * 3)), range(1, len(chain), 3), chain[::3] + np.array([0, 0, 1.1]), 0
         )
     return [("LIG", [f"C{n}" for n in range(size // 2)])], zigzag(size // 2)
 
@@ -89,7 +89,8 @@ def test_a_system_in_contact_comes_back_as_built(seed):
         owners = [atom.residue.chain.index for atom in system.topology.atoms]
         stored.xyz = system.xyz + (rng.integers(-2, 3, (FRAMES, len(kinds), 3)) @ box)[:, owners]
     traj = mdw.load(stored)
-    assert shape_error(xyz := traj.coordinates("all"), 10 * system.xyz) < 1e-2
+    xyz = traj.coordinates("all")
+    assert shape_error(xyz, 10 * system.xyz) < 1e-2
     some = rng.permutation(system.n_atoms)[:3]
     assert_allclose(traj.coordinates(some), xyz[:, some], atol=1e-4)
 
@@ -99,7 +100,9 @@ def test_a_system_in_contact_comes_back_as_built(seed):
 def test_a_free_molecule_takes_the_nearest_image(kind, shape):
     rng = np.random.default_rng(0)
     (host, fixed), (guest, free) = molecule("protein", 20), molecule(kind, 10)
-    turned = (free @ Rotation.random(30, random_state=0).as_matrix()) + rng.normal(0, 99, (30, 1, 3))
+    turned = (free @ Rotation.random(30, random_state=0).as_matrix()) + rng.normal(
+        0, 99, (30, 1, 3)
+    )
     system = boxed(built([host, guest], np.hstack([np.tile(fixed, (30, 1, 1)), turned])), shape)
     system.unitcell_lengths = 3 * system.unitcell_lengths
     steps = IMAGES @ (10 * system.unitcell_vectors[0])
@@ -118,7 +121,7 @@ def test_nearest_images_equal_a_search_of_all(shape):
 
 
 def test_a_broad_interface_beats_a_grazing_one_in_every_frame():
-    first, second = helix(40), helix(40) + [0, 9, 0]
+    first, second = helix(40), helix(40) + np.array([0, 9, 0])
     second[:, 1] += 0.9 * np.clip(second[:, 0] - 35, 0, None)
     system = built([[("ALA", ["CA"])] * 40] * 2, np.tile(np.vstack([first, second]), (2, 1, 1)))
     edge = (second[:, 1].max() - first[:, 1].min() + 5.5) / 10
@@ -139,6 +142,13 @@ def test_many_ions_and_lipids_each_go_to_the_protein(plain):
     ca = xyz[0, plain.topology.select("name CA")]
     gaps = [cdist(ion + 36 * IMAGES, ca).min() for ion in xyz[0, 138:158]]
     assert (cdist(xyz[0, 138:158], ca).min(axis=1) < np.maximum(gaps, 10) + 1e-3).all()
+
+
+def test_a_sheet_that_spans_the_box_stays_as_it_is():
+    grid = np.array(list(product(np.arange(0.5, 36, 1.5), np.arange(0.5, 36, 1.5), [9.0])))
+    grid = grid + np.random.default_rng(0).normal(0, 0.05, (2, *grid.shape))
+    sheet = boxed(built([[("GRA", [f"C{n}" for n in range(576)])]], grid))
+    assert_array_equal(mdw.load(sheet).coordinates("all"), 10 * sheet.xyz)
 
 
 def with_far_ligand(protein):
@@ -178,13 +188,15 @@ def test_fitted_solvent_shows_that_the_cell_no_longer_applies(plain):
 
 @pytest.mark.parametrize("has_box", [False, True])
 def test_a_chain_that_jumped_before_fitting_is_reported(has_box):
-    xyz = np.tile(np.vstack([helix(30), helix(30) + [0, 9, 0]]), (3, 1, 1))
+    xyz = np.tile(np.vstack([helix(30), helix(30) + np.array([0, 9, 0])]), (3, 1, 1))
     xyz[2, 30:, 2] += 90
     xyz[2] = Rotation.from_rotvec([0.4, 0.3, 0]).apply(xyz[2])
     system = built([[("ALA", ["CA"])] * 30] * 2, xyz)
     if has_box:
         system.unitcell_vectors = np.tile(9 * np.eye(3), (3, 1, 1))
-    with pytest.warns(mdw.AnalysisWarning, match="frame 2.*jumped.*" + ("no box", "fitted")[has_box]):
+    with pytest.warns(
+        mdw.AnalysisWarning, match="frame 2.*jumped.*" + ("no box", "fitted")[has_box]
+    ):
         mdw.load(system)
 
 

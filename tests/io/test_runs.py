@@ -213,3 +213,10 @@ def test_parts_in_different_formats(plain, top, tmp_path):
 def test_bad_options(options, plain):
     with pytest.raises(SettingError, match=next(iter(options))):
         mdw.load(plain, **options)
+
+
+def test_an_unnumbered_part_stays_first(plain, top, tmp_path):
+    names = ["prod.dcd", "prod2.dcd", "prod3.dcd", "prod10.dcd"]
+    paths = [save(plain[3 * n : 3 * n + 3], tmp_path / name) for n, name in enumerate(names)]
+    for source in (paths, sorted(paths), tmp_path / "prod*.dcd"):
+        assert mdw.load(source, top, runs="continuous").files == tuple(map(str, paths))

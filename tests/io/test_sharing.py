@@ -84,8 +84,8 @@ def test_models_in_another_order(given, plain, top, tmp_path):
     (tmp_path / "models").mkdir()
     for n in range(4):
         lines = pdb_lines(plain[n], tmp_path)
-        if n % 2:
-            lines.sort(key=lambda line: (int(line[22:26]), line[12:16]))
+        if n % 2:  # by name, and in the last file with hydrogens last
+            lines.sort(key=lambda line: (n == 3 and line[77] == "H", int(line[22:26]), line[12:16]))
         write_lines(tmp_path / "models" / f"{n}.pdb", lines)
     traj = mdw.load(tmp_path / "models" / "*.pdb", top if given else None)
     assert_allclose(traj.coordinates("all"), 10 * plain.xyz[:4], atol=1e-3)

@@ -39,7 +39,8 @@ def wrong_unit(system: System, samples: Chunk, structure: Chunk | None) -> str |
         return None
     lengths = separations(samples, *pairs.T)
     for factor, cause in _UNITS.items():
-        if np.mean(abs(lengths / (usual * factor) - 1) < (0.05 if 1 < factor < 2 else 0.2)) > 0.7:
+        slack = (0.05 if 1 < factor < 2 else 0.2) * usual * factor
+        if np.mean(abs(lengths - usual * factor) < slack) > 0.7:
             return (
                 f"{what} measure {np.nanmedian(lengths):.3g} Å, where about {usual:.2g} Å is "
                 f"usual, so the coordinates are probably in another unit: {cause}. They were not "

@@ -11,7 +11,13 @@ import numpy as np
 from mdwidgets.arrays import Bools, Doubles, Ints
 from mdwidgets.io.formats.base import Chunk
 from mdwidgets.io.system.chains import AMINO_ACID, BEAD
-from mdwidgets.io.system.geometry import close_pairs, distinct_pairs, separations, shortest
+from mdwidgets.io.system.geometry import (
+    as_stored,
+    close_pairs,
+    distinct_pairs,
+    separations,
+    shortest,
+)
 from mdwidgets.io.system.model import System
 
 COVALENT = 2.0
@@ -97,8 +103,8 @@ class Forest:
                 yield pairs[self._typical(pairs) <= 7.5]
             elif size > 1:
                 apart, upper = np.zeros((size, size)), np.triu_indices(size, 1)
-                apart[upper] = 1 + self._typical(copies[0][np.stack(upper, axis=1)])
-                tree = minimum_spanning_tree(np.where(apart < 13, apart, 0))
+                apart[upper] = self._cost(copies[0][np.stack(upper, axis=1)])
+                tree = minimum_spanning_tree(np.where(apart < 17, apart, 0))
                 yield copies[:, np.stack(tree.nonzero(), axis=1)].reshape(-1, 2)
         sizes = np.bincount(owner)[owner]
         atoms = np.flatnonzero(free & (sizes > 1) & (system.heavy | (sizes > _LARGEST_RESIDUE)))
@@ -117,7 +123,7 @@ class Forest:
             return coo_matrix((np.append(weights, np.ones(len(from_root))), ends), (root + 1,) * 2)
 
         held = np.unique(pairs[~free[pairs]])
-        tree = csgraph.minimum_spanning_tree(graph(pairs.T, 2 + self._typical(pairs), held)).tocoo()
+        tree = csgraph.minimum_spanning_tree(graph(pairs.T, self._cost(pairs), held)).tocoo()
         labels = csgraph.connected_components(tree, directed=False)[1]
         loose = np.flatnonzero(free & (labels[:-1] != labels[root]))
         _, firsts, molecule = np.unique(labels[loose], return_index=True, return_inverse=True)
@@ -131,6 +137,11 @@ class Forest:
         for atom in order[self.piece[order] < 0].tolist():
             self.piece[atom] = self.piece[self.parent[atom]]
 
-    def _typical(self, pairs: Ints) -> Doubles:
-        found = separations(self._evidence, *pairs.T)
+    def _cost(self, pairs: Ints) -> Doubles:
+        """More for a link through the box, or a sheet that spans it would be cut somewhere new."""
+        nearest = self._typical(pairs)
+        return 2 + np.minimum(self._typical(pairs, as_stored(self._evidence)), nearest + 5)
+
+    def _typical(self, pairs: Ints, frames: Chunk | None = None) -> Doubles:
+        found = separations(frames or self._evidence, *pairs.T)
         return np.sort(np.nan_to_num(found, nan=1e7), axis=0)[(len(found) - 1) // 2]

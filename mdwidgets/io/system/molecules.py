@@ -36,7 +36,7 @@ class _Joining:
     mutual: bool
 
     def apply(self, frames: Chunk, outcomes: Bytes) -> None:
-        room = (periodic.CELL, len(self.blocks) - 1, (len(self.pieces) - 1, 5), (27, 5))
+        room = [(periodic.CELL,), (len(self.blocks) - 1,), (len(self.pieces) - 1, 5), (27, 5)]
         periodic.join_pieces(*frames, *vars(self).values(), *map(np.empty, room), outcomes)
 
 
@@ -149,7 +149,7 @@ class Molecules:
         atoms = np.flatnonzero(self.forest.piece >= self.forest.n_stretches)
         molecules, heavy = _grouped(atoms, self.forest.piece[atoms]), self._system.heavy
         copies = np.bincount([0, *map(len, molecules.values())])
-        ligands, others = {}, {}
+        ligands, others = dict[int, Ints](), dict[int, Ints]()
         for piece, own in molecules.items():
             few = len(own) > 1 and copies[len(own)] <= (FEW_COPIES if len(own) < _LARGE else 200)
             points = own[heavy[own]] if heavy[own].any() else own
@@ -160,7 +160,7 @@ class Molecules:
     def _apart(self, pieces: dict[int, Ints]) -> int:
         """In how many sample frames one of the pieces touches no other."""
         outcomes = self._assembled(np.empty(0, np.int64), [(pieces, True)]).trial(self._evidence)[1]
-        return np.count_nonzero(outcomes & periodic.APART)
+        return int(np.count_nonzero(outcomes & periodic.APART))
 
     def _assembled(self, atoms: Ints, groups: list[tuple[dict[int, Ints], bool]]) -> Repair:
         parent, needed = self.forest.parent, np.zeros(len(self.forest.parent), bool)

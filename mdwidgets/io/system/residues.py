@@ -222,7 +222,8 @@ def _is_cofactor(unit: _Unit) -> bool:
 def _free(acids: list[_Unit], distance: Distance) -> dict[_Unit, None]:
     """Ligands and osmolytes. A residue that stands between two gaps of a chain is not one."""
     free: dict[_Unit, None] = {}
-    following, after = {}, None
+    following: dict[_Unit, _Unit | None] = {}
+    after = None
     for unit in reversed(acids):
         following[unit], after = after, after if unit.alone else unit
     before = None

@@ -42,7 +42,7 @@ def places_in(other: TopologyTable, own: TopologyTable, name: str) -> Places:
         np.flatnonzero([side.residues[atom[2]][0] not in differing for atom in side.atoms])
         for side in (own, other)
     )
-    left, right = own.subset(mine.tolist()), other.subset(theirs.tolist())
+    left, right = own.only(mine.tolist()), other.only(theirs.tolist())
     places = np.full(len(own.atoms), -1)
     if len(mine) and same_atoms(left, right):
         places[mine] = theirs
@@ -55,7 +55,7 @@ def places_in(other: TopologyTable, own: TopologyTable, name: str) -> Places:
 def account(sides: list[tuple[TopologyTable, Ints]]) -> tuple[list[str], list[str]]:
     """The notes and warnings for sources of which only these atoms are used, in this order."""
     counts = [Counter(residue[0] for residue in columns.residues) for columns, _ in sides]
-    solvent, solute = set(), {}
+    solvent, solute = set[str](), dict[str, None]()
     for columns, used in sides:
         for atom in np.setdiff1d(np.arange(len(columns.atoms)), used).tolist():
             name, _, place = columns.atoms[atom]

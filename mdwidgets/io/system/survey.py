@@ -122,10 +122,10 @@ class Survey:
         """Whether a good part of the chains' links have one length, so that others stand out."""
         ends = molecules.check(self._system.spine)
         steps = separations(as_stored(self._samples), *ends.atoms[ends.links // 3].T).ravel()
-        bonded = steps[steps < 8]
-        return len(bonded) > 0 and 3 * (abs(bonded / np.median(bonded) - 1) < 0.1).sum() > len(
-            steps
-        )
+        if not len(bonded := steps[steps < 8]):
+            return False
+        usual = np.median(bonded)
+        return bool(3 * (abs(bonded - usual) < 0.1 * usual).sum() > len(steps))
 
     def _not_periodic(self, molecules: Molecules, chains: Ints, crystal: Floats | None) -> str:
         """Why the cell cannot be used, if so. A cell that mends a bond is always believed."""

@@ -129,6 +129,12 @@ class TopologyTable:
         atoms = [(name, symbol, new[old]) for name, symbol, old in self.atoms]
         return replace(self, atoms=atoms, residues=[self.residues[old] for old in used])
 
+    def only(self, atoms: Sequence[int]) -> TopologyTable:
+        """Some atoms in the order given, each in the residue that it was in."""
+        new = {atom: place for place, atom in enumerate(atoms)}
+        bonds = [(new[a], new[b]) for a, b in self.bonds if a in new and b in new]
+        return replace(self, atoms=[self.atoms[atom] for atom in atoms], bonds=bonds).compact()
+
     def subset(self, atoms: Sequence[int]) -> TopologyTable:
         """Some atoms in the order given, with a new residue or chain wherever theirs changes.
 
@@ -145,8 +151,7 @@ class TopologyTable:
                     part.chains.append(self.chains[own_chain])
                 part.residues.append((*label, len(part.chains) - 1))
             part.atoms.append((name, symbol, len(part.residues) - 1))
-        new = {atom: place for place, atom in enumerate(atoms)}
-        part.bonds.extend((new[a], new[b]) for a, b in self.bonds if a in new and b in new)
+        part.bonds.extend(self.only(atoms).bonds)
         return part
 
     def to_mdtraj(self) -> mdtraj.Topology:

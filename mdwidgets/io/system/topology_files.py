@@ -270,8 +270,9 @@ def _psf(file: SourceFile, one_site: bool) -> TopologyFile:
             columns = TopologyTable.of(md.load_psf(name))
         given = [[part.decode() for part in place] for place in places]
         for place, (residue, stand_in, _, _, chain) in enumerate(columns.residues):
-            columns.chains[chain], number, code = given[stand_in]
-            columns.residues[place] = (residue, int(number), code, columns.chains[chain], chain)
+            label, own, insertion = given[stand_in]
+            columns.residues[place] = (residue, int(own), insertion, label, chain)
+            columns.chains[chain] = label
         return columns
 
     columns = _parsed_once([(a[1] + a[2], a[3], a[0] + b" " + a[4]) for a in atoms], parse)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from mdwidgets.arrays import Ints
-from mdwidgets.errors import SelectionError
+from mdwidgets.arrays import Doubles, Ints
+from mdwidgets.errors import DataError, SelectionError
 
 Frames = range | Ints
 FramesLike = int | slice | range | Sequence[int] | NDArray[Any] | None
@@ -66,3 +66,20 @@ def pick(frames: Frames, positions: Frames) -> Frames:
     start = frames.start + frames.step * positions.start
     step = frames.step * positions.step if len(positions) > 1 else 1
     return range(start, start + step * len(positions), step)
+
+
+def check_weights(weights: ArrayLike, count: int) -> Doubles:
+    """A weight for each of `count` frames, scaled to sum to 1."""
+    try:
+        shares = np.array(weights, np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"weights must be numbers, not {weights!r:.80}.") from None
+    if shares.shape != (count,):
+        raise DataError(f"Give one weight for each of the {count:,} frames, not {shares.shape}.")
+    total = shares.sum()
+    if not (np.isfinite(total) and total > 0 and shares.min() >= 0):
+        raise DataError("weights must be finite and not negative, and at least one above zero.")
+    # Scaling twice would change the last digits, and with them the identity of a reopened view.
+    return shares if abs(total - 1) < 1e-12 else shares / total
+
+

@@ -186,7 +186,7 @@ def _from_loaded(items: list[Any], top: Any, options: Options) -> LoadSpec:
     if options.runs == "auto" and any(part.run_bounds[1:] for part in parts):
         options = replace(options, runs="independent")
     runs = [p[a:b] if p.run_bounds[1:] else p for p in parts for a, b in p.run_bounds]
-    joining = replace(options, **dict.fromkeys(reading, True))
+    joining = replace(options, make_whole=True, drop_partial=True, tidy_topology=True)
     return LoadSpec(tuple(map(LoadedReader, runs)), None, joining)
 
 

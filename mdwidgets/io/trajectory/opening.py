@@ -116,7 +116,9 @@ def _matched(
 ) -> tuple[TopologyFile, list[Source], bool]:
     """The atoms that all sources have, each source's map, and whether all went by name."""
     own = spec.topology or spec.sources[0]
-    first = name_columns(own, kind_of(own)) if isinstance(own, SourceFile) and readers[1:] else None
+    files = [s for s in spec.sources if isinstance(s, SourceFile) and s is not own]
+    compared = any(kind_of(file) in WITH_BOTH for file in files)
+    first = name_columns(own, kind_of(own)) if compared and isinstance(own, SourceFile) else None
     known: dict[object, tuple[TopologyFile, Ints] | None] = {}
     everything = np.arange(len(top.columns.atoms))
     found = []
@@ -147,7 +149,7 @@ def _matched(
         notes, doubts = sharing.account(sides)
         warnings += doubts
         structure = top.structure and some_atoms(top.structure, shared)
-        columns = top.columns.subset(shared.tolist())
+        columns = top.columns.only(shared.tolist())
         top = replace(top, columns=columns, structure=structure, notes=top.notes + notes)
     return top, sources, all(found)
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.arrays import Doubles, Floats, Ints, freeze
-from mdwidgets.errors import DataError, SelectionError
+from mdwidgets.errors import SelectionError
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.system.model import System
 from mdwidgets.io.system.residues import ResidueTable
@@ -21,7 +21,7 @@ from mdwidgets.io.system.selection import Selection
 from mdwidgets.io.trajectory import summary, writing
 from mdwidgets.io.trajectory.dataset import Dataset
 from mdwidgets.io.trajectory.description import describe, trajectory_code
-from mdwidgets.io.trajectory.frames import Frames, FramesLike, as_array, check_frames, pick
+from mdwidgets.io.trajectory.frames import Frames, FramesLike, as_array, check_frames, check_weights, pick
 from mdwidgets.io.trajectory.opening import revive
 from mdwidgets.io.trajectory.spec import LoadSpec
 from mdwidgets.runtime.progress import ProgressCallback
@@ -227,7 +227,7 @@ class Trajectory:
             )
         if weights is None and self._weights is not None:
             weights = self._weights[as_array(positions)]
-        shares = None if weights is None else _normalised(weights, len(positions))
+        shares = None if weights is None else check_weights(weights, len(positions))
         return Trajectory(self._dataset, pick(self._frames, positions), shares, self.root)
 
     def to_mdtraj(self, frames: FramesLike = None, select: Selection = "all") -> mdtraj.Trajectory:
@@ -329,20 +329,11 @@ class Trajectory:
         return pick(self._frames, check_frames(frames, len(self)))
 
 
-def _normalised(weights: ArrayLike, count: int) -> Doubles:
-    try:
-        shares = np.array(weights, np.float64)
-    except (TypeError, ValueError):
-        raise DataError(f"weights must be numbers, not {weights!r:.80}.") from None
-    if shares.shape != (count,):
-        raise DataError(f"Give one weight for each of the {count:,} frames, not {shares.shape}.")
-    total = shares.sum()
-    if not (np.isfinite(total) and total > 0 and shares.min() >= 0):
-        raise DataError("weights must be finite and not negative, and at least one above zero.")
-    # Scaling twice would change the last digits, and with them the identity of a reopened view.
-    return shares if abs(total - 1) < 1e-12 else shares / total
-
-
 def system_of(traj: Trajectory) -> System:
     """The model of its chains, ligands and solvent, for the package's own use."""
     return traj._dataset.system
+
+
+def selection_warnings(traj: Trajectory, select: object) -> list[str]:
+    """What `Trajectory.select` warns of for this selection, for a result to keep."""
+    return traj._dataset.selector.warnings(select)
