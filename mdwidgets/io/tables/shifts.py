@@ -128,7 +128,7 @@ def _structures(file: Path) -> Iterator[dict[Atom, float]]:
                 next((names.index(k) for k in ks if k in names), None) for ks in _KEYS.values()
             ]
         elif names and not re.match(r'[\s,;"-]*(#|```|REMARK|DATA|FORMAT|$)', content):
-            cells = [cell.strip(' \t"\xa0') for cell in content.split(separator)]
+            cells = [cell.strip(' \t"\xa0') for cell in content.strip('"').split(separator)]
             whole = len(cells) >= len(names) and not any(cells[len(names) :])
             atom = _atom(cells[at] if whole and at is not None else "" for at in places)
             text = cells[names.index("shift")] if whole else "x"

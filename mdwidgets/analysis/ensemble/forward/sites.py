@@ -212,7 +212,9 @@ class SiteFinder:
         span = f", whose amino acids are {labels[0]} to {labels[-1]}" if len(labels) else ""
         rest = f"in the trajectory{span}. If the table is numbered differently, give offset=."
         if not found:
-            raise MissingResidueError(f"there is no {site.place} {rest}")
+            what = f"residue {site.place}" if site.place.isdecimal() else site.place
+            moved = f" (number {number}, at the offset of {offset:+d})" if offset else ""
+            raise MissingResidueError(f"there is no {what}{moved} {rest}")
         held = listed([self.label(residue) for residue in found])
         raise SelectionError(f"residue {number} is {held}, not {parts.name}, {rest}")
 
