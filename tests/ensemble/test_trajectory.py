@@ -208,7 +208,7 @@ def test_shifts_come_from_a_per_frame_table(traj, peer, tmp_path):
     [
         (("noe", 3, "TYR2", "HZ9", "TRP9", "HA"), "TYR2 has no atom 'HZ9'. It has H, HA, HB2"),
         (("noe", 3, "TYR3", "HA", "TRP9", "HA"), "residue 3 is ASP3, not TYR"),
-        (("noe", 3, "44", "HA", "TRP9", "HA"), "there is no 44 .* GLY1 to GLY10"),
+        (("noe", 3, "44", "HA", "TRP9", "HA"), "there is no residue 44 .* GLY1 to GLY10"),
         (("noe", 3, "B:2", "HA", "TRP9", "HA"), "there is no B:2"),
         (("noe", 3, "TYR", "HA", "TRP9", "HA"), "'TYR' is not a residue"),
         (("noe", 3, "TYR2", "HA", None, None), "a distance needs two atoms"),
