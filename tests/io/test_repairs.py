@@ -35,7 +35,10 @@ def molecule(kind, size):
         return [("MON", ["B"])] * size, 1.2 * helix(size)
     if kind == "polyether":
         return [("PEG", ["C1", "H1", "O1", "C2"])] * (size // 2), np.insert(
-            (chain := zigzag(size // 2 * 3)), range(1, len(chain), 3), chain[::3] + np.array([0, 0, 1.1]), 0
+            (chain := zigzag(size // 2 * 3)),
+            range(1, len(chain), 3),
+            chain[::3] + np.array([0, 0, 1.1]),
+            0,
         )
     return [("LIG", [f"C{n}" for n in range(size // 2)])], zigzag(size // 2)
 

@@ -266,8 +266,8 @@ def _psf(file: SourceFile, one_site: bool) -> TopologyFile:
             segment, number, code, residue, name, mass = atoms[row]
             place = places.setdefault((segment, number, code), len(places))
             text.append(b"%d S%s %d %s %s X 0 %s" % (serial, segment, place, residue, name, mass))
-        with readable_name(file, "psf", b"\n".join([*text, b"\n0 !NBOND\n\n\n"])) as name:
-            columns = TopologyTable.of(md.load_psf(name))
+        with readable_name(file, "psf", b"\n".join([*text, b"\n0 !NBOND\n\n\n"])) as path:
+            columns = TopologyTable.of(md.load_psf(path))
         given = [[part.decode() for part in place] for place in places]
         for place, (residue, stand_in, _, _, chain) in enumerate(columns.residues):
             label, own, insertion = given[stand_in]

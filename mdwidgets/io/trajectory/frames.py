@@ -81,5 +81,3 @@ def check_weights(weights: ArrayLike, count: int) -> Doubles:
         raise DataError("weights must be finite and not negative, and at least one above zero.")
     # Scaling twice would change the last digits, and with them the identity of a reopened view.
     return shares if abs(total - 1) < 1e-12 else shares / total
-
-

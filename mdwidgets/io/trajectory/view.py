@@ -21,7 +21,14 @@ from mdwidgets.io.system.selection import Selection
 from mdwidgets.io.trajectory import summary, writing
 from mdwidgets.io.trajectory.dataset import Dataset
 from mdwidgets.io.trajectory.description import describe, trajectory_code
-from mdwidgets.io.trajectory.frames import Frames, FramesLike, as_array, check_frames, check_weights, pick
+from mdwidgets.io.trajectory.frames import (
+    Frames,
+    FramesLike,
+    as_array,
+    check_frames,
+    check_weights,
+    pick,
+)
 from mdwidgets.io.trajectory.opening import revive
 from mdwidgets.io.trajectory.spec import LoadSpec
 from mdwidgets.runtime.progress import ProgressCallback
