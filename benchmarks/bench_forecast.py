@@ -117,6 +117,16 @@ def summary(found):
     return len(rows), covered, np.mean(high - low) / needed, np.exp(np.median(abs(value - truth)))
 
 
+def row(name, found):
+    cells = [
+        "**{1:.0%}** of {0} · {2:.1f} · {3:.1f}×".format(*summary(found[column]))
+        if found[column]
+        else "Beyond the data"
+        for column in COLUMNS
+    ]
+    return "| " + " | ".join([name, *cells]) + " |"
+
+
 if __name__ == "__main__":
     cases = {f"Synthetic, {name}": synthetic(name, 40) for name in SYNTHETIC}
     if data := os.environ.get("MDWIDGETS_TEST_DATA"):
@@ -125,8 +135,4 @@ if __name__ == "__main__":
                 cases[f"Pentapeptide, {atoms}, {count} of 10 runs"] = found
     print("| Case | " + " | ".join(COLUMNS) + " |\n|---|---|---|---|")
     for name, found in cases.items():
-        cells = (summary(found[column]) for column in COLUMNS)
-        words = (
-            f"**{held:.0%}** of {n} · {wide:.1f} · {miss:.1f}×" for n, held, wide, miss in cells
-        )
-        print("| " + " | ".join([name, *words]) + " |")
+        print(row(name, found))
