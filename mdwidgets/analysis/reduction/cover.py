@@ -39,16 +39,17 @@ def cover(
     def compute() -> tuple[Ints, Assignment]:
         n, reach = len(measure.traj), (radius - _ROUNDING if radius else _ROUNDING)
         kept = even_sample(n, ((count or 1) + 1) // 2, centred=True)
-        found = assign(measure, kept, report.span(0, 0.15), client)
-        kept, hints = _add_furthest(measure, kept, found, count, reach, report.span(0.15, 0.3))
-        found = assign(measure, kept, report.span(0.3, 0.45), client, hints)
-        for start, stop in pairwise(np.linspace(0.45, 0.95, MOVES + 1).tolist()):
-            step, limit = report.span(start, stop), reach if radius else float(found.rmsds.max())
-            moved = _moved(measure, kept, found, limit, step.span(0, 0.3), client)
+        found = assign(measure, kept, report.span(0, 0.1), client, rough=True)
+        kept, hints = _add_furthest(measure, kept, found, count, reach, report.span(0.1, 0.25))
+        for start, stop in pairwise(np.linspace(0.25, 0.7, MOVES + 1).tolist()):
+            step = report.span(start, stop)
+            found = assign(measure, kept, step.span(0, 0.7), client, hints, rough=True)
+            limit = reach if radius else float(found.rmsds.max())
+            moved = _moved(measure, kept, found, limit, step.span(0.7, 1), client)
             if np.array_equal(moved, kept):
                 break
             hints, kept = moved[np.searchsorted(kept, found.representatives)], np.sort(moved)
-            found = assign(measure, kept, step.span(0.3, 1), client, hints)
+        found = assign(measure, kept, report.span(0.7, 0.95), client, hints)
         # A large cell's move was judged on a sample, which may have left a frame outside.
         if radius and found.rmsds.max() > radius - _ROUNDING / 4:
             kept, hints = _add_furthest(measure, kept, found, None, reach, report.span(0.95, 0.96))
@@ -69,7 +70,7 @@ def _add_furthest(
     """Add frames until there are `count`, or all are within `reach`. Also give each frame a hint.
 
     A frame's distance can only fall, so it is brought up to date only when it seems to be among
-    the furthest.
+    the furthest, and only until it no longer does.
     """
     far, hints = found.rmsds.copy(), found.representatives.copy()
     chosen, structures = kept.tolist(), measure.read(kept, report.span(0, 0))
@@ -83,9 +84,16 @@ def _add_furthest(
             done = (len(chosen) - len(kept)) / (most - len(kept)) if count else start / len(pool)
             step, frames = report.span(done, done), pool[start : start + POOL]
             own = measure.read(frames, step)
-            far[frames], places = rmsd.nearest(own, structures, step)
-            hints[frames] = np.take(chosen, places)
-            rows = np.flatnonzero(far[frames] >= floor)
+            rows = np.arange(len(frames))
+            for stop in range(len(chosen), 0, -POOL):  # the newest are the likeliest to be near
+                first = max(0, stop - POOL)
+                distances, places = rmsd.nearest(own[rows], structures[first:stop], step)
+                closer = distances < far[frames[rows]]
+                far[frames[rows[closer]]] = distances[closer]
+                hints[frames[rows[closer]]] = np.take(chosen[first:stop], places[closer])
+                rows = rows[far[frames[rows]] >= floor]
+                if not len(rows):
+                    break
             if not len(rows):
                 continue
             frames, own, added = frames[rows], own[rows], []

@@ -53,14 +53,21 @@ def assigned(measure: Measure, kept: Ints, report: Progress, client: Any) -> Ass
 
 
 def assign(
-    measure: Measure, kept: Ints, report: Progress, client: Any, hints: NDArray[Any] | None = None
+    measure: Measure,
+    kept: Ints,
+    report: Progress,
+    client: Any,
+    hints: NDArray[Any] | None = None,
+    *,
+    rough: bool = False,
 ) -> Assignment:
     """Give every frame to the nearest of `kept`, which is in order.
 
-    `hints` names a kept frame for each frame, which is sure to be among its candidates.
+    `hints` names a kept frame for each frame, which is sure to be among its candidates. A `rough`
+    search of a long run has a quarter of the candidates.
     """
     n = len(measure.traj)
-    search = _Search.of(measure, kept, report.span(0, 0.02))
+    search = _Search.of(measure, kept, rough, report.span(0, 0.02))
     size = min(max(256, n // 16), 16_384, max(1, 2**24 // (12 * len(measure.atoms))))
     blocks = [range(n)[start : start + size] for start in range(0, n, size)]
     tasks = [
@@ -111,11 +118,11 @@ class _Search:
     near: tuple[Ints, ...] = ()
 
     @classmethod
-    def of(cls, measure: Measure, kept: Ints, report: Progress) -> "_Search":
+    def of(cls, measure: Measure, kept: Ints, rough: bool, report: Progress) -> "_Search":
         n = len(measure.traj)
         structures = measure.read(kept, report)
         scores = max(2, int(TM_MICROSECONDS / (n * measure.pair_microseconds)))
-        candidates = max(CANDIDATES, int(ALL_PAIRS / n))
+        candidates = max(CANDIDATES, int(ALL_PAIRS / n)) // (4 if rough else 1)
         shortlist = 1 if measure.d0 is None else min(scores, len(kept), candidates)
         if len(kept) <= candidates:
             return cls(measure, kept, structures, shortlist)
