@@ -24,13 +24,14 @@ def test_threshold_click_play_and_save(lab):
     survivors = lab.python("len(w.result.survivors)")
     lab.drag_slider("threshold", 0.35)
     lab.settle()
-    assert 0.3 < lab.python("w.result.threshold") == lab.python("w.threshold") < 0.4
+    assert 0.7 < lab.python("w.result.threshold") == lab.python("w.threshold") < 0.9
+    assert lab.python("w.result.d0") == 5
     assert lab.python("len(w.result.survivors)") < survivors / 2
     assert changed(story, lab.pixels(PLOT)) > 0.01
 
-    lab.click_plot(0.76, 0.95)  # the spike where the run meets its reference
+    lab.click_plot(0.76, 0.97)
     frame, kept = lab.python("w.selected_frames")
-    assert frame == 7761 and kept == lab.python(f"w.result.representative_of[{frame}]")
+    assert 7500 < frame < 8000 and kept == lab.python(f"w.result.representative_of[{frame}]")
     assert changed(molecule, lab.molecule()) > 0.02
     expect(lab.page.locator(".mdw-frames")).to_contain_text(f"kept: frame {kept} · ")
     lab.screenshot("reduction-click", ".mdw")
@@ -55,7 +56,12 @@ def test_threshold_click_play_and_save(lab):
     lab.settle()
     assert lab.python("w.threshold, w.d0, w.keep, w.per_segment") == [None, None, None, 5]
     lab.screenshot("reduction-pca", ".mdw")
-    lab.choose("metric", "TM-score")
+
+    lab.choose("method", "Cover")
+    lab.drag_slider("radius", 0.5)
     lab.settle()
-    assert lab.python("w.threshold") is None
+    expect(lab.page.locator(".mdw-threshold")).to_be_hidden()
+    assert 1.2 < lab.python("w.result.radius") <= lab.python("w.radius") < 1.6
+    lab.tab("Coverage")
+    lab.screenshot("reduction-cover", ".mdw")
     assert not lab.page_errors

@@ -58,7 +58,12 @@ def test_a_result_without_checks_does_not_turn_a_widgets_off(short):
 
 def test_a_ranking_has_times_and_an_old_one_its_frames(short, tmp_path):
     ranking = mdw.compare_linkages(short, "Ward", "ca", np.int8(1))
-    assert ranking.settings == {"linkages": ["ward"], "selections": ["ca"], "stride": 1}
+    assert ranking.settings == {
+        "linkages": ["ward"],
+        "selections": ["ca"],
+        "stride": 1,
+        "fit": None,
+    }
     np.testing.assert_allclose(ranking.time, short.time)
     fields = {"inputs": ranking.inputs, "stride": 7}
     upgrade(fields)

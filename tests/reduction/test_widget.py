@@ -9,7 +9,7 @@ from mdwidgets.analysis.reduction import segments
 from mdwidgets.analysis.result import read_saved
 from mdwidgets.examples.trajectories import DATA
 from mdwidgets.plots.colors import run_color
-from mdwidgets.plots.reduction import PANELS
+from mdwidgets.plots.reduction import EMPTY, PANELS
 from mdwidgets.plots.spec import Line, Note, Plot, parts
 from mdwidgets.plots.static import save_figure
 from tests.oracles import ca_trajectory, kabsch_matrix, load_reference, synthetic_frames
@@ -47,11 +47,13 @@ def test_it_shows_what_the_function_returns_and_the_call_that_does(widget, chign
 
 
 def test_the_main_plot_comes_before_the_checks_and_nothing_is_done_twice(widget, monkeypatch):
-    checked = []
-    widget.observe(lambda change: checked.append(change.new.fidelity is not None), "result")
+    seen = []
+    widget.observe(lambda change: seen.append(change.new), "result")
     widget.threshold = 0.5
     widget.wait()
-    assert checked == [False, True]
+    assert [result.fidelity is not None for result in seen] == [False, True]
+    unchecked = mdw.reduce_trajectory(widget.trajectory[:50], checks=False)
+    assert [EMPTY["Coverage"](result) for result in (*seen, unchecked)] == [False, False, True]
     monkeypatch.setattr(segments, "filter_segments", None)
     monkeypatch.setattr(segments, "choose_medoids", None)
     widget.threshold, widget.reference = None, 5
@@ -164,19 +166,27 @@ def test_the_newest_setting_decides_the_method(widget, make, tmp_path):
         assert not saved._status.error and not isinstance(saved._content(), Note)
     widget.keep = 0.05
     assert (widget.radius, widget.wait().method, len(widget.result.frames)) == (None, "cover", 50)
-    assert widget._amount.radius.value == pytest.approx(widget.result.radius)
+    assert widget._amount.radius.value == pytest.approx(widget.result.radius + 0.005, abs=0.005)
     widget.segment_length = 100
     assert (widget.wait().method, widget.keep) == ("segments", 0.05)
-    widget.fit = "backbone"
+
+
+def test_a_fit_and_the_tm_score_replace_each_other(make, chignolin):
+    widget = make(chignolin[:200], threshold=1.5, select="resid 8 and name CZ2", fit="ca")
+    assert (widget.result.metric, widget.result.threshold) == ("rmsd", 1.5)
+    widget.select, widget.metric = "ca", "tm"
+    assert (widget.fit, widget.wait().metric) == (None, "tm")
+    widget.method, widget.fit = "cover", "backbone"
+    assert make(widget.wait()).metric == widget.metric == "tm"
+    widget.method = "segments"
+    assert (widget.wait().metric, widget.result.settings["fit"]) == ("rmsd", "backbone")
     with pytest.raises(mdw.InputError, match="metric='rmsd'"):
-        widget.wait()
-    widget.method = "cover"
-    assert widget.wait().settings["fit"] == "backbone" and widget.segment_length is None
+        mdw.ReductionWidget(chignolin, metric="tm", fit="backbone")
 
 
 def test_a_result_of_the_first_release_owns_up_to_its_control_and_finds_its_radius():
     result = read_saved(V1 / "session.npz").tabs["reduction"].result
-    assert "matched by time" in result.finding and "within" not in result.finding
+    assert "matched by time" in result.finding and "none of which" not in result.finding
     xyz = result.open_trajectory().coordinates()
     worst = kabsch_matrix(xyz[result.frames], xyz).min(axis=0).max()
     assert result.radius == pytest.approx(worst, abs=1e-3)

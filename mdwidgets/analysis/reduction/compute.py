@@ -24,7 +24,6 @@ from mdwidgets.analysis.reduction.settings import (
 from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Ints
 from mdwidgets.checks import check_settings
-from mdwidgets.errors import SettingError
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.kernels.tm import standard_d0
 from mdwidgets.runtime.progress import Progress, ProgressCallback
@@ -184,11 +183,6 @@ def reduce_trajectory(
 
 def _measure(traj: Trajectory, given: dict[str, Any]) -> Measure:
     metric = metric_of(given)
-    if metric == "tm" and given["fit"] is not None:
-        raise SettingError(
-            "The TM-score finds its own superposition, so it cannot fit on other atoms. Use "
-            "metric='rmsd' or method='cover', or leave fit out."
-        )
     measure = Measure.of(traj, given["select"], metric, given["d0"], given["fit"])
     if metric == "tm" and given["d0"] is None and given["threshold"] is None:
         return replace(measure, d0=tuning.suited_d0(measure) or measure.d0)

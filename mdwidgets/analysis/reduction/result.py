@@ -28,6 +28,11 @@ AS_WELL = 1.1
 """A distance up to this many times another is no worse for any practical purpose."""
 
 
+def rounded_up(radius: float) -> float:
+    """A radius to 0.01 Å that still holds."""
+    return math.ceil(radius * 100 - 1e-9) / 100
+
+
 def _upgrade(fields: dict[str, Any]) -> None:
     timeline = fields["timeline"]
     if timeline.run_starts == (0,):  # which is also what a timeline of format 1 opens with
@@ -138,10 +143,7 @@ class ReductionResult(Result):
         if kept == total:
             return f"{text}."
         if self.worst_rmsd is not None:
-            text += (
-                f", and each of those is within {math.ceil(self.radius * 100 - 1e-9) / 100:.2f} Å"
-            )
-            text += " RMSD of a kept one"
+            text += f", none of which is over {rounded_up(self.radius):.2f} Å RMSD from a kept one"
         sentences = [f"{text}."]
         if self.fidelity is not None:
             coverage = self.fidelity.coverage

@@ -87,6 +87,11 @@ def check_together(given: Mapping[str, Any]) -> None:
     covers = method_of(given) == "cover"
     if not covers and given.get("radius") is not None:
         raise SettingError("Only method='cover' has a radius. Use that method, or give keep.")
+    if not covers and given.get("metric") == "tm" and given.get("fit") is not None:
+        raise SettingError(
+            "The TM-score finds its own superposition, so it cannot fit on other atoms. Use "
+            "metric='rmsd' or method='cover', or leave fit out."
+        )
     unused = [name for name in OF_SEGMENTS if given.get(name) is not None]
     if covers and unused:
         raise SettingError(

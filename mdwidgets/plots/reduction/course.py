@@ -7,6 +7,7 @@ import numpy as np
 
 from mdwidgets.analysis.reduction import ReductionResult
 from mdwidgets.analysis.reduction.fidelity import Fidelity
+from mdwidgets.analysis.reduction.result import rounded_up
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
 from mdwidgets.plots.links import Link
 from mdwidgets.plots.reduction.maps import cluster_count
@@ -36,10 +37,11 @@ def story(result: ReductionResult) -> Plot:
     if runs > 1:
         marks = [*run_lines(everything, x, y, result.timeline, width=1.0, opacity=0.4)]
     if result.method != "cover":
-        label, size = f"{len(survivors):,} survivors", 3 if len(survivors) > 300 else 5
+        label = f"{len(survivors):,} survivors"
+        size = 5 if len(survivors) <= 300 else 3 if runs == 1 else 2
         marks.append(Points(x[survivors], y[survivors], ORANGE, label, size=size, opacity=0.7))
-    label = f"{len(kept):,} representatives"
-    marks.append(Points(x[kept], y[kept], BLUE, label, size=7 if len(kept) <= 1000 else 2))
+    label, color = f"{len(kept):,} representatives", BLUE if runs == 1 else INK  # a run is blue
+    marks.append(Points(x[kept], y[kept], color, label, size=6 if len(kept) <= 1000 else 2))
     link = frame_link(result, everything, x, y, snap=kept)
     caption = f"All {len(y):,} frames, in a colour for each run. " if runs > 1 else ""
     caption += "Click to see a frame on its representative."
@@ -85,7 +87,7 @@ def threshold(result: ReductionResult) -> Content:
     below = result.metric == "tm"
     centres = (edges[1:] + edges[:-1]) / 2
     name = "radius" if result.threshold is None else "threshold"
-    value = result.threshold or result.settings["radius"] or round(result.radius, 2)
+    value = result.threshold or result.settings["radius"] or rounded_up(result.radius)
     colors = np.where((centres < value) == below, ORANGE, GREY).tolist()
     passing = np.mean(scores < value if below else scores > value)
     if result.method == "cover":
@@ -126,7 +128,7 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
         courses.append(Line(*by_run(result, frames, x[frames], far[frames]), color, width=1.3))
         peaks |= dict(zip(frames.tolist(), far[frames].tolist(), strict=True))
         worst = [fidelity.coverage[name].worst_frame]
-        label = f"Worst {far.max():.3g}"
+        label = f"Worst {far.max():.3g}{' Å' if result.metric == 'rmsd' else ''}"
         diamonds.append(Points(x[worst], far[worst], color, label, size=9, marker="diamond"))
     frames = np.array(sorted(peaks))
     return [
@@ -140,7 +142,7 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
             axis,
             Axis(f"Worst {unit} at this time"),
             [*courses, *diamonds[::-1]],
-            caption="Click a peak to see that frame on its representative.",
+            caption="Click a peak to see it.",
             link=frame_link(
                 result, frames, x[frames], np.array([peaks[frame] for frame in frames])
             ),

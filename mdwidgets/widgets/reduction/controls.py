@@ -8,6 +8,7 @@ import ipywidgets as widgets
 import numpy as np
 
 from mdwidgets.analysis.reduction import ReductionResult
+from mdwidgets.analysis.reduction.result import rounded_up
 from mdwidgets.analysis.reduction.tuning import default_keep
 from mdwidgets.arrays import Floats
 from mdwidgets.plots.colors import GREY, ORANGE
@@ -46,7 +47,7 @@ class ThresholdControl:
             owner, "threshold", "", 0.001, 1, width=_WIDTH, rounding=self._taken
         )
         self.histogram = styled(
-            widgets.HTML(layout={"height": "22px", "margin": "0 2px -11px"}), "mdw-successive"
+            widgets.HTML(layout={"height": "17px", "margin": "0 2px -11px"}), "mdw-successive"
         )
         self.histogram.tooltip = "Scores between consecutive frames; orange passes the filter"
         self._label = widgets.Label("Threshold", tooltip=self.slider.tooltip)
@@ -55,7 +56,7 @@ class ThresholdControl:
         tick = self.box.children[1]
         self.box.children = [self._label, widgets.VBox([self.histogram, self.slider]), tick]
         self.box.layout.align_items = "flex-end"
-        self.box.layout.margin = "-5px 0 4px"  # the track lines up with its neighbours'
+        self.box.layout.margin = "0 0 4px"  # the track lines up with its neighbours'
 
     def show(self, result: ReductionResult) -> None:
         """Draw a result's scores and threshold."""
@@ -80,7 +81,7 @@ class ThresholdControl:
             if counts[k]
         )
         self.histogram.value = (
-            f'{_STYLE}<svg viewBox="0 0 {_BINS} 1" preserveAspectRatio="none" height="22" '
+            f'{_STYLE}<svg viewBox="0 0 {_BINS} 1" preserveAspectRatio="none" height="17" '
             f'width="{_WIDTH - _READOUT - 16}" shape-rendering="crispEdges" '
             f'style="display:block;margin-left:8px">{bars}</svg>'
         )
@@ -136,7 +137,7 @@ class AmountControl:
                 result.fraction if owner.per_segment or owner.radius else default
             )
         if owner.radius is None and result.method == "cover":
-            self.radius.binding.show(result.radius)
+            self.radius.binding.show(rounded_up(result.radius))
 
     def _follow(self, _: Any = None) -> None:
         by_count = self._owner.per_segment is not None

@@ -47,7 +47,8 @@ class ReductionWidget(AnalysisWidget, method="reduction"):
     The traits are that function's settings, and those left as None are chosen from the data.
     The newest setting wins: each of `keep`, `per_segment` and `radius` clears the others, a
     `method` clears the settings that it does not have, and a setting brings its method. A new
-    `metric` clears `threshold`, whose unit it changes.
+    `metric` clears `threshold`, whose unit it changes. A `fit` brings RMSD, and the TM-score
+    clears it.
 
     Examples
     --------
@@ -141,6 +142,7 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
         ]
         more = [
             controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
+            controls.text(self, "select", "Selection"),
             fit,
             self._d0_box,
             controls.button(
@@ -158,7 +160,8 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
         traj, report = self._required_trajectory(), Progress(progress)
         if settings["checks"] and settings["validate"] and self.panel not in _NEED_CHECKS:
             quick: dict[str, Any] = settings | {"checks": False}
-            yield reduce_trajectory(traj, **quick, progress=report.span(0, 0.75))
+            first = reduce_trajectory(traj, **quick, progress=report.span(0, 0.75))
+            yield replace(first, settings={**first.settings, "checks": True})  # they are to come
         # What was just done is cached, so this call starts where that one stopped.
         yield reduce_trajectory(traj, **settings, progress=report)
 
@@ -175,7 +178,7 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
         self._length.binding.show(self.segment_length or result.segment_length)
         self._d0.binding.show(self.d0 or result.d0)
         automatic = result.settings["reference"] is None
-        self._reference.placeholder = f"auto: {result.reference_label}" if automatic else "auto"
+        self._reference.placeholder = result.reference_label if automatic else "auto"
 
     def _first_frames(self, result: ReductionResult) -> list[int]:
         return [int(result.frames[result.weights.argmax()])]
@@ -255,6 +258,14 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
         if self._threshold_metric != self.metric:
             self.threshold = None
 
+    @traitlets.observe("metric", "method", "fit")
+    def _fit_needs_rmsd(self, change: Any) -> None:
+        if self.fit is not None and metric_of(self._settings()) == "tm":
+            if change.name == "metric":
+                self.fit = None
+            else:
+                self.metric = "rmsd"
+
     @traitlets.observe("method", "keep", "radius", *OF_SEGMENTS)
     def _clear_contradictions(self, change: Any) -> None:
         name, value = change.name, getattr(self, change.name)
@@ -287,5 +298,5 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
 
 def _in_order(settings: dict[str, Any]) -> dict[str, Any]:
     """With first those that the threshold and the reference are checked against."""
-    first = ("metric", "select", "fit", "method", "radius")
-    return dict(sorted(settings.items(), key=lambda item: item[0] not in first))
+    first = ("metric", "method", "radius", "fit", "select")
+    return {name: settings[name] for name in (*first, *settings) if name in settings}
