@@ -25,6 +25,7 @@ _STEPS = 20  # in a skewed one, the ways to half of its neighbours, and half of 
 
 _TEAR = 10.0  # Å, which no strain explains
 _CLASH, _TOUCHING, _REACH = 3.5, 8.0, 10.0  # Å between Cα atoms
+_INTERFACE = 20.0  # a score of about 100 contacts, which no box allows in two images
 _AS_STORED = 3.0  # how many times better an image must be than a contact in the file
 
 
@@ -92,7 +93,9 @@ def _shortest(x: float, y: float, z: float, cell: Doubles) -> tuple[float, float
 def _image(xyz: Floats, atom: int, other: int, cell: Doubles) -> tuple[float, float, float, float]:
     """`_shortest` for the vector from `other` to `atom`."""
     i, j = np.uint64(atom), np.uint64(other)
-    return _shortest(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], cell)
+    x, y, z = xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2]
+    length = np.float64(x * x + y * y + z * z)
+    return (0.0, 0.0, 0.0, length) if length <= cell[_NEAR] else _shortest(x, y, z, cell)
 
 
 @lean_kernel
@@ -221,6 +224,8 @@ def _best_image(
     """
     best, used = (0.0, 0.0, 0.0, -np.inf), 0
     for a in range(spans[0], spans[1]):
+        if used == 1 and tally[0, 4] > _INTERFACE and tally[0, 3] > _CLASH * _CLASH:
+            break
         for b in range(spans[2], spans[3]):
             centre = points[(blocks[b] + blocks[b + 1]) // 2]
             own = points[(blocks[a] + blocks[a + 1]) // 2]

@@ -24,6 +24,7 @@ MEMORY_BYTES = 128 * 2**20
 
 ENTRY_BYTES = 2**20  # less than a task's block, as one frame may call for a whole entry
 ENTRY_SECONDS = 0.1
+_FILL_BYTES = 2**23  # of large frames that are read in place, to spread each task's own cost
 
 _memory: OrderedDict[tuple[str, str, int], Chunk] = OrderedDict()
 _memory_lock = threading.Lock()
@@ -54,6 +55,8 @@ class BlockReader:
     @property
     def least_frames(self) -> int:
         """Threads that read fewer frames at a time would wait for each other's blocks."""
+        if isinstance(self._reader, DcdReader) and self._reader.fills(self._atoms):
+            return 1 + _FILL_BYTES // (12 * len(self._atoms))
         return self._length if self._in_memory or self._on_disk else 1
 
     def read(self, frames: Ints, dense: bool = False, room: Floats | None = None) -> Chunk:
