@@ -1,7 +1,7 @@
 """Numbers, times, sizes and lists in words."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def counted(count: int, noun: str) -> str:
@@ -39,3 +39,23 @@ def short_label(label: str) -> str:
     """A residue's label without its name: ``B:GLY52A`` gives ``B:52A``."""
     # A name that ends in a digit is followed by a hyphen, and any other hyphen is a minus sign.
     return re.sub(r"(^|:)(?:[^:]*\d-|[^:]*?[^:\d-])(-?\d+[A-Za-z]?(?:#\d+)?)$", r"\1\2", label)
+
+
+def residue_spellings(label: str) -> tuple[str, ...]:
+    """All that names a residue: its label, ``B:52``, and its number, which every chain shares."""
+    short = short_label(label)
+    return (label,) if " " in label else (label, short, short.rpartition(":")[2])
+
+
+def residues_named(labels: Iterable[str], names: Iterable[int | str]) -> list[int]:
+    """The places in `labels` of the residues that are named."""
+    wanted = set(map(str, names))
+    return [k for k, label in enumerate(labels) if not wanted.isdisjoint(residue_spellings(label))]
+
+
+def residue_name(label: str) -> int | str:
+    """How a user would name a residue: its number, or with several chains as ``B:52``."""
+    short = short_label(label)
+    if " " in label:  # a ligand, whose number may be an amino acid's too
+        return label
+    return int(short) if short.removeprefix("-").isdigit() else short

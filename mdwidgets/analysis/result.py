@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from html import escape
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
@@ -67,6 +66,27 @@ class Result(Frozen):
         """The main numbers as named columns, ready for ``pandas.DataFrame``."""
         raise NotImplementedError
 
+    def to_dataframe(self) -> Any:
+        """`table` as a ``pandas.DataFrame``."""
+        import pandas
+
+        return pandas.DataFrame(dict(self.table()))
+
+    def plot(self, panel: str | None = None) -> Any:
+        """Draw one of its panels, with no widget or browser.
+
+        Parameters
+        ----------
+        panel
+            A title, as in the widget. None takes the main one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To restyle through its ``axes``, and to write with ``savefig``.
+        """
+        return _drawing("static").figure_of(_drawing("catalogue").panel_of(self, panel))
+
     def python_code(self) -> str:
         """A script that reproduces this result. A trajectory in memory is ``traj``."""
         code = trajectory_code(self.inputs["trajectory"])
@@ -107,8 +127,14 @@ class Result(Frozen):
         return f"<{type(self).__name__}: {self.finding}>"
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
-        return f'<div class="tex2jax_ignore"><p>{escape(self.finding)}</p><ul>{items}</ul></div>'
+        content = _drawing("catalogue").panel_of(self)
+        words = [self.finding, *(f"⚠ {message}" for message in self.warnings)]
+        return str(_drawing("html").summary(words, content, _drawing("static").picture_of(content)))
+
+
+def _drawing(name: str) -> Any:
+    """A module of the layer above, which a result needs only when it is asked for a picture."""
+    return import_module(f"mdwidgets.plots.{name}")
 
 
 def load_result(path: PathLike) -> Any:

@@ -161,7 +161,7 @@ async def _run_first_cell(server: Any, name: str, browse: bool) -> None:
         client.start_channels()
         try:
             await client.wait_for_ready(timeout=120)
-            await client.execute_interactive(cell.source, output_hook=keep, allow_stdin=False)
+            await client.execute_interactive(cell.source, output_hook=keep, allow_stdin=True)
         finally:
             client.stop_channels()
         cell.execution_count, cell.metadata.trusted = 1, True

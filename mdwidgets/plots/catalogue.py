@@ -8,14 +8,24 @@ from collections.abc import Iterable
 from typing import Any
 
 from mdwidgets.analysis.result import Result
+from mdwidgets.checks import check_choice
 from mdwidgets.methods import OWNERS
-from mdwidgets.plots.spec import Panels
+from mdwidgets.plots.spec import Content, Panels
 
 
 def panels_of(result: Result) -> Panels:
     """A result's panels by title, the main one first."""
     plots = _package(result)
     return getattr(plots, "OTHER_PANELS", {}).get(result.function, plots.PANELS)
+
+
+def panel_of(result: Result, title: str | None = None) -> Content:
+    """One panel. None takes the first main one that has something to show."""
+    panels = panels_of(result)
+    if title is None:
+        titles = offered(result, panels) or list(panels)
+        title = next((each for each in titles if each in captions(result)), titles[0])
+    return panels[check_choice("panel", title, panels)](result)
 
 
 def captions(result: Result) -> dict[str, str]:

@@ -13,6 +13,10 @@ SKY, RED, YELLOW, GREY = "#56b4e9", "#d55e00", "#c9b818", "#909090"
 INK = "var(--mdw-ink)"
 """The text colour: dark on a light theme, and light on a dark one."""
 
+HELIX, STRAND = "#b5479b", "#e0b000"
+LIT = "#ff3d6e"
+"""Marks a selection, on any colour scale."""
+
 CYCLE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, "#8c6bd6")
 _RUNS = ("#4477aa", "#ee6677", "#44aa99", "#ccbb44", "#aa4499", "#66ccee", "#999933", "#ee8866")
 

@@ -1,12 +1,14 @@
 """Legends and tables as HTML. Everything that may be a user's text is escaped here."""
 
+import base64
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mdwidgets.plots.colors import ColorScale
-from mdwidgets.plots.spec import Line, Plot, Points, Rule, TablePanel
+from mdwidgets.plots.spec import Content, Line, Plot, Points, Rule, TablePanel, parts
 
 _GLYPHS = {"circle": "●○", "square": "■□", "diamond": "◆◇", "triangle-up": "▲△", "cross": "✚✚"}
 
@@ -59,6 +61,20 @@ def table(sheet: TablePanel) -> str:
         for number, row in enumerate(zip(*sheet.columns.values(), strict=True))
     ]
     return f'<table class="mdw-sheet"><tr>{head}</tr>{"".join(rows)}</table>'
+
+
+def image(picture: bytes, words: str) -> str:
+    """A PNG that needs no file, with `words` for those who cannot see it."""
+    data = base64.b64encode(picture).decode()
+    return f'<img alt="{html.escape(words)}" style="max-width:100%" src="data:image/png;base64,{data}">'
+
+
+def summary(findings: Sequence[str], content: Content, picture: bytes) -> str:
+    """Findings, over a panel's picture and its tables."""
+    body = [f"<p>{escape(finding)}</p>" for finding in findings]
+    body += [image(picture, "The figure that goes with this finding")] if picture else []
+    body += [table(part) for part in parts(content) if isinstance(part, TablePanel)]
+    return f'<div class="tex2jax_ignore">{"".join(body)}</div>'
 
 
 def cell_text(value: Any) -> str:

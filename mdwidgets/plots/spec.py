@@ -175,6 +175,10 @@ class Plot:
         borders += [Rule(y=at, dashed=False) for at, _ in self.y.runs[1:_MOST_BORDERS]]
         return [*self.marks, *borders]
 
+    def can_brush(self) -> bool:
+        """Whether a rectangle on it holds frames or residues."""
+        return bool((self.link and self.link.brush) or self.x.residues or self.y.residues)
+
     def color_scale(self) -> ColorScale | None:
         """The scale of the colour bar, if there is one."""
         return self.scale or next((m.scale for m in self.marks if isinstance(m, Heatmap)), None)

@@ -40,7 +40,7 @@ from mdwidgets.plots.thin import cloud_pixels, map_pixels, point_colors, thin_li
 FORMATS = ("png", "svg", "pdf")
 
 # A "$" in a user's label must not start mathematics.
-_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9}
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle-up": "^", "cross": "P"}
 _VECTOR_POINTS = 20_000
 _styling = threading.Lock()  # rc_context changes process-wide state
@@ -60,9 +60,34 @@ def save_figure(content: Content, path: PathLike, protect: Iterable[PathLike] = 
 
 def render(content: Content, kind: str = "png", dpi: int = 200) -> bytes:
     """A panel as the bytes of an image file."""
+    figure_of(content).savefig(file := io.BytesIO(), format=kind, dpi=dpi)
+    return file.getvalue()
+
+
+def picture_of(content: Content, dpi: int = 100) -> bytes:
+    """A panel's plots as a PNG, without its tables and notes. Empty if it has no plot."""
+    plots = [part for part in parts(content) if isinstance(part, Plot)]
+    return render(plots, "png", dpi) if plots else b""
+
+
+class PanelFigure(Figure):
+    """Shows in a notebook without pyplot, and keeps its text as text whenever it is drawn."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As matplotlib's, with fonts that stay editable in a PDF."""
+        with _styling, rc_context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=110)
+        return file.getvalue()
+
+
+def figure_of(content: Content) -> Figure:
+    """A panel as a matplotlib figure, 6.4 inches wide and 3.2 more for each further part."""
     with _styling, rc_context(_STYLE):
         shown = parts(content)
-        figure = Figure(figsize=(3.2 + 3.2 * len(shown), 3.9), layout="constrained")
+        figure = PanelFigure(figsize=(3.2 + 3.2 * len(shown), 3.9), layout="constrained")
         shares = [part.share for part in shown]
         row = figure.subplots(1, len(shown), squeeze=False, width_ratios=shares)[0]
         for axes, part in zip(row, shown, strict=True):
@@ -70,8 +95,7 @@ def render(content: Content, kind: str = "png", dpi: int = 200) -> bytes:
                 _draw_plot(axes, part, columns=4 if len(shown) == 1 else 2)
             else:
                 _draw_words(axes, part)
-        figure.savefig(file := io.BytesIO(), format=kind, dpi=dpi)
-    return file.getvalue()
+    return figure
 
 
 def _draw_words(axes: Axes, part: TablePanel | Note) -> None:

@@ -10,8 +10,8 @@ from mdwidgets.plots.spec import Heatmap, Points
 
 LINE_POINTS = 4_000
 SCATTER_POINTS = 1_200
-MAP_CELLS, MAP_ROWS = 480, 220
-"""A little under a plot's size in pixels, so that the browser drops no column or row."""
+MAP_CELLS, MAP_ROWS = 960, 560
+"""A little under a saved figure's size in pixels, so that no column or row is dropped."""
 
 
 def thin_line(x: Doubles, y: Doubles, budget: int = LINE_POINTS) -> tuple[Doubles, Doubles]:
@@ -34,13 +34,13 @@ def thin_line(x: Doubles, y: Doubles, budget: int = LINE_POINTS) -> tuple[Double
     return x[keep], y[keep]
 
 
-def thin_map(values: ArrayLike, columns: int = MAP_CELLS) -> Doubles:
+def thin_map(values: ArrayLike, columns: int = MAP_CELLS, rows: int = MAP_ROWS) -> Doubles:
     """A map that fits the plot's pixels. A merged cell shows its most unusual value.
 
     That is the one furthest from the merged cell's mean, so a brief event survives.
     """
     grid = np.asarray(values)
-    for axis, cells in ((1, columns), (0, MAP_ROWS)):
+    for axis, cells in ((1, columns), (0, rows)):
         if grid.shape[axis] > cells:
             starts = np.arange(cells) * grid.shape[axis] // cells
             low, high = np.fmin.reduceat(grid, starts, axis), np.fmax.reduceat(grid, starts, axis)
@@ -51,9 +51,9 @@ def thin_map(values: ArrayLike, columns: int = MAP_CELLS) -> Doubles:
     return grid.astype(float)
 
 
-def map_pixels(heatmap: Heatmap, columns: int = MAP_CELLS) -> Bytes:
+def map_pixels(heatmap: Heatmap, columns: int = MAP_CELLS, rows: int = MAP_ROWS) -> Bytes:
     """A map as an RGBA picture, top row first."""
-    return heatmap.scale.rgba(thin_map(heatmap.values, columns)[::-1])
+    return heatmap.scale.rgba(thin_map(heatmap.values, columns, rows)[::-1])
 
 
 def point_colors(points: Points) -> tuple[list[str], Ints]:
@@ -65,26 +65,35 @@ def point_colors(points: Points) -> tuple[list[str], Ints]:
     return list(points.color), index
 
 
-def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int]) -> Bytes:
-    """Every point of a cloud as a dot on an RGBA picture of (width, height), top row first."""
+def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int], density: float = 1) -> Bytes:
+    """Every point of a cloud as a dot on an RGBA picture of (width, height), top row first.
+
+    `density` is the picture's pixels to one of the marks' own.
+    """
     width, height = size
     u, v = x.fraction(points.x).ravel(), 1 - y.fraction(points.y).ravel()
     inside = (u >= 0) & (u <= 1) & (v >= 0) & (v <= 1)
     colors, index = point_colors(points)
     cell = (v[inside] * (height - 1)).round().astype(int) * width
     cell += (u[inside] * (width - 1)).round().astype(int)
-    top = np.full(width * height, -1)
+    # Only the pixels that hold a point are stamped, so a large picture costs little more.
+    top = np.full(width * height, -1, np.int32)
     top[cell] = index[inside]
-    radius = min(max(points.size / 2, 1.0), 3.0)
+    centres = np.flatnonzero(top >= 0)
+    owners, counts = top[centres], np.bincount(cell, minlength=top.size)[centres]
+    radius = density * min(max(points.size / 2, 1.0), 3.0)
     reach = int(radius)
-    tops = np.pad(top.reshape(height, width), reach, constant_values=-1)
-    counts = np.pad(np.bincount(cell, minlength=top.size).reshape(height, width), reach)
-    owner: Ints = top.reshape(height, width)
-    depth = np.zeros((height, width))
-    for i, j in np.ndindex(2 * reach + 1, 2 * reach + 1):
-        if np.hypot(i - reach, j - reach) <= radius:
-            owner = np.where(owner < 0, tops[i : i + height, j : j + width], owner)
-            depth += counts[i : i + height, j : j + width]
-    pixels = to_rgba(colors)[np.maximum(owner, 0)]
-    pixels[..., 3] = 255 * (1 - (1 - max(points.opacity, 0.35)) ** depth)
-    return pixels
+    pitch = width + 2 * reach
+    centres += 2 * reach * (centres // width)
+    owner = np.zeros((height + 2 * reach) * pitch, np.int32)
+    depth = np.zeros(owner.size, np.int32)
+    offsets = np.hypot(*(np.indices((2 * reach + 1,) * 2) - reach))
+    for place in np.argsort(-offsets, axis=None):  # the centre comes last, and lies on top
+        if offsets.flat[place] <= radius:
+            stamped = centres + np.dot(divmod(place, 2 * reach + 1), (pitch, 1))
+            owner[stamped] = owners
+            depth[stamped] += counts
+    pixels = to_rgba(colors).view(np.uint32).ravel()[owner].view(np.uint8).reshape(-1, pitch, 4)
+    alphas = 255 * (1 - (1 - max(points.opacity, 0.35)) ** np.arange(16))
+    pixels[..., 3] = alphas.astype(np.uint8)[np.minimum(depth, 15)].reshape(-1, pitch)
+    return np.ascontiguousarray(pixels[reach : reach + height, reach : reach + width])

@@ -16,10 +16,13 @@ from mdwidgets.errors import Cancelled, InputError, SettingError
 from mdwidgets.io import as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.methods import METHODS, Method
+from mdwidgets.plots.catalogue import offered
 from mdwidgets.plots.html import escape
 from mdwidgets.plots.links import Click, Span
+from mdwidgets.plots.readout import residues_in
 from mdwidgets.plots.spec import Content, Note, Panels, Plot
 from mdwidgets.runtime.progress import ProgressCallback
+from mdwidgets.text import residue_name
 from mdwidgets.widgets.exporting import Exporting
 from mdwidgets.widgets.host import Guest, Host
 from mdwidgets.widgets.panel import PanelView
@@ -51,6 +54,8 @@ class AnalysisWidget(Exporting):
         The last good result, or None before the first. Observe it to follow the widget.
     selected_frames
         The frames marked in the plots and shown in 3D.
+    selected_residues
+        The residues marked in the plots and lit in 3D: their numbers, or as ``"B:52"``.
     panel
         The title of the open tab.
     """
@@ -91,7 +96,7 @@ class AnalysisWidget(Exporting):
             if headline[1:] or name in settings:
                 raise TypeError(f"{type(self).__name__} takes {name} second, and the rest by name.")
             settings[name] = headline[0]
-        known = {*self.trait_names(setting=True), "selected_frames", "panel", "layout"}
+        known = {*self.trait_names(setting=True), "selected_frames", "selected_residues", "panel", "layout"}
         if unknown := settings.keys() - known:
             raise SettingError(
                 f"{type(self).__name__} has no setting {min(unknown)!r}. "
@@ -122,6 +127,7 @@ class AnalysisWidget(Exporting):
         self._worker.wait(timeout)
         if not self._ready and self._stale:
             raise Cancelled("The widget was closed before its result matched its settings.")
+        self._waited()
         return self.result
 
     def close(self) -> None:
@@ -209,7 +215,7 @@ class AnalysisWidget(Exporting):
                 self._submit(partial(self._run, self._settings()))
 
     def _redraw(self, _: Any = None) -> None:
-        with self._host.lock, self._reporting():
+        with self._guarded():
             if self._ready:
                 self._draw()
 
@@ -245,6 +251,7 @@ class AnalysisWidget(Exporting):
 
     def _start(self, saved: Result | None, settings: dict[str, Any], host: Host | None) -> None:
         frames, panel = settings.pop("selected_frames", None), settings.pop("panel", None)
+        residues = settings.pop("selected_residues", None)
         for name, value in (self._settings_of(saved) if saved else {}).items():
             setattr(self, name, value)
         saved_settings = self._settings()
@@ -256,10 +263,9 @@ class AnalysisWidget(Exporting):
         self._untouched = frames is None
         controls = self._controls()
         self._run_in(host or Host())
-        self._panel = PanelView(self._on_click, self._on_brush)
-        self._panel.tabs.options = list(self._panels())
-        self._panel.tabs.value = self.panel
-        self._panel.tabs.observe(lambda change: setattr(self, "panel", change.new), "value")
+        self._panel = PanelView(self._on_click, self._on_brush, self._guarded)
+        self._panel.tabs.on_open = partial(setattr, self, "panel")
+        self.selected_residues = residues
         self._shell = Shell(*controls, self._panel, self._status, self._export_menu(), self._help)
         self._guest = Guest(
             widget=self,
@@ -287,6 +293,7 @@ class AnalysisWidget(Exporting):
         self.observe(lambda change: self._shell.set_stale(change.new), "_stale")
         self.observe(lambda _: self._host.changed(self._guest), ["result", "_stale"])
         self.observe(self._show_selection, "selected_frames")
+        self.observe(self._mark, "selected_residues")
         if saved is None:
             self._redraw()
         else:
@@ -336,11 +343,20 @@ class AnalysisWidget(Exporting):
             self.selected_frames = frames
 
     def _draw(self) -> None:
-        self._panel.tabs.value = self.panel
-        self._panel.draw(self._content())
-        if self.result is not None:
-            self._shell.finding.value = escape(self._finding(self.result))
+        titles, plots = list(self._panels()), self._method.module("plots")
+        if (result := self.result) is not None:
+            titles = [t for t in titles if t == self.panel or t in offered(result, [t])]
+        main = [title for title in titles if title in getattr(plots, "MAIN", titles)]
+        self._panel.tabs.offer(main, [t for t in titles if t not in main], self.panel)
+        self._panel.draw(self._content(), self.panel, result and result.timeline)
+        if result is not None:
+            self._shell.finding.value = escape(self._finding(result))
             self._shell.show_code("")
+            self._snapshot.schedule()
+            self._host.drawn()
+
+    def _described(self) -> tuple[list[str], Content]:
+        return [] if self.result is None else [self._finding(self.result)], self._panel.content
 
     def _publish(self, result: Any) -> None:
         with self._host.lock:
@@ -362,21 +378,33 @@ class AnalysisWidget(Exporting):
         self._redraw()
         self._show_selection()
 
+    def _mark(self, _: Any = None) -> None:
+        with self._guarded():
+            if self._ready:
+                self._panel.mark(self.selected_frames, self.selected_residues)
+
     def _show_selection(self, change: Any = None) -> None:
-        with self._host.lock, self._reporting():
+        with self._guarded():
             if self._ready:
                 self._untouched &= change is None
-                self._panel.mark(self.selected_frames)
+                self._mark()
                 self._host.show(self._guest)
 
     def _on_click(self, plot: Plot, click: Click) -> None:
         with self._reporting():
             self._clicked(plot, click)
+            self._select_residues(plot, (click.x, click.x), (click.y, click.y))
 
     def _on_brush(self, plot: Plot, x: Span, y: Span) -> None:
         with self._reporting():
             if plot.link and plot.link.brush:
                 self._select(plot.link.brush(x, y))
+            else:
+                self._select_residues(plot, x, y)
+
+    def _select_residues(self, plot: Plot, x: Span, y: Span) -> None:
+        if labels := residues_in(plot, x, y):
+            self.selected_residues = list(map(residue_name, labels))
 
     @traitlets.validate("panel")
     def _check_panel(self, proposal: Any) -> str:

@@ -1,30 +1,28 @@
-"""Draw one `Plot` with bqplot, and report clicks and brushes on it."""
+"""Draw one `Plot` with bqplot, zoom into it, and report clicks and brushes on it."""
 
-import io
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
 from numpy.typing import ArrayLike
-from PIL import Image
 
-from mdwidgets.arrays import Bools, Bytes, Doubles, Ints
+from mdwidgets.analysis.sampling import FrameTimes
+from mdwidgets.arrays import Ints
 from mdwidgets.plots import html
-from mdwidgets.plots.colors import INK
-from mdwidgets.plots.layout import Scale, outlines, scales
+from mdwidgets.plots.colors import INK, LIT
+from mdwidgets.plots.layout import scales
 from mdwidgets.plots.links import Click, Span
-from mdwidgets.plots.spec import Band, Bars, Heatmap, Line, Mark, Plot, Points, Rule, Text
-from mdwidgets.plots.thin import SCATTER_POINTS, cloud_pixels, map_pixels, point_colors, thin_line
+from mdwidgets.plots.readout import read_out
+from mdwidgets.plots.spec import Heatmap, Plot
+from mdwidgets.plots.zoom import visible, zoomed
+from mdwidgets.text import residues_named
+from mdwidgets.widgets.marks import area, drawings, everywhere, finite, one_path, png
 from mdwidgets.widgets.parts import close_all, styled
 
-Drawing = tuple[type, dict[str, Any]]
-
 _MOST_MARKED = 200
-_ON_MAPS = "#ff3d6e"  # text colour would vanish at one end of a colour scale
-_LINE: dict[str, Any] = {"fill": "none", "close_path": False, "line_style": "solid"}
 
 
 class FigureView:
@@ -38,12 +36,16 @@ class FigureView:
         self, on_click: Callable[[Plot, Click], None], on_brush: Callable[[Plot, Span, Span], None]
     ) -> None:
         self.plot: Plot | None = None
+        self.room = (590.0, 278.0, 1.0)
+        """The figure's width and height in CSS pixels, and the screen's pixels to one of those."""
         self._on_click, self._on_brush = on_click, on_brush
         self._scales = {name: bq.LinearScale(allow_padding=False) for name in "xy"}
         self._pool: dict[type, list[Any]] = defaultdict(list)
         self._pictures: deque[widgets.Image] = deque()
-        self._size = (520, 230)
-        blank = widgets.Image(value=_png(np.zeros((1, 1, 4), np.uint8)))
+        self._window: list[Span | None] = [None, None]
+        self._widest = [0.0, 0.0]
+        self._marked: tuple[Ints, Sequence[int | str]] = np.zeros(0, np.int64), ()
+        blank = widgets.Image(value=png(np.zeros((1, 1, 4), np.uint8)))
         # Most marks do not say where they were clicked, so a clear picture on top does.
         self._catcher, self._spare = (bq.Image(image=blank, scales=self._scales) for _ in range(2))
         for catcher in (self._catcher, self._spare):
@@ -52,6 +54,8 @@ class FigureView:
             scales=self._scales, colors=[INK], fill=False, default_size=130, stroke_width=2
         )
         self._rules = bq.Lines(scales=self._scales, colors=[INK], stroke_width=1.2)
+        state = area(np.zeros(0), np.zeros(0), LIT, 0.2)[1] | {"stroke_width": 1}
+        self._bands = bq.Lines(scales=self._scales, **state)
         self._brush: Any = None
         self.figure = bq.Figure(
             axes=[
@@ -64,62 +68,68 @@ class FigureView:
         self._legend = styled(widgets.HTML(), "mdw-legend")
         self.box = styled(widgets.VBox([self._legend, self.figure]), "mdw-part")
 
-    def draw(self, plot: Plot, width: float = 1.0) -> None:
-        """Show `plot`, which has the share `width` of the panel."""
+    @property
+    def is_zoomed(self) -> bool:
+        """Whether some of the plot is out of view."""
+        return (self._x, self._y) != self._whole
+
+    def draw(self, plot: Plot, fresh: bool = False) -> None:
+        """Show `plot`. The zoom stays, unless it is `fresh` or has other axes."""
         if self.plot and (self.plot.x.label, self.plot.y.label) != (plot.x.label, plot.y.label):
             # A click that is on its way from the old plot is in other units, and must be dropped.
             self._catcher, self._spare = self._spare, self._catcher
-        self.plot, (self._x, self._y) = plot, scales(plot)
-        self._size = (int(590 * width) - 60, 230)
-        for name, scale in (("x", self._x), ("y", self._y)):
-            low, high = sorted((scale.low, scale.high))
-            _update(self._scales[name], min=low, max=high, reverse=scale.low > scale.high)
-        self._draw_axes(plot, width)
-        used: dict[type, int] = defaultdict(int)
-        marks = []
-        for kind, state in (
-            drawing for mark in plot.all_marks() for drawing in self._drawings(mark)
-        ):
-            if used[kind] == len(self._pool[kind]):
-                self._pool[kind].append(kind(scales=self._scales, enable_hover=False, **state))
-            else:
-                _update(self._pool[kind][used[kind]], **state)
-            marks.append(self._pool[kind][used[kind]])
-            used[kind] += 1
-        _update(self._catcher, **self._whole())
-        self.figure.marks = [*marks, self._rules, self._rings, self._catcher]
+            fresh = True
+        if fresh:
+            self._window, self._widest = [None, None], [0.0, 0.0]
+        self.plot, self._whole = plot, scales(plot)
         self._legend.value = html.legend(plot)
-        # The browser may still be loading a recent picture, so only older ones are freed.
-        held = [mark.image for mark in self._pool[bq.Image]]
-        while len(self._pictures) > 48 + len(held):
-            if (oldest := self._pictures.popleft()) in held:
-                self._pictures.append(oldest)
-            else:
-                close_all(oldest)
+        self._render(plot)
 
-    def mark(self, frames: Ints) -> None:
-        """Mark where the selected frames are."""
-        link = self.plot.link if self.plot else None
-        x: ArrayLike = []
-        y: ArrayLike | None = []
-        if link and link.locate and len(frames):
-            x, y = link.locate(frames[:: 1 + len(frames) // _MOST_MARKED])
-        at = np.atleast_1d(self._x.position(x))
-        on_map = self.plot is not None and any(isinstance(m, Heatmap) for m in self.plot.marks)
-        self._rings.colors = self._rules.colors = [_ON_MAPS if on_map else INK]
-        if y is None:
-            at = at if len(at) <= 12 else np.array([at.min(), at.max()])
-            ends = np.tile([self._y.low, self._y.high, np.nan], len(at))
-            _update(self._rules, x=np.repeat(at, 3), y=ends)
-            _update(self._rings, x=[], y=[])
-        else:
-            u, v, _ = _finite(at, self._y.position(y))
-            _update(self._rules, x=[], y=[])
-            _update(self._rings, x=u, y=v, default_size=130 if len(u) <= 12 else 30)
+    def resize(self, room: tuple[float, float, float]) -> None:
+        """Draw again for the room that the browser has given."""
+        if not np.allclose(room, self.room, atol=(3, 3, 0.01), rtol=0):
+            self.room = room
+            if self.plot is not None:
+                self._render(self.plot)
+
+    def zoom(self, across: Span, up: Span) -> None:
+        """Show these fractions of the present view, which may reach beyond 0 and 1."""
+        if self.plot is not None:
+            self._window = [
+                (scale.low + a * (scale.high - scale.low), scale.low + b * (scale.high - scale.low))
+                for scale, (a, b) in ((self._x, across), (self._y, up))
+            ]
+            self._render(self.plot)
+            for k, scale in enumerate((self._x, self._y)):
+                self._window[k] = None if scale is self._whole[k] else (scale.low, scale.high)
+
+    def reset(self) -> None:
+        """Show the whole plot."""
+        if self.plot is not None:
+            self._window, self._widest = [None, None], [0.0, 0.0]
+            self._render(self.plot)
+
+    def hover(self, u: float, v: float, times: FrameTimes | None) -> dict[str, Any]:
+        """The lines of text for these fractions of the view, and the fractions of their datum."""
+        if self.plot is None:
+            return {"lines": []}
+        x, y = (s.value(s.low + f * (s.high - s.low)) for s, f in ((self._x, u), (self._y, v)))
+        reading = read_out(self.plot, self._pointer(x, y), times)
+        if reading.point is None:
+            return {"lines": reading.lines}
+        at = float(self._x.fraction(reading.point[0])), float(self._y.fraction(reading.point[1]))
+        return {"lines": reading.lines, "at": at}
+
+    def mark(self, frames: Ints, residues: Sequence[int | str]) -> None:
+        """Mark where the selected frames and residues are."""
+        self._marked = frames, residues
+        if self.plot is not None:
+            self._mark_frames(self.plot, frames)
+            self._mark_residues(self.plot, residues)
 
     def set_brushing(self, on: bool) -> None:
         """Let a drag select a region. A brush takes the clicks, so it is one or the other."""
-        on = on and bool(self.plot and self.plot.link and self.plot.link.brush)
+        on = on and self.plot is not None and self.plot.can_brush()
         if on and self._brush is None:
             self._brush = bq.interacts.BrushSelector(
                 x_scale=self._scales["x"], y_scale=self._scales["y"], color="#909090"
@@ -129,17 +139,18 @@ class FigureView:
 
     def click(self, x: float, y: float) -> None:
         """Act as if the plot was clicked at these values."""
-        width, height = self._size
-        across, up = self._x, self._y
         if self.plot is not None:
-            click = Click(x, y, lambda u, v: (width * across.fraction(u), height * up.fraction(v)))
-            self._on_click(self.plot, click)
+            self._on_click(self.plot, self._pointer(x, y))
 
     def close(self) -> None:
         """Free the figure, its spare marks and its pictures."""
         self.plot = None
-        close_all([self.box, self._catcher, self._spare, self._rings, self._rules, self._brush])
-        close_all([*self._pool.values(), *self._pictures])
+        close_all([self.box, self._catcher, self._spare, self._rings, self._rules, self._bands])
+        close_all([self._brush, *self._pool.values(), *self._pictures])
+
+    def _pointer(self, x: float, y: float) -> Click:
+        (width, height), across, up = self._size, self._x, self._y
+        return Click(x, y, lambda u, v: (width * across.fraction(u), height * up.fraction(v)))
 
     def _clicked(self, catcher: Any, event: dict[str, Any]) -> None:
         if catcher is self._catcher:
@@ -152,9 +163,49 @@ class FigureView:
             x, y = self._x.value, self._y.value
             self._on_brush(self.plot, (x(x0), x(x1)), (y(y0), y(y1)))
 
-    def _draw_axes(self, plot: Plot, width: float) -> None:
-        ticks = self._x.ticks(max(3, round(8 * width))), self._y.ticks(6)
-        across, up = (6.3 * max(map(len, names.values()), default=0) for names in ticks)
+    def _render(self, plot: Plot) -> None:
+        self._x, self._y = x, y = [
+            whole if window is None else zoomed(whole, *window)
+            for whole, window in zip(self._whole, self._window, strict=True)
+        ]
+        for name, scale in (("x", x), ("y", y)):
+            low, high = sorted((scale.low, scale.high))
+            _update(self._scales[name], min=low, max=high, reverse=scale.low > scale.high)
+        self._draw_axes(plot)
+        used: dict[type, int] = defaultdict(int)
+        marks = []
+        for mark in plot.all_marks():
+            part = visible(mark, x, y) if self.is_zoomed else mark
+            for kind, state in drawings(part, x, y, self._size, self.room[2]):
+                if "image" in state:  # new bytes do not repaint a mark; only a new widget does
+                    state["image"] = widgets.Image(value=state["image"])
+                    self._pictures.append(state["image"])
+                if used[kind] == len(self._pool[kind]):
+                    self._pool[kind].append(kind(scales=self._scales, enable_hover=False, **state))
+                else:
+                    _update(self._pool[kind][used[kind]], **state)
+                marks.append(self._pool[kind][used[kind]])
+                used[kind] += 1
+        _update(self._catcher, **everywhere(x, y))
+        self.figure.marks = [*marks, self._bands, self._rules, self._rings, self._catcher]
+        self.mark(*self._marked)
+        # The browser may still be loading a recent picture, so only older ones are freed.
+        held = [mark.image for mark in self._pool[bq.Image]]
+        while len(self._pictures) > 48 + len(held):
+            if (oldest := self._pictures.popleft()) in held:
+                self._pictures.append(oldest)
+            else:
+                close_all(oldest)
+
+    def _draw_axes(self, plot: Plot) -> None:
+        width, height = self.room[:2]
+        width = min(width, height + 30) if plot.square else width
+        ticks = self._x.ticks(max(3, int(width / 74))), self._y.ticks(max(4, int(height / 46)))
+        # bqplot takes 300 ms to follow a new margin, so one is not given back while a slider moves.
+        across, up = self._widest = [
+            max(widest, 6.3 * max(3, *map(len, names.values()), 0))
+            for widest, names in zip(self._widest, ticks, strict=True)
+        ]
         below = 0.62 * across + 26 if plot.x.rotate else 32
         has_map = any(isinstance(mark, Heatmap) for mark in plot.marks)
         for axis, spec, names, offset in zip(
@@ -175,90 +226,56 @@ class FigureView:
                 grid_lines="none" if has_map else "solid",
                 visible=not plot.hide_axes,
             )
-        left = up + (32 if plot.y.label else 14)
-        margin = {"top": 7, "right": 16, "bottom": round(below + 6), "left": round(left)}
-        self.figure.fig_margin = dict.fromkeys(margin, 8) if plot.hide_axes else margin
+        margins = np.array([[up + (32 if plot.y.label else 14), 16], [7, below + 6]])
+        margins = np.full((2, 2), 8.0) if plot.hide_axes else margins
+        size = np.maximum(self.room[:2] - margins.sum(axis=1), 20)
+        if plot.square:
+            margins += ((size - size.min()) / 2)[:, None]
+            size[:] = size.min()
+        self._size = int(size[0]), int(size[1])
+        sides = zip(("left", "right", "top", "bottom"), margins.ravel().tolist(), strict=True)
+        self.figure.fig_margin = {side: round(margin) for side, margin in sides}
 
-    def _drawings(self, mark: Mark) -> Iterator[Drawing]:
-        x, y = self._x, self._y
-        match mark:
-            case Line():
-                u, v = thin_line(x.position(mark.x), y.position(mark.y))
-                yield _line(u, v, mark.color, mark.width, mark.dashed, mark.opacity)
-            case Rule():
-                u = np.array([x.low, x.high]) if mark.x is None else x.position([mark.x] * 2)
-                v = np.array([y.low, y.high]) if mark.y is None else y.position([mark.y] * 2)
-                yield _line(u, v, mark.color, 1.2, mark.dashed, 1.0)
-            case Band():
-                u, high, kept = _finite(x.position(mark.x), y.position(mark.high))
-                low = y.floored(mark.low)[kept]
-                outline = np.append(u, u[::-1]), np.append(low, high[::-1])
-                yield _area(*outline, mark.color, mark.opacity)
-            case Bars():
-                across, up = outlines(mark)
-                colors = np.broadcast_to(np.array(mark.color), len(across))
-                for color in dict.fromkeys(colors.tolist()):
-                    own = (colors == color) & np.isfinite(across + up).all(axis=1)
-                    path = _one_path(x.floored(across[own])), _one_path(y.floored(up[own]))
-                    yield _area(*path, color, mark.opacity)
-            case Heatmap():
-                picture = self._picture(map_pixels(mark, self._size[0] - 30))
-                yield bq.Image, {"image": picture, "x": mark.x, "y": mark.y, "pixelated": True}
-            case Points() if np.size(mark.x) > SCATTER_POINTS:
-                picture = self._picture(cloud_pixels(mark, x, y, self._size))
-                yield bq.Image, {"image": picture, "pixelated": False} | self._whole()
-            case Points():
-                yield _scatter(mark, x, y)
-            case Text():
-                u, v, kept = _finite(x.position(mark.x), y.position(mark.y))
-                state = {"x": u, "y": v, "text": np.array(mark.text, str)[kept]}
-                state |= {"colors": [mark.color], "align": mark.align, "font_weight": "normal"}
-                offset = {"x_offset": mark.offset[0], "y_offset": -mark.offset[1]}
-                yield bq.Label, state | offset | {"default_size": 11, "apply_clip": False}
+    def _mark_frames(self, plot: Plot, frames: Ints) -> None:
+        x: ArrayLike = []
+        y: ArrayLike | None = []
+        if plot.link and plot.link.locate and len(frames):
+            x, y = plot.link.locate(frames[:: 1 + len(frames) // _MOST_MARKED])
+        at = np.atleast_1d(self._x.position(x))
+        # Text colour would vanish at one end of a colour scale.
+        on_map = any(isinstance(mark, Heatmap) for mark in plot.marks)
+        self._rings.colors = self._rules.colors = [LIT if on_map else INK]
+        if y is None:
+            at = at if len(at) <= 12 else np.array([at.min(), at.max()])
+            ends = np.tile([self._y.low, self._y.high, np.nan], len(at))
+            _update(self._rules, x=np.repeat(at, 3), y=ends)
+            _update(self._rings, x=[], y=[])
+        else:
+            u, v, _ = finite(at, self._y.position(y))
+            _update(self._rules, x=[], y=[])
+            _update(self._rings, x=u, y=v, default_size=130 if len(u) <= 12 else 30)
 
-    def _whole(self) -> dict[str, Any]:
-        return {"x": [self._x.low, self._x.high], "y": [self._y.low, self._y.high]}
-
-    def _picture(self, pixels: Bytes) -> widgets.Image:
-        # Changing a picture's bytes does not repaint its mark; only a new widget does.
-        self._pictures.append(widgets.Image(value=_png(pixels)))
-        return self._pictures[-1]
-
-
-def _line(x: Any, y: Any, color: str, width: float, dashed: bool, opacity: float) -> Drawing:
-    state = {"x": x, "y": np.where(np.isnan(x), np.nan, y), "colors": [color]}
-    state |= {"stroke_width": width, "opacities": [opacity]}
-    return bq.Lines, _LINE | state | {"line_style": "dashed" if dashed else "solid"}
-
-
-def _area(x: Any, y: Any, color: str, opacity: float) -> Drawing:
-    fill = {"fill": "inside", "fill_colors": [color], "fill_opacities": [opacity]}
-    return bq.Lines, _line(x, y, color, 0.0, False, 1.0)[1] | fill
-
-
-def _scatter(points: Points, x: Scale, y: Scale) -> Drawing:
-    u, v, kept = _finite(x.position(points.x), y.position(points.y))
-    palette, index = point_colors(points)
-    colors = palette if len(palette) == 1 else [palette[i] for i in index[kept]] or [INK]
-    state = {"x": u, "y": v, "colors": colors, "marker": points.marker, "fill": not points.hollow}
-    state |= {"default_size": max(1, round(0.8 * points.size**2)), "opacities": [points.opacity]}
-    return bq.Scatter, state | {"stroke_width": 1.5 * points.hollow}
-
-
-def _one_path(corners: Doubles) -> Doubles:
-    return np.pad(corners, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
-
-
-def _finite(x: Any, y: Any) -> tuple[Any, Any, Bools]:
-    x, y = np.atleast_1d(x, y)
-    kept = np.isfinite(x) & np.isfinite(y)
-    return x[kept], y[kept], kept
+    def _mark_residues(self, plot: Plot, residues: Sequence[int | str]) -> None:
+        corners = [np.zeros((2, 0, 5))]
+        for k, (axis, other) in enumerate(((plot.x, self._y), (plot.y, self._x))):
+            if axis.residues is not None and residues:
+                at = np.asarray(axis.residues[0])[residues_named(axis.residues[1], residues)]
+                starts, ends = at[~np.isin(at - 1, at)] - 0.5, at[~np.isin(at + 1, at)] + 0.5
+                along = np.column_stack([starts, starts, ends, ends, starts])
+                full = np.tile([other.low, other.high, other.high, other.low, other.low], (len(along), 1))
+                corners.append(np.array([full, along] if k else [along, full]).reshape(2, -1, 5))
+        x, y = np.concatenate(corners, axis=1)
+        _update(self._bands, x=one_path(x), y=one_path(y))
 
 
 def _update(widget: Any, **state: Any) -> None:
+    """Send what has changed in one message. To traitlets, any new array is a change."""
     with widget.hold_sync():
         for name, value in state.items():
-            setattr(widget, name, value)
+            old = getattr(widget, name)
+            numbers = isinstance(old, np.ndarray) and old.dtype.kind == "f"
+            if not (numbers and np.array_equal(old, value, equal_nan=True)):
+                setattr(widget, name, value)
 
 
 def _js_number(value: float) -> str:
@@ -266,8 +283,3 @@ def _js_number(value: float) -> str:
     if value and abs(value) < 1e-6:
         return np.format_float_scientific(value, trim="-", exp_digits=1)
     return np.format_float_positional(value, trim="-")
-
-
-def _png(pixels: Bytes) -> bytes:
-    Image.fromarray(pixels).save(file := io.BytesIO(), "png", compress_level=1)
-    return file.getvalue()

@@ -56,7 +56,7 @@ class Host:
         self.lock = threading.RLock()
         self.cache = StageCache()
         self.threads = chosen_threads()
-        self.viewer = Viewer(self.step)
+        self.viewer = Viewer(self.step, self.pick, self.lock)
         self.guest: Guest | None = None
         """The widget on show."""
 
@@ -66,6 +66,9 @@ class Host:
 
     def changed(self, guest: Guest) -> None:
         """Hear that a widget has a new result, or that its result has gone stale."""
+
+    def drawn(self) -> None:
+        """Hear that a widget has drawn a panel."""
 
     def show(self, guest: Guest) -> None:
         """Show a widget's selected frames."""
@@ -82,6 +85,11 @@ class Host:
         """Select the frame that the player has reached."""
         if self.guest is not None:
             self.guest.follow([frame])
+
+    def pick(self, residues: list[int | str]) -> None:
+        """Select the residues that were clicked in 3D."""
+        if self.guest is not None:
+            self.guest.widget.selected_residues = residues
 
     def close(self) -> None:
         """Free the view and the cache."""

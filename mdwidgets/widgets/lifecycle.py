@@ -1,28 +1,34 @@
 """The life cycle of every widget and of the Explorer: start, work, report, cancel and close."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
 import traitlets
+from IPython.display import display
 
 from mdwidgets.errors import Cancelled, FileError, InputError, quiet
 from mdwidgets.io import Trajectory
+from mdwidgets.plots.spec import Content
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets import exports
 from mdwidgets.widgets.host import Host
 from mdwidgets.widgets.parts import close_all
+from mdwidgets.widgets.scene import residue_labels
+from mdwidgets.widgets.snapshot import Snapshot, unattended
 from mdwidgets.widgets.status import Status
-from mdwidgets.widgets.traits import Frames, frame_list
+from mdwidgets.widgets.traits import Selection, frame_list, residue_list
 from mdwidgets.widgets.worker import Job, Worker
 
 
 class LiveWidget(widgets.VBox):
     """Computes on one background thread and writes files on another, under one status line."""
 
-    selected_frames = Frames()
+    selected_frames = Selection()
+    selected_residues = Selection()
 
     trajectory: Trajectory | None = None
     _ready = False
@@ -43,11 +49,36 @@ class LiveWidget(widgets.VBox):
             self._worker.close()
             self._exporter.close()
             self._status.finish()
+            self._snapshot.close()
             self._release()
         if getattr(self, "comm", None) is not None:
             held = [self.children, self.layout]
             super().close()
             close_all(held)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: run this cell to use it>"
+
+    def _ipython_display_(self) -> None:
+        display(self._repr_mimebundle_(), raw=True)
+        if self._ready:
+            self._snapshot.display()
+            if unattended():
+                with suppress(Exception):  # the widget shows it
+                    self.wait()
+
+    def wait(self, timeout: float | None = None) -> Any:
+        """Block until what is shown matches the settings."""
+        raise NotImplementedError
+
+    def _waited(self) -> None:
+        """The last step of `wait`. A notebook that runs unattended may end at any moment."""
+        if unattended():
+            self._snapshot.update()
+
+    def _described(self) -> tuple[list[str], Content]:
+        """The findings on show, and the open panel."""
+        raise NotImplementedError
 
     def _release(self) -> None:
         """Free what the subclass holds. No work is running."""
@@ -62,6 +93,8 @@ class LiveWidget(widgets.VBox):
 
     def _run_in(self, host: Host) -> None:
         self._host, self._message = host, ""
+        self._snapshot = Snapshot(self._described)
+        self.observe(lambda change: host.viewer.light(change.new), "selected_residues")
         self._status = Status(self.cancel, self._resume)
         self._worker = Worker(host.lock, self._finished, host.threads)
         self._exporter = Worker(host.lock, self._exported, host.threads)
@@ -123,6 +156,17 @@ class LiveWidget(widgets.VBox):
         except Exception as error:
             self._status.fail(error)
 
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Keep the worker from drawing meanwhile, and show errors in the widget."""
+        with self._host.lock, self._reporting():
+            yield
+
     @traitlets.validate("selected_frames")
     def _check_frames(self, proposal: Any) -> list[int]:
         return frame_list(proposal["value"], self.trajectory.n_frames if self.trajectory else None)
+
+    @traitlets.validate("selected_residues")
+    def _check_residues(self, proposal: Any) -> list[int | str]:
+        traj = self.trajectory
+        return residue_list(proposal["value"], traj and partial(residue_labels, traj))

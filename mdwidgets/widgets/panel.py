@@ -1,52 +1,112 @@
 """The plotting area: a row of tabs, and the parts of the open one side by side."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+import anywidget
 import ipywidgets as widgets
 import numpy as np
+import traitlets
 
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.arrays import Ints
 from mdwidgets.plots import html
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Content, Note, Plot, parts
 from mdwidgets.widgets.figure import FigureView
-from mdwidgets.widgets.parts import close_all, styled
+from mdwidgets.widgets.parts import close_all, resource, set_class, set_visible, styled
+
+_MORE = "More plots"
+
+
+class Pointer(anywidget.AnyWidget):
+    """The zoom buttons. ``pointer.js`` also reports the plots' sizes, and hovers and drags."""
+
+    _esm = resource("pointer.js")
+    zoomed = traitlets.List[bool]().tag(sync=True)
+    brushing = traitlets.Bool().tag(sync=True)
+
+
+class Tabs:
+    """A button for each main panel, and a menu of the others."""
+
+    def __init__(self) -> None:
+        self.on_open: Callable[[str], None] = lambda title: None
+        self.buttons = styled(widgets.ToggleButtons(), "mdw-tabs")
+        self.menu = styled(widgets.Dropdown(tooltip="The other plots of this result"), "mdw-more")
+        self._setting = False
+        for control in (self.buttons, self.menu):
+            control.observe(self._chosen, "value")
+
+    def offer(self, main: Sequence[str], others: Sequence[str], current: str) -> None:
+        """Show these titles, with `current` as the open one."""
+        self._setting = True
+        try:
+            for control, titles in ((self.buttons, main), (self.menu, (_MORE, *others))):
+                if control.options != tuple(titles):
+                    control.options = tuple(titles)
+            self.buttons.value = current if current in main else None
+            self.menu.value = current if current in others else _MORE
+            set_class(self.menu, "mdw-open-tab", current in others)
+            set_visible(self.menu, bool(others))
+        finally:
+            self._setting = False
+
+    def _chosen(self, change: Any) -> None:
+        if not self._setting and change.new is not None:
+            self.on_open(self.buttons.options[0] if change.new == _MORE else change.new)
 
 
 class PanelView:
-    """Draws whichever panel it is given into the same few figures, so hidden tabs cost nothing."""
+    """Draws whichever panel it is given into the same few figures, so hidden tabs cost nothing.
+
+    What the pointer asks for is done within `guard`.
+    """
 
     def __init__(
-        self, on_click: Callable[[Plot, Click], None], on_brush: Callable[[Plot, Span, Span], None]
+        self,
+        on_click: Callable[[Plot, Click], None],
+        on_brush: Callable[[Plot, Span, Span], None],
+        guard: Callable[[], AbstractContextManager[Any]] = nullcontext,
     ) -> None:
-        self._handlers = on_click, on_brush
+        self._handlers, self._guard = (on_click, on_brush), guard
         self._figures: list[FigureView] = []
         self._words: list[widgets.HTML] = []
-        self._frames: Ints = np.zeros(0, np.int64)
+        self._marked: tuple[Ints, Sequence[int | str]] = np.zeros(0, np.int64), ()
+        self._room, self._title = (594.0, 298.0, 1.0), ""
+        self._times: FrameTimes | None = None
+        self.content: Content = []
         self.shown: list[FigureView] = []
-        self.tabs = styled(widgets.ToggleButtons(), "mdw-tabs")
+        self.tabs, self.pointer = Tabs(), styled(Pointer(), "mdw-tools")
+        self.pointer.on_msg(self._asked)
         self.brush = widgets.ToggleButton(
-            description="Brush", tooltip="Drag a rectangle on the plot to select all its frames"
+            description="Brush", tooltip="Drag a rectangle on the plot to select all that is in it"
         )
         self.brush.observe(self._set_brushing, "value")
+        bar = styled(widgets.HBox([self.tabs.buttons, self.tabs.menu, self.pointer]), "mdw-bar")
         self._parts = styled(widgets.HBox(), "mdw-parts")
         self._caption = styled(widgets.HTML(), "mdw-caption")
-        self.box = styled(widgets.VBox([self.tabs, self._parts, self._caption]), "mdw-stage")
+        self.box = styled(widgets.VBox([bar, self._parts, self._caption]), "mdw-stage")
 
-    def draw(self, content: Content) -> None:
-        """Show a panel."""
-        wanted = parts(content)
+    def draw(self, content: Content, title: str = "", times: FrameTimes | None = None) -> None:
+        """Show a panel. While its `title` stays the same, so does the zoom."""
+        wanted, fresh = parts(content), title != self._title
         total = sum(part.share for part in wanted)
-        self.shown, children, texts = [], [], 0
+        self.content, self._title, self._times = content, title, times
+        shown: list[FigureView] = []
+        children, texts = [], 0
         for part in wanted:
+            flex = f"{part.share / total} 1 0"
             if isinstance(part, Plot):
-                if len(self.shown) == len(self._figures):
+                if len(shown) == len(self._figures):
                     self._figures.append(FigureView(*self._handlers))
-                figure = self._figures[len(self.shown)]
-                figure.draw(part, part.share / total)
-                figure.mark(self._frames)
-                self.shown.append(figure)
+                shown.append(figure := self._figures[len(shown)])
+                if figure.box.layout.flex != flex:  # a guess, until the browser has measured it
+                    width, height, density = self._room
+                    figure.room = (width * part.share / total, height - 20, density)
+                figure.draw(part, fresh)
+                figure.mark(*self._marked)
                 children.append(figure.box)
             else:
                 if texts == len(self._words):
@@ -58,19 +118,19 @@ class PanelView:
                     if isinstance(part, Note)
                     else html.table(part)
                 )
-            children[-1].layout.flex = f"{part.share / total} 1 0"
-        self._parts.children = children
+            children[-1].layout.flex = flex
+        self.shown, self._parts.children = shown, children
         captions = (getattr(part, "caption", "") for part in wanted)
         self._caption.value = html.escape(" ".join(filter(None, captions)))
-        links = [part.link for part in wanted if isinstance(part, Plot)]
-        self.brush.disabled = not any(link and link.brush for link in links)
+        self.brush.disabled = not any(isinstance(p, Plot) and p.can_brush() for p in wanted)
+        self.pointer.zoomed = [figure.is_zoomed for figure in shown]
         self._set_brushing()
 
-    def mark(self, frames: Sequence[int]) -> None:
-        """Mark the selected frames, in this panel and in later ones."""
-        self._frames = np.array(frames, np.int64)
+    def mark(self, frames: Sequence[int], residues: Sequence[int | str] = ()) -> None:
+        """Mark the selected frames and residues, in this panel and in later ones."""
+        self._marked = np.array(frames, np.int64), residues
         for figure in self.shown:
-            figure.mark(self._frames)
+            figure.mark(*self._marked)
 
     def close(self) -> None:
         """Free every figure."""
@@ -79,5 +139,27 @@ class PanelView:
         close_all([self.box, self.brush, self._words])
 
     def _set_brushing(self, _: Any = None) -> None:
+        self.pointer.brushing = self.brush.value and not self.brush.disabled
         for figure in self.shown:
             figure.set_brushing(self.brush.value)
+
+    def _asked(self, _: Any, request: dict[str, Any], buffers: Any) -> None:
+        """Serve ``pointer.js``, which holds its next request of a kind back until it is answered."""
+        answer: dict[str, Any] = {}
+        with self._guard():
+            chosen = [f for k, f in enumerate(self.shown) if request.get("figure", k) == k]
+            if request["kind"] == "size":
+                density = min(request["density"], 2)
+                self._room = (*request["whole"], density)
+                for figure, (width, height) in zip(chosen, request["figures"], strict=False):
+                    figure.resize((width, height, density))
+            elif request["kind"] == "hover":
+                answer = chosen[0].hover(*request["at"], self._times) if chosen else {}
+            else:
+                for figure in chosen:
+                    if request.get("reset"):
+                        figure.reset()
+                    else:
+                        figure.zoom(request["x"], request["y"])
+                self.pointer.zoomed = [figure.is_zoomed for figure in self.shown]
+        self.pointer.send({"kind": request["kind"], **answer})

@@ -32,6 +32,14 @@ def set_visible(widget: Any, visible: bool) -> None:
     set_class(widget, "mdw-hidden", not visible)
 
 
+def fold(label: str, tooltip: str, content: Any) -> widgets.ToggleButton:
+    """A button that shows and hides `content`, which starts hidden."""
+    toggle = widgets.ToggleButton(description=label, tooltip=tooltip)
+    toggle.observe(lambda change: set_visible(content, change.new), "value")
+    set_visible(content, False)
+    return toggle
+
+
 def stylesheet() -> widgets.HTML:
     """An invisible widget that carries ``style.css``."""
     return styled(widgets.HTML(f"<style>{resource('style.css')}</style>"), "mdw-hidden")

@@ -1,7 +1,7 @@
 """Turn frames into a scene for ``view.js``: superposed models, their colours and their labels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,22 @@ from mdwidgets.io.formats.pdb import PdbTemplate, pdb_text
 from mdwidgets.io.system.selection import NAMED
 from mdwidgets.plots import colors, html
 from mdwidgets.plots.colors import ColorScale
-from mdwidgets.text import format_time
+from mdwidgets.text import format_time, residues_named
 
+STYLES = {
+    "Automatic": None,
+    "Cartoon": "cartoon",
+    "Backbone": "trace",
+    "Sticks": "atoms",
+    "Spheres": "spheres",
+}
+COLORINGS = {
+    "The method's value": "method",
+    "Chain": "chain",
+    "Secondary structure": "secondary",
+    "Displacement": "displacement",
+}
+UNLIT: dict[str, Any] = {"atoms": [], "labels": {}}
 MOST_MODELS = 8
 _MOST_ATOMS = 40_000  # in a scene; past this, fewer frames are shown
 _STICK_RESIDUES = 40  # side chains would clutter anything larger
@@ -67,6 +81,9 @@ class _Shown:
         self.atoms = atoms
         self.template = PdbTemplate(traj.topology, atoms)
         self.owners = np.array([traj.topology.atom(atom).residue.index for atom in atoms.tolist()])
+        own, self.places = np.unique(self.owners, return_inverse=True)
+        self.labels = residue_labels(traj, own)
+        self.message: dict[str, Any] | None = None
 
 
 class SceneMaker:
@@ -82,8 +99,17 @@ class SceneMaker:
         self._targets: dict[bytes, Floats] = {}
         self._shown: _Shown | None = None
 
-    def make(self, frames: Sequence[int], look: Decoration) -> tuple[dict[str, Any], str]:
+    def make(
+        self,
+        frames: Sequence[int],
+        look: Decoration,
+        style: str | None = None,
+        coloring: str = "method",
+    ) -> tuple[dict[str, Any], str]:
         """The scene, and its legend in HTML. Of many frames, an even sample is shown."""
+        style = style or self._style
+        if coloring == "displacement":
+            frames, look = frames[:2], self._displacement(frames, look)
         room = int(np.clip(_MOST_ATOMS // len(self._atoms), 2, MOST_MODELS))
         sample = even_sample(len(frames), room)
         shown = [frames[k] for k in sample]
@@ -95,15 +121,21 @@ class SceneMaker:
             self._shown = _Shown(self.traj, atoms)
         template, owners = self._shown.template, self._shown.owners
         xyz = self.superposed(shown, atoms, look)
+        if self._shown.message is None:
+            pdb, places = template.atom_lines(xyz[0]) + "END\n", self._shown.places.tolist()
+            self._shown.message = {"pdb": pdb, "labels": self._shown.labels, "owners": places}
         secondary = self._secondary(xyz, atoms, owners)
+        key = html.color_bar(look.scale) if look.scale else ""
+        paints = [self._atom_colors(look, k, owners) for k in sample]
+        if coloring in ("chain", "secondary"):
+            paints, key = self._categories(coloring, owners, secondary)
         models, keys = [], []
         for order, k in enumerate(sample):
             ghost = look.ghosts and order > 0
             color = look.colors[k] if k < len(look.colors) else colors.category(order)
             model = {
-                "pdb": template.atom_lines(xyz[order]) + "END\n",
                 "color": color,
-                "colors": self._atom_colors(look, k, owners),
+                "colors": paints[order],
                 "opacity": 0.45 if ghost else 1.0,
                 "secondary": secondary[order],
                 "sticks": len(self.traj.residues) <= _STICK_RESIDUES
@@ -115,18 +147,36 @@ class SceneMaker:
             name = f"{look.names[k]}: " if k < len(look.names) and look.names[k] else ""
             glyph = "" if model["colors"] else "●"
             keys.append(html.key(color, name + self.label(frames[k]), glyph, 0.6 if ghost else 1))
-        scene = {"style": self._style, "models": models, "frames": ",".join(map(str, shown))}
-        scene["focus"] = np.searchsorted(atoms, focus).tolist()
+        scene = {"style": style, "models": models, "frames": ",".join(map(str, shown)), "xyz": xyz}
+        scene |= {"atoms": self._shown.message, "focus": np.searchsorted(atoms, focus).tolist()}
         counted = f"{len(shown)} of {len(frames):,} frames. " if len(shown) < len(frames) else ""
         ends = xyz[0, np.searchsorted(atoms, pairs)]
         lengths = "".join(
             f" · {d:.1f} Å here" for d in np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         )
-        heads = [
-            html.color_bar(look.scale) if look.scale else "",
-            html.escape(counted + look.note + lengths),
-        ]
+        heads = [key, html.escape(counted + look.note + lengths)]
         return scene, "".join(f"<div>{line}</div>" for line in (*heads, *keys) if line)
+
+    def positions(self, frame: int, look: Decoration) -> Floats:
+        """(atoms, 3): where the atoms of the last scene are in another frame."""
+        assert self._shown is not None
+        return self.superposed([frame], self._shown.atoms, look)[0]
+
+    def lit(self, residues: Sequence[int | str]) -> dict[str, Any]:
+        """The last scene's atoms in these residues, and each residue's label by an atom of it."""
+        if (shown := self._shown) is None or not residues:
+            return UNLIT
+        places = residues_named(shown.labels, residues)
+        members = {k: np.flatnonzero(shown.places == k) for k in places}
+        return {
+            "atoms": [atom for own in members.values() for atom in own.tolist()],
+            "labels": {str(own[len(own) // 2]): shown.labels[k] for k, own in members.items()},
+        }
+
+    def residue_of(self, atom: int) -> str:
+        """The label of the residue of one of the last scene's atoms."""
+        assert self._shown is not None
+        return self._shown.labels[self._shown.places[atom]]
 
     def label(self, frame: int) -> str:
         """A frame's number in the loaded trajectory, its time and its file."""
@@ -180,12 +230,49 @@ class SceneMaker:
         atoms = np.intersect1d(self.traj.select("backbone", minimum=1), self._atoms)
         return atoms, self.traj.topology.subset(atoms)
 
+    def _displacement(self, frames: Sequence[int], look: Decoration) -> Decoration:
+        """Colour by how far residues lie apart in two frames; or in one, and the very first."""
+        pair, residues = [*frames, 0][:2], self.traj.residues
+        if not len(residues):
+            return replace(look, note="Displacement is shown for amino acids only.")
+        atoms, back = np.unique(residues.ca, return_inverse=True)
+        first, second = self.superposed(pair, atoms, look)[:, back]
+        moved = np.linalg.norm(first - second, axis=1)
+        name = f"Displacement from frame {self.traj.source_of(pair[1])[0]} (Å)"
+        scale = ColorScale(name, 0, max(1.0, float(np.ceil(np.quantile(moved, 0.95)))), "plasma")
+        return replace(look, residue_values=lambda _: moved, scale=scale, ghosts=True, note="")
+
+    def _categories(self, coloring: str, owners: Ints, secondary: Any) -> tuple[list[Any], str]:
+        """Each model's colours by atom, for its chains or its secondary structure; and their key."""
+        if coloring == "chain":
+            chains = np.full(self.traj.topology.n_residues, -1)
+            chains[self.traj.residues.index] = self.traj.residues.chain
+            names = list(dict.fromkeys(self.traj.residues.chain_id.tolist()))
+            palette = {f"chain {n}": colors.CYCLE[k % 8] for k, n in enumerate(names)}
+            kinds = [chains[owners]] * len(secondary)
+        else:
+            palette = {"helix": colors.HELIX, "strand": colors.STRAND}
+            letters = (np.frombuffer((s or "l" * len(owners)).encode(), "S1") for s in secondary)
+            kinds = [np.select([each == b"h", each == b"e"], [0, 1], -1) for each in letters]
+        codes = np.array([int(code[1:], 16) for code in (*palette.values(), colors.GREY)])
+        key = "".join(html.key(code, name) for name, code in list(palette.items())[:8])
+        return [codes[each].tolist() for each in kinds], key
+
     def _atom_colors(self, look: Decoration, k: int, owners: Any) -> list[int] | None:
         if look.residue_values is None or look.scale is None:
             return None
         values = np.full(self.traj.topology.n_residues, np.nan)
         values[self.traj.residues.index] = look.residue_values(k)
         return [int(code[1:], 16) for code in look.scale.hex(values[owners])]
+
+
+def residue_labels(traj: Trajectory, residues: Ints | None = None) -> list[str]:
+    """The labels of residues by their index in the topology; by default, of all that are drawn."""
+    if residues is None:
+        residues = np.unique([traj.topology.atom(a).residue.index for a in _solute(traj).tolist()])
+    known = dict(zip(traj.residues.index.tolist(), traj.residues.label.tolist(), strict=True))
+    others = (traj.topology.residue(index) for index in residues.tolist())
+    return [known.get(each.index) or f"{each.name} {each.resSeq}" for each in others]
 
 
 def _solute(traj: Trajectory, hydrogens: bool = False) -> Ints:

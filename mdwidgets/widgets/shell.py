@@ -7,7 +7,7 @@ import ipywidgets as widgets
 
 from mdwidgets.plots.html import escape
 from mdwidgets.widgets.panel import PanelView
-from mdwidgets.widgets.parts import close_all, row, set_class, set_visible, styled
+from mdwidgets.widgets.parts import close_all, fold, row, set_class, set_visible, styled
 from mdwidgets.widgets.status import Status
 
 
@@ -27,11 +27,11 @@ class Shell:
         self._controls = [row(controls), row(more)]
         self._code = styled(widgets.HTML(), "mdw-hidden")
         explanation = styled(widgets.HTML(help_html), "mdw-help")
-        toggle = _fold("More", "Show the other settings", self._controls[1])
+        toggle = fold("More", "Show the other settings", self._controls[1])
         set_visible(toggle, bool(more))
         self._controls[0].children += (toggle,)
         self.tools = row([panel.brush, export], "mdw-footer")
-        self.tools.children += (_fold("How to read this", "Explain the plots", explanation),)
+        self.tools.children += (fold("How to read this", "Explain the plots", explanation),)
         self.header = widgets.VBox([self.finding, *self._controls, status.notices])
         self.stage = panel.box
         line = row([status.bar, self.tools], "mdw-footer")
@@ -50,10 +50,3 @@ class Shell:
     def close(self) -> None:
         """Free every part."""
         close_all([self.header, self.stage, self.footer])
-
-
-def _fold(label: str, tooltip: str, content: Any) -> widgets.ToggleButton:
-    toggle = widgets.ToggleButton(description=label, tooltip=tooltip)
-    toggle.observe(lambda change: set_visible(content, change.new), "value")
-    set_visible(content, False)
-    return toggle

@@ -1,5 +1,6 @@
 """Validated traits for a widget's settings."""
 
+from collections.abc import Callable, Sequence
 from inspect import Parameter, Signature, signature
 from typing import Any
 
@@ -9,6 +10,7 @@ from traitlets import TraitError, TraitType
 from mdwidgets.checks import Setting
 from mdwidgets.errors import InputError, SettingError
 from mdwidgets.methods import Method
+from mdwidgets.text import listed, residue_spellings
 
 
 class InvalidSetting(SettingError, TraitError):
@@ -40,11 +42,11 @@ class SettingTrait(TraitType[Any, Any]):
             super().set(owner, value)
 
 
-class Frames(TraitType[Any, Any]):
-    """A list of frames, checked by its owner. Unlike ``traitlets.Any``, it checks None too."""
+class Selection(TraitType[Any, Any]):
+    """A list of frames or residues, checked by its owner. Unlike ``traitlets.Any``, it checks None too."""
 
     def make_dynamic_default(self) -> list[int]:
-        """No frames."""
+        """Nothing."""
         return []
 
 
@@ -68,7 +70,7 @@ def spelt_out(cls: Any, headline: str) -> Signature:
     }
     defaults = {name: trait.default_value for name, trait in traits.items()}
     for name, default in (
-        defaults | dict.fromkeys(["trajectory", "selected_frames", "panel", "layout"])
+        defaults | dict.fromkeys(["trajectory", "selected_frames", "selected_residues", "panel", "layout"])
     ).items():
         kind = Parameter.POSITIONAL_OR_KEYWORD if name == headline else Parameter.KEYWORD_ONLY
         named.setdefault(name, Parameter(name, kind, default=default))
@@ -88,3 +90,20 @@ def frame_list(value: Any, n_frames: int | None) -> list[int]:
         last = f" to {n_frames - 1:,}" if n_frames else " up"
         raise InvalidSetting(f"Frames are whole numbers from 0{last}, not {str(value)[:80]}.")
     return list(dict.fromkeys(frames.tolist()))
+
+
+def residue_list(value: Any, labels: Callable[[], Sequence[str]] | None) -> list[int | str]:
+    """Check one residue or several, against the `labels` that there are, if those are known."""
+    given = [] if value is None else [value] if np.isscalar(value) else value
+    names = [n.item() if isinstance(n, np.generic) else n for n in given] if np.iterable(given) else [given]
+    if any(type(name) not in (int, str) for name in names):
+        raise InvalidSetting(f"Residues are numbers, or text such as 'B:52', not {str(value)[:80]}.")
+    if names and labels:
+        known = labels()
+        spellings = {each for label in known for each in residue_spellings(label)}
+        if missing := [str(name) for name in names if str(name) not in spellings]:
+            raise InvalidSetting(
+                f"There is no residue {listed(missing)}. Use the numbers of your file, or 'B:52' "
+                f"for one chain's. The residues run from {known[0]} to {known[-1]}."
+            )
+    return list(dict.fromkeys(names))

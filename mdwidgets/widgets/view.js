@@ -1,34 +1,50 @@
-// Runs once in each NGL view, with `this` as the view. It adds mdwShow(scene).
+// Runs once in each NGL view, with `this` as the view. It draws the scenes that Canvas sends.
 if (!this.mdwShow) {
-  const stage = this.stage;
-  let seen = false, gone = false, loading = false, next = null, refit = false;
+  const stage = this.stage, LIT = "#ff3d6e";
+  let seen = false, gone = false, loading = false, next = null, refit = false, turned = false;
+  let pdb = null, structures = [], shown = [], highlight = { atoms: [], labels: {} };
 
-  // Scenes are sent whole, so nglview need not mirror components and cameras to Python.
-  for (const signal of ["componentAdded", "componentRemoved", "parametersChanged"]) {
+  // Python keeps the scene, so nglview need not mirror components, cameras and picks to it.
+  for (const signal of ["componentAdded", "componentRemoved", "parametersChanged", "clicked"]) {
     stage.signals[signal].removeAll();
   }
   this.serialize_camera_orientation = () => {};
   this.mouseOverDisplay = () => {};
-  this.$pickingInfo.css({ color: "#222", padding: "0" });
+  this.$pickingInfo.css({ color: "var(--mdw-ink)", background: "none", top: "3px", left: "4px", padding: "0", opacity: 1 });
 
   const theme = () => stage.setParameters({
     backgroundColor: getComputedStyle(this.el).getPropertyValue("--jp-layout-color1").trim() || "white",
-    fogNear: 60, fogFar: 130, clipDist: 0, cameraType: "orthographic",
+    fogNear: 60, fogFar: 130, clipDist: 0, cameraType: "orthographic", tooltip: false,
   });
   const themes = new MutationObserver(theme);
   themes.observe(document.body, { attributeFilter: ["data-jp-theme-name", "data-jp-theme-light"] });
   theme();
 
-  const fit = () => { if (stage.compList.length) stage.autoView(); };
+  // NGL's own autoView leaves room for any rotation, and so half of the view empty.
+  const fit = () => {
+    const { width, height, rotationGroup, perspectiveCamera } = stage.viewer;
+    if (!shown.length || !seen) return;
+    if (!turned && height > 1.1 * width) stage.viewerControls.spin([0, 0, 1], Math.PI / 2);
+    turned = true;
+    const box = new NGL.Box3(), point = new NGL.Vector3(), turn = rotationGroup.quaternion;
+    for (const { component } of shown) {
+      component.structure.eachAtom((atom) => box.expandByPoint(atom.positionToVector3(point).applyQuaternion(turn)));
+    }
+    const size = box.getSize(new NGL.Vector3()).addScalar(3);
+    const tall = 1.04 * Math.max(size.y, (size.x * height) / width);
+    stage.viewerControls.center(box.getCenter(point).applyQuaternion(turn.clone().conjugate()));
+    stage.viewerControls.distance(tall / 2 / Math.tan((perspectiveCamera.fov * Math.PI) / 360));
+  };
   // NGL's canvas follows neither its box nor the window, and starts at 0 by 0 when hidden.
   this.el.style.position = "relative";
   stage.viewer.container.style.position = "absolute";
   const sizes = new ResizeObserver(() => {
     const { clientWidth: width, clientHeight: height } = this.el;
     if (!width || !height) return;
+    const other = !seen || width !== stage.viewer.width || height !== stage.viewer.height;
     this.setSize(width + "px", height + "px");
-    if (!seen) fit();
     seen = true;
+    if (other) fit();
   });
   sizes.observe(this.el);
 
@@ -46,9 +62,18 @@ if (!this.mdwShow) {
     stage.viewer.renderer.forceContextLoss();
   });
 
-  const add = (structure, model, scene) => {
-    const component = stage.addComponentFromObject(structure);
-    structure.mdwColors = model.colors;
+  const atomOf = (picked) => picked?.atom || picked?.closestBondAtom;
+  stage.mouseControls.remove("clickPick-left");
+  stage.signals.clicked.add((picked) => {
+    this.send({ type: "mdw_pick", atom: atomOf(picked)?.index ?? null, add: stage.mouseObserver.shiftKey });
+  });
+  stage.signals.hovered.add((picked) => {
+    const atom = atomOf(picked);
+    this.$pickingInfo.text(atom ? `${this.mdwResidues.labels[this.mdwResidues.owners[atom.index]]} ${atom.atomname}` : "");
+  });
+
+  const dress = (component, model, scene) => {
+    const { structure } = component, add = (kind, options) => component.addRepresentation(kind, { ...paint, ...options });
     if (model.secondary) {
       structure.eachAtom((atom) => {
         structure.residueStore.sstruc[atom.residueIndex] = model.secondary.charCodeAt(atom.index);
@@ -57,28 +82,71 @@ if (!this.mdwShow) {
     const paint = { color: model.colors ? byAtom : model.color, opacity: model.opacity };
     const size = model.opacity < 1 ? 0.55 : 1;
     if (scene.focus.length) {  // what is measured keeps its colour, and what it is fitted on fades
-      component.addRepresentation("licorice", { ...paint, sele: "@" + scene.focus.join(","), radiusSize: 0.45 * size });
+      add("licorice", { sele: "@" + scene.focus.join(","), radiusSize: 0.45 * size });
       if (!model.colors) paint.color = "#a8adb3";
       paint.opacity *= 0.5;
     }
     if (scene.style === "cartoon") {
-      component.addRepresentation("cartoon", { ...paint, radiusScale: 0.9 * size, aspectRatio: 4 });
-      component.addRepresentation("base", { ...paint, radiusSize: 0.25 * size });
-      if (model.sticks) {
-        const sele = "not hydrogen and polymer and sidechainAttached";
-        component.addRepresentation("licorice", { ...paint, sele, radiusSize: 0.13 });
-      }
-      const radiusSize = (structure.residueStore.count > 40 ? 0.35 : 0.13) * size;
-      component.addRepresentation("licorice", { ...paint, sele: "not polymer", radiusSize });
+      // Large proteins show no more with finer ribbons, and play far slower.
+      const mesh = structure.residueStore.count > 100 ? { subdiv: 4, radialSegments: 6 } : {};
+      add("cartoon", { radiusScale: 0.9 * size, aspectRatio: 4, ...mesh });
+      add("base", { radiusSize: 0.25 * size });
+      if (model.sticks) add("licorice", { sele: "polymer and sidechainAttached", radiusSize: 0.13 });
+      add("licorice", { sele: "not polymer", radiusSize: (structure.residueStore.count > 40 ? 0.35 : 0.13) * size });
+    } else if (scene.style === "trace") {
+      add("backbone", { radiusSize: 0.4 * size });
+      add("ball+stick", { sele: "not polymer" });
+    } else if (scene.style === "spheres") {
+      add("spacefill", {});
     } else {
-      if (scene.style === "trace") component.addRepresentation("backbone", { ...paint, radiusSize: 0.4 * size });
-      component.addRepresentation("ball+stick", { ...paint, sele: scene.style === "trace" ? "not polymer" : "all" });
+      add("ball+stick", { aspectRatio: 1.3, radiusSize: 0.2 * size });
     }
     if (model.distances.length) {
-      const atoms = model.distances.flat().join(",");
-      component.addRepresentation("distance", { color: "#d55e00", atomPair: model.distances, useCylinder: true, radiusSize: 0.1, labelVisible: false });
-      component.addRepresentation("spacefill", { color: "#d55e00", sele: "@" + atoms, radiusType: "size", radiusSize: 0.35 });
+      const color = "#d55e00", sele = "@" + model.distances.flat().join(",");
+      component.addRepresentation("distance", { color, atomPair: model.distances, useCylinder: true, radiusSize: 0.1, labelVisible: false });
+      component.addRepresentation("spacefill", { color, sele, radiusType: "size", radiusSize: 0.35 });
     }
+  };
+
+  let lights = [];
+  const light = () => {
+    lights.forEach((each) => each.parent.removeRepresentation(each));
+    lights = [];
+    this.el.dataset.residues = Object.values(highlight.labels).join(",");
+    if (!shown.length || !highlight.atoms.length) return;
+    const { component } = shown[0], anchors = Object.keys(highlight.labels);
+    const radius = component.structure.residueStore.count > 40 ? 0.9 : 0.4;
+    lights.push(component.addRepresentation("ball+stick", { color: LIT, sele: "@" + highlight.atoms.join(","), radiusSize: radius / 1.3, aspectRatio: 1.3 }));
+    if (anchors.length <= 6) {
+      lights.push(component.addRepresentation("label", {
+        sele: "@" + anchors.join(","), labelType: "text", labelText: highlight.labels, color: "#202020", zOffset: 200,
+        fixedSize: true, radiusType: "size", radiusSize: 1.5, attachment: "bottom-left", xOffset: 0.4, yOffset: 0.4,
+        showBackground: true, backgroundColor: "white", backgroundOpacity: 0.85, depthWrite: false,
+      }));
+    }
+  };
+
+  // Structures are parsed once and then only moved. They are dressed again if their look changes.
+  const draw = (scene, xyz) => {
+    shown.splice(scene.models.length).forEach(({ component }) => component.removeAllRepresentations());
+    scene.models.forEach((model, k) => {
+      const component = structures[k], { colors, ...rest } = model;
+      const look = JSON.stringify([rest, Boolean(colors), scene.style, scene.focus]);
+      component.structure.mdwColors = colors;
+      component.structure.updatePosition(xyz[k]);
+      if (shown[k]?.look === look) {
+        component.updateRepresentations({ position: true, color: Boolean(colors) });
+      } else {
+        component.removeAllRepresentations();
+        dress(component, model, scene);
+      }
+      shown[k] = { component, look };
+    });
+    highlight = scene.lit;
+    light();
+    if (refit) fit();
+    refit = false;
+    this.el.dataset.frames = scene.frames;
   };
 
   // Whether the picture is final. NGL smooths its edges once it has been still for a moment.
@@ -86,27 +154,40 @@ if (!this.mdwShow) {
     seen && !loading && !stage.tasks.count && !stage.viewer.renderPending && stage.viewer.isStill;
 
   // Only the newest scene is drawn, however fast they come.
-  this.mdwShow = async (scene) => {
-    next = scene;
-    refit = refit || scene.fit;
+  this.mdwShow = async (scene, xyz) => {
+    if (scene.atoms) {
+      ({ pdb, ...this.mdwResidues } = scene.atoms);
+      stage.removeAllComponents();
+      [structures, shown, lights] = [[], [], []];
+    }
+    next = [scene, xyz];
+    refit ||= scene.fit || !shown.length;
     if (loading) return;
     loading = true;
     try {
-      while (next && !gone) {
-        const current = next;
-        next = null;
-        const structures = await Promise.all(current.models.map(
-          (model) => NGL.autoLoad(new Blob([model.pdb], { type: "text/plain" }), { ext: "pdb" })));
-        if (next || gone) continue;
-        const first = !stage.compList.length;
-        stage.removeAllComponents();
-        structures.forEach((structure, k) => add(structure, current.models[k], current));
-        if (refit || first) stage.tasks.onZeroOnce(fit);
-        refit = false;
-        this.el.dataset.frames = current.frames;
+      while (!gone && structures.length < next[0].models.length) {
+        const text = pdb, structure = await NGL.autoLoad(new Blob([text], { type: "text/plain" }), { ext: "pdb" });
+        if (text === pdb && !gone) structures.push(stage.addComponentFromObject(structure));
       }
+      if (!gone) draw(...next);
     } finally {
       loading = false;
     }
   };
+
+  const floats = (view) => new Float32Array(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
+  this.listenTo(this.model, "msg:custom", (message, buffers) => {
+    if (message.type === "mdw_scene") {
+      this.mdwShow(message.scene, buffers.map(floats));
+    } else if (message.type === "mdw_move" && shown.length && !loading) {
+      shown[0].component.structure.updatePosition(floats(buffers[0]), false);
+      shown[0].component.updateRepresentations({ position: true });
+      this.el.dataset.frames = message.frame;
+    } else if (message.type === "mdw_light") {
+      highlight = message.lit;
+      if (loading) next[0].lit = highlight; else light();
+    } else if (message.type === "mdw_picture" && this.el.closest(".mdw-viewer").contains(document.activeElement)) {
+      stage.makeImage({ factor: 3, antialias: true, transparent: true }).then((blob) => NGL.download(blob, "structure.png"));
+    }
+  });
 }

@@ -1,6 +1,7 @@
-"""The 3D view: selected frames superposed, their labels, and a player."""
+"""The 3D view: selected frames superposed, their labels, a player and a menu."""
 
-import json
+import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,83 +11,76 @@ import numpy as np
 from mdwidgets.io import Trajectory
 from mdwidgets.plots.html import escape
 from mdwidgets.plots.links import closest
-from mdwidgets.widgets.ngl import NGLWidget
-from mdwidgets.widgets.parts import close_all, resource, styled
-from mdwidgets.widgets.scene import Decoration, SceneMaker
+from mdwidgets.text import residue_name, residues_named
+from mdwidgets.widgets.canvas import Canvas
+from mdwidgets.widgets.parts import close_all, fold, styled
+from mdwidgets.widgets.scene import COLORINGS, STYLES, UNLIT, Decoration, SceneMaker
 
-
-class Canvas(NGLWidget):
-    """nglview's front end, driven by whole scenes through ``view.js``.
-
-    The stock class queues commands on two threads that outlive it, and replays an archive of
-    them. Here the only state is the last scene, sent again to each view that appears.
-    """
-
-    _scene: dict[str, Any] | None = None
-
-    def draw(self, scene: dict[str, Any]) -> None:
-        """Replace what is shown."""
-        self._scene = scene
-        self._run(f"this.mdwShow && this.mdwShow({json.dumps(scene)})")
-
-    def _initialize_threads(self) -> None:
-        self.on_msg(self._received)
-
-    def _create_player(self) -> None:
-        # The front end insists on one. Without nglview's links to it, it can be freed.
-        self._iplayer = widgets.HBox([widgets.Play(), widgets.IntSlider()])
-
-    def _sync_with_layout(self) -> None:
-        pass
-
-    def _received(self, _: Any, message: Any, buffers: Any) -> None:
-        if isinstance(message, dict) and message.get("type") == "request_loaded":
-            self._run(resource("view.js"))
-            if self._scene is not None:
-                self.draw(self._scene)
-
-    def _run(self, code: str) -> None:
-        self.send(self._get_remote_call_msg("executeCode", target="Widget", args=[code]))
+_SPEEDS = (2, 5, 10, 20, 30)  # frames a second
+_SELECT_SECONDS = 0.4  # playing moves the molecule at every step, and the plots' marks this often
 
 
 class Viewer:
-    """Shows frames in `box`, and tells `on_step` when the user moves through them."""
+    """Shows frames in `box`. It tells `on_step` of a new frame, and `on_pick` of new residues."""
 
-    def __init__(self, on_step: Callable[[int], None]) -> None:
-        self._on_step = on_step
+    def __init__(
+        self,
+        on_step: Callable[[int], None],
+        on_pick: Callable[[list[int | str]], None],
+        lock: threading.RLock,
+    ) -> None:
+        self._on_step, self._on_pick, self._lock = on_step, on_pick, lock
         self.scenes: SceneMaker | None = None
         self.frames: list[int] = []
+        self._look, self._residues = Decoration(), list[int | str]()
         self._sequence: Any = None
         self._moving = self._interrupted = False
+        self._unselected: int | None = None
+        self._next_selection = 0.0
         self.canvas = styled(Canvas(), "mdw-canvas")
+        self.canvas.on_pick = self._picked
         self.labels = styled(widgets.HTML(), "mdw-frames")
         self.player = widgets.Play(interval=200, tooltip="Play the frames in order")
         self.slider = widgets.IntSlider(readout=False, tooltip="Step through the frames")
+        self.speed = widgets.Dropdown(
+            options=[(f"{n}/s", n) for n in _SPEEDS], value=5, tooltip="Frames a second"
+        )
         self.player.observe(self._stepped, "value")
+        self.player.observe(self._catch_up, "playing")
         self.slider.observe(self._stepped, "value")
-        transport = styled(widgets.HBox([self.player, self.slider]), "mdw-player")
-        self.box = styled(widgets.VBox([self.canvas, transport, self.labels]), "mdw-viewer")
+        self.speed.observe(lambda c: setattr(self.player, "interval", 1000 // c.new), "value")
+        controls = [self.player, self.slider, styled(self.speed, "mdw-speed")]
+        transport = styled(widgets.HBox(controls), "mdw-player")
+        parts = [self.canvas, transport, self.labels, *self._menu()]
+        self.box = styled(widgets.VBox(parts), "mdw-viewer")
 
     def show(self, traj: Trajectory, frames: Sequence[int], look: Decoration) -> None:
         """Show frames of `traj`, superposed on the first."""
         if self.scenes is None or self.scenes.traj is not traj:
             self.scenes, self._sequence = SceneMaker(traj), None
+        self._unselected = None
         if not frames:
             self.clear("Click a plot to see its frames here.")
             return
-        scene, self.labels.value = self.scenes.make(frames, look)
         # The camera stays where the user put it while they step, or while only colours change.
-        self.canvas.draw(scene | {"fit": not self._moving and list(frames) != self.frames})
-        self.frames = list(frames)
+        fit = not self._moving and list(frames) != self.frames
+        self.frames, self._look = list(frames), look
+        self._draw(fit)
         if not self._moving:
             if self._sequence is not None and frames[0] not in self._sequence:
                 self._interrupted = self.player.playing
                 self._sequence, self.player.playing = None, False
             self._place(frames[0])
 
+    def light(self, residues: Sequence[int | str]) -> None:
+        """Make these residues stand out, in this scene and in later ones."""
+        self._residues = list(residues)
+        if self.scenes is not None and self.frames:
+            self.canvas.light(self.scenes.lit(residues))
+
     def clear(self, message: str) -> None:
         """Show nothing, and say why."""
-        self.canvas.draw({"models": [], "frames": "", "fit": False})
+        self.canvas.draw({"models": [], "xyz": [], "frames": "", "fit": False, "lit": UNLIT})
         self.labels.value, self.frames = escape(message), []
 
     def play(self, frames: Sequence[int], start: bool = True) -> None:
@@ -100,6 +94,33 @@ class Viewer:
         """Free the view and its WebGL context."""
         close_all([self.box, self.canvas._widget_image])
         self.scenes = None
+
+    def _menu(self) -> list[Any]:
+        self.style = widgets.Dropdown(options=STYLES, description="Style")
+        self.coloring = widgets.Dropdown(options=COLORINGS, description="Colour by")
+        save = widgets.Button(description="Save PNG", tooltip="Download this view, enlarged")
+        save.on_click(lambda _: self.canvas.save_picture())
+        for control in (self.style, self.coloring):
+            control.observe(lambda _: self._draw(False), "value")
+        rows = [styled(self.style, "mdw-style"), styled(self.coloring, "mdw-coloring"), save]
+        menu = styled(widgets.VBox(rows), "mdw-view-menu")
+        toggle = fold("View", "Choose the style and the colours, or save a picture", menu)
+        return [styled(toggle, "mdw-view-toggle"), menu]
+
+    def _draw(self, fit: bool) -> None:
+        with self._lock:
+            if self.scenes is not None and self.frames:
+                chosen = self.style.value, self.coloring.value
+                scene, self.labels.value = self.scenes.make(self.frames, self._look, *chosen)
+                self.canvas.draw(scene | {"fit": fit, "lit": self.scenes.lit(self._residues)})
+
+    def _picked(self, atom: int | None, add: bool) -> None:
+        kept = self._residues if add else []
+        if atom is not None and self.scenes is not None:
+            label = self.scenes.residue_of(atom)
+            others = [name for name in kept if not residues_named([label], [name])]
+            kept = others if others != kept else [*kept, residue_name(label)]
+        self._on_pick(kept)
 
     def _place(self, frame: int) -> None:
         if self.scenes is None:
@@ -125,7 +146,25 @@ class Viewer:
                     self.player.value = self.slider.value
                     return
                 self._interrupted = False
-            self.player.value = self.slider.value = change.new
-            self._on_step(change.new if self._sequence is None else int(self._sequence[change.new]))
+            frame = change.new if self._sequence is None else int(self._sequence[change.new])
+            quick = change.owner is self.player and self.player.playing and self.speed.value > 5
+            if quick and len(self.frames) == 1 and time.monotonic() < self._next_selection:
+                with self._lock:
+                    self._unselected = frame
+                    self.canvas.move(frame, self.scenes.positions(frame, self._look))
+            else:
+                self.player.value = self.slider.value = change.new
+                self._on_step(frame)
+                self._next_selection = time.monotonic() + _SELECT_SECONDS
         finally:
             self._moving = False
+
+    def _catch_up(self, _: Any) -> None:
+        """On a pause, select the frame that is on show."""
+        if (frame := self._unselected) is not None and not self.player.playing:
+            self._place(frame)
+            self._moving = True
+            try:
+                self._on_step(frame)
+            finally:
+                self._moving = False

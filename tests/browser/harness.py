@@ -212,7 +212,13 @@ class Lab:
         return self.pixels(MOLECULE)
 
     def tab(self, title):
-        self.page.locator(".mdw-tabs button", has_text=title).last.click()
+        """Open a panel, by its button or from the menu."""
+        self.quiet()
+        bar = self.page.locator(".mdw-bar").last
+        if (button := bar.locator(".mdw-tabs button", has_text=title)).count():
+            button.last.click()
+        else:
+            bar.locator(".mdw-more select").select_option(label=title)
         self.quiet()
 
     def click_plot(self, x, y, part=0):

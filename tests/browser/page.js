@@ -19,7 +19,7 @@
   window.clearTimeout = (timer) => { timers.delete(timer); clear(timer); };
 
   const frame = () => new Promise(requestAnimationFrame);
-  const drawn = () => [...document.querySelectorAll(".mdw-parts, .mdw-viewer")];
+  const drawn = () => [...document.querySelectorAll(".mdw-stage, .mdw-viewer")];
 
   window.mdwQuiet = async (timeout) => {
     const kernel = window.jupyterapp?.shell.currentWidget.sessionContext?.session.kernel; // Voilà has none

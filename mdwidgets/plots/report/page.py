@@ -1,6 +1,5 @@
 """One self-contained HTML page of findings, figures, settings, versions and citations."""
 
-import base64
 import platform
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,8 +17,8 @@ from mdwidgets.plots import html
 from mdwidgets.plots.catalogue import captions, offered
 from mdwidgets.plots.report.checklist import MET, SOURCE, checklist
 from mdwidgets.plots.report.paragraph import methods_paragraph
-from mdwidgets.plots.spec import Content, Note, Panels, Plot, TablePanel, parts
-from mdwidgets.plots.static import render
+from mdwidgets.plots.spec import Content, Note, Panels, TablePanel, parts
+from mdwidgets.plots.static import picture_of
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 _STYLE = """
@@ -141,9 +140,8 @@ def _section(section: Section, numbers: Iterator[int], report: Progress) -> str:
 
 def _figure(title: str, content: Content, caption: str, dpi: int) -> str:
     shown, body = parts(content), []
-    if plots := [part for part in shown if isinstance(part, Plot)]:
-        picture = base64.b64encode(render(plots, "png", dpi)).decode()
-        body.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{picture}">')
+    if picture := picture_of(content, dpi):
+        body.append(html.image(picture, title))
     body += [html.table(part) for part in shown if isinstance(part, TablePanel)]
     body += [f"<p>{escape(part.text)}</p>" for part in shown if isinstance(part, Note)]
     return f"<figure>{''.join(body)}<figcaption>{caption}</figcaption></figure>"

@@ -1,0 +1,74 @@
+"""nglview's front end, driven through ``view.js``."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+
+from mdwidgets.arrays import Floats
+from mdwidgets.widgets.ngl import NGLWidget
+from mdwidgets.widgets.parts import resource
+
+
+class Canvas(NGLWidget):
+    """Sends the atoms when they change, and otherwise only coordinates and colours.
+
+    The stock class queues commands on two threads that outlive it, and replays an archive of
+    them. Here the only state is the last scene, sent again to each view that appears.
+    """
+
+    on_pick: Callable[[int | None, bool], None]
+    """Told which of the scene's atoms was clicked, if any, and whether Shift was held."""
+
+    _scene: dict[str, Any] | None = None
+    _sent: Any = None
+
+    def draw(self, scene: dict[str, Any]) -> None:
+        """Replace what is shown by a scene of `SceneMaker`."""
+        self._scene = scene
+        plain = {key: value for key, value in scene.items() if key != "xyz"}
+        if (atoms := plain.pop("atoms", self._sent)) is not self._sent:
+            self._sent = plain["atoms"] = atoms
+        self.send({"type": "mdw_scene", "scene": plain}, list(map(_bytes, scene["xyz"])))
+
+    def move(self, frame: int, xyz: Floats) -> None:
+        """Give the first model these coordinates, (atoms, 3), and change nothing else."""
+        self.send({"type": "mdw_move", "frame": str(frame)}, [_bytes(xyz)])
+
+    def light(self, lit: dict[str, Any]) -> None:
+        """Make some residues stand out."""
+        if self._scene is not None and self._scene["lit"] != lit:
+            self._scene["lit"] = lit
+            self.send({"type": "mdw_light", "lit": lit})
+
+    def save_picture(self) -> None:
+        """Have the browser download the view as a PNG."""
+        self.send({"type": "mdw_picture"})
+
+    def _initialize_threads(self) -> None:
+        self.on_msg(self._received)
+
+    def _create_player(self) -> None:
+        # The front end insists on one. Without nglview's links to it, it can be freed.
+        self._iplayer = widgets.HBox([widgets.Play(), widgets.IntSlider()])
+
+    def _sync_with_layout(self) -> None:
+        pass
+
+    def _received(self, _: Any, message: Any, buffers: Any) -> None:
+        kind = message.get("type") if isinstance(message, dict) else None
+        if kind == "request_loaded":
+            self._run(resource("view.js"))
+            self._sent = None
+            if self._scene is not None:
+                self.draw(self._scene)
+        elif kind == "mdw_pick":
+            self.on_pick(message["atom"], bool(message.get("add")))
+
+    def _run(self, code: str) -> None:
+        self.send(self._get_remote_call_msg("executeCode", target="Widget", args=[code]))
+
+
+def _bytes(xyz: Floats) -> bytes:
+    return np.asarray(xyz, "<f4").tobytes()
