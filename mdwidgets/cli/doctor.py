@@ -23,7 +23,13 @@ FRONT_END = {
     "ipywidgets>=8.1,<9": "the controls are made for this series",
     "jupyterlab>=4.4": "older versions cannot load the extensions",
 }
-EXTENSIONS = ("@jupyter-widgets/jupyterlab-manager", "anywidget", "bqplot", "bqscales", "nglview-js-widgets")
+EXTENSIONS = (
+    "@jupyter-widgets/jupyterlab-manager",
+    "anywidget",
+    "bqplot",
+    "bqscales",
+    "nglview-js-widgets",
+)
 
 
 def run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:

@@ -65,7 +65,9 @@ def point_colors(points: Points) -> tuple[list[str], Ints]:
     return list(points.color), index
 
 
-def cloud_pixels(points: Points, x: Scale, y: Scale, size: tuple[int, int], density: float = 1) -> Bytes:
+def cloud_pixels(
+    points: Points, x: Scale, y: Scale, size: tuple[int, int], density: float = 1
+) -> Bytes:
     """Every point of a cloud as a dot on an RGBA picture of (width, height), top row first.
 
     `density` is the picture's pixels to one of the marks' own.

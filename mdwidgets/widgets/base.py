@@ -96,7 +96,13 @@ class AnalysisWidget(Exporting):
             if headline[1:] or name in settings:
                 raise TypeError(f"{type(self).__name__} takes {name} second, and the rest by name.")
             settings[name] = headline[0]
-        known = {*self.trait_names(setting=True), "selected_frames", "selected_residues", "panel", "layout"}
+        known = {
+            *self.trait_names(setting=True),
+            "selected_frames",
+            "selected_residues",
+            "panel",
+            "layout",
+        }
         if unknown := settings.keys() - known:
             raise SettingError(
                 f"{type(self).__name__} has no setting {min(unknown)!r}. "

@@ -262,7 +262,9 @@ class FigureView:
                 at = np.asarray(axis.residues[0])[residues_named(axis.residues[1], residues)]
                 starts, ends = at[~np.isin(at - 1, at)] - 0.5, at[~np.isin(at + 1, at)] + 0.5
                 along = np.column_stack([starts, starts, ends, ends, starts])
-                full = np.tile([other.low, other.high, other.high, other.low, other.low], (len(along), 1))
+                full = np.tile(
+                    [other.low, other.high, other.high, other.low, other.low], (len(along), 1)
+                )
                 corners.append(np.array([full, along] if k else [along, full]).reshape(2, -1, 5))
         x, y = np.concatenate(corners, axis=1)
         _update(self._bands, x=one_path(x), y=one_path(y))

@@ -46,7 +46,9 @@ def drawings(
                 yield area(*path, color, mark.opacity)
         case Heatmap():
             # No more cells than the pixels that it covers, or the browser would drop some.
-            covered = (abs(np.diff(s.fraction(edges))[0]) for s, edges in ((x, mark.x), (y, mark.y)))
+            covered = (
+                abs(np.diff(s.fraction(edges))[0]) for s, edges in ((x, mark.x), (y, mark.y))
+            )
             cells = (max(1, int(n * c) - 2) for n, c in zip((width, height), covered, strict=True))
             picture = png(map_pixels(mark, *cells))
             yield bq.Image, {"image": picture, "x": mark.x, "y": mark.y, "pixelated": True}

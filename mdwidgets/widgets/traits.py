@@ -70,7 +70,8 @@ def spelt_out(cls: Any, headline: str) -> Signature:
     }
     defaults = {name: trait.default_value for name, trait in traits.items()}
     for name, default in (
-        defaults | dict.fromkeys(["trajectory", "selected_frames", "selected_residues", "panel", "layout"])
+        defaults
+        | dict.fromkeys(["trajectory", "selected_frames", "selected_residues", "panel", "layout"])
     ).items():
         kind = Parameter.POSITIONAL_OR_KEYWORD if name == headline else Parameter.KEYWORD_ONLY
         named.setdefault(name, Parameter(name, kind, default=default))
@@ -95,9 +96,15 @@ def frame_list(value: Any, n_frames: int | None) -> list[int]:
 def residue_list(value: Any, labels: Callable[[], Sequence[str]] | None) -> list[int | str]:
     """Check one residue or several, against the `labels` that there are, if those are known."""
     given = [] if value is None else [value] if np.isscalar(value) else value
-    names = [n.item() if isinstance(n, np.generic) else n for n in given] if np.iterable(given) else [given]
+    names = (
+        [n.item() if isinstance(n, np.generic) else n for n in given]
+        if np.iterable(given)
+        else [given]
+    )
     if any(type(name) not in (int, str) for name in names):
-        raise InvalidSetting(f"Residues are numbers, or text such as 'B:52', not {str(value)[:80]}.")
+        raise InvalidSetting(
+            f"Residues are numbers, or text such as 'B:52', not {str(value)[:80]}."
+        )
     if names and labels:
         known = labels()
         spellings = {each for label in known for each in residue_spellings(label)}

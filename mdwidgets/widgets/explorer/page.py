@@ -66,9 +66,7 @@ class Page:
         facts += [counted(len(traj.residues), "amino acid")] if len(traj.residues) else []
         facts.append(counted(traj.n_atoms, "atom"))
         if notes := len(traj.notes):
-            facts.append(
-                f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}"
-            )
+            facts.append(f"{counted(notes, 'repair')} or assumption{'s' if notes > 1 else ''}")
         line, kind = f"<b>{escape(traj.name)}</b> · {' · '.join(facts)}", "mdw-caption"
         if traj.warnings:
             flag = f"<b>⚠ {counted(len(traj.warnings), 'warning')}.</b> {escape(traj.warnings[0])}"
