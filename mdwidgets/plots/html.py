@@ -66,7 +66,7 @@ def table(sheet: TablePanel) -> str:
 def image(picture: bytes, words: str) -> str:
     """A PNG that needs no file, with `words` for those who cannot see it."""
     data = base64.b64encode(picture).decode()
-    return f'<img alt="{html.escape(words)}" style="max-width:100%" src="data:image/png;base64,{data}">'
+    return f'<img alt="{html.escape(words)}" src="data:image/png;base64,{data}">'
 
 
 def summary(findings: Sequence[str], content: Content, picture: bytes) -> str:

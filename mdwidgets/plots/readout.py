@@ -66,7 +66,7 @@ def residues_in(plot: Plot, x: Span, y: Span) -> list[str]:
 
 
 def _nearest(plot: Plot, pointer: Click) -> tuple[float, str, tuple[float, float] | None]:
-    """The distance in pixels to the nearest point of any line or cloud, its label, and the point."""
+    """The distance in pixels to the nearest point of a line or cloud, its label, and the point."""
     best: tuple[float, str, tuple[float, float] | None] = (np.inf, "", None)
     here = pointer.to_screen(pointer.x, pointer.y)
     bare = not any(isinstance(mark, Heatmap | Bars) for mark in plot.marks)

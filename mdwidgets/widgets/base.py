@@ -281,6 +281,7 @@ class AnalysisWidget(Exporting):
             complete=self._complete,
             state=self._state,
             panels=self._panels,
+            content=lambda: self._panel.content,
             decoration=self._decoration,
             picked=lambda: bool(self.selected_frames) and self._look[0] == self.selected_frames,
             follow=self._follow,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mdwidgets.plots.spec import Panels
+from mdwidgets.plots.spec import Content, Panels
 from mdwidgets.runtime.resources import chosen_threads
 from mdwidgets.runtime.stages import StageCache
 from mdwidgets.widgets.parts import set_visible
@@ -26,8 +26,8 @@ class Guest:
         What computes its results.
     stale, complete
         Whether the result on show belongs to other settings; whether it is the final one for these.
-    state, panels
-        The arguments that restore it, given its result; its tabs.
+    state, panels, content
+        The arguments that restore it, given its result; its tabs; what the open one shows.
     decoration, picked
         How its selected frames should look; whether they were picked in its own plots.
     follow, suggest
@@ -41,6 +41,7 @@ class Guest:
     complete: Callable[[], bool]
     state: Callable[[], dict[str, Any]]
     panels: Callable[[], Panels]
+    content: Callable[[], Content]
     decoration: Callable[[], Decoration]
     picked: Callable[[], bool]
     follow: Callable[[Sequence[int]], None]

@@ -144,7 +144,7 @@ class PanelView:
             figure.set_brushing(self.brush.value)
 
     def _asked(self, _: Any, request: dict[str, Any], buffers: Any) -> None:
-        """Serve ``pointer.js``, which holds its next request of a kind back until it is answered."""
+        """Serve ``pointer.js``, which holds its next request of a kind back until answered."""
         answer: dict[str, Any] = {}
         with self._guard():
             chosen = [f for k, f in enumerate(self.shown) if request.get("figure", k) == k]

@@ -243,7 +243,7 @@ class SceneMaker:
         return replace(look, residue_values=lambda _: moved, scale=scale, ghosts=True, note="")
 
     def _categories(self, coloring: str, owners: Ints, secondary: Any) -> tuple[list[Any], str]:
-        """Each model's colours by atom, for its chains or its secondary structure; and their key."""
+        """Each model's colours by atom, for its chains or its secondary structure; and a key."""
         if coloring == "chain":
             chains = np.full(self.traj.topology.n_residues, -1)
             chains[self.traj.residues.index] = self.traj.residues.chain

@@ -43,7 +43,7 @@ class SettingTrait(TraitType[Any, Any]):
 
 
 class Selection(TraitType[Any, Any]):
-    """A list of frames or residues, checked by its owner. Unlike ``traitlets.Any``, it checks None too."""
+    """Frames or residues, checked by its owner. Unlike ``traitlets.Any``, it checks None too."""
 
     def make_dynamic_default(self) -> list[int]:
         """Nothing."""

@@ -134,7 +134,7 @@ class Lab:
 
     def open(self, *cells):
         """Run these cells in a new notebook. Show the widget in the last, and name it ``w``."""
-        name = self.server.write_notebook(cells)
+        name = self.notebook = self.server.write_notebook(cells)
         self.visit(f"lab/workspaces/{name[:-6]}/tree/{name}")
         self.run_all()
         return self
@@ -223,11 +223,11 @@ class Lab:
 
     def click_plot(self, x, y, part=0):
         """Click at fractions of a plot's data area, from its bottom left."""
-        self.page.mouse.click(*self._on_plot(x, y, part))
+        self.page.mouse.click(*self.on_plot(x, y, part))
         self.quiet()
 
     def drag_plot(self, start, end, part=0):
-        self._drag(self._on_plot(*start, part), self._on_plot(*end, part))
+        self.drag(self.on_plot(*start, part), self.on_plot(*end, part))
 
     def drag_slider(self, name, fraction):
         """Drag the slider of the trait `name` to a fraction of its length."""
@@ -237,7 +237,7 @@ class Lab:
         handle = slider.locator(".noUi-handle").first.bounding_box()
         track = slider.locator(".noUi-base").bounding_box()
         y = handle["y"] + handle["height"] / 2
-        self._drag(
+        self.drag(
             (handle["x"] + handle["width"] / 2, y), (track["x"] + fraction * track["width"], y)
         )
 
@@ -255,10 +255,11 @@ class Lab:
         )
         self.page.locator("#jupyterlab-splash").wait_for(state="detached")
 
-    def screenshot(self, name, selector=None):
+    def screenshot(self, name, selector=None, keep_pointer=False):
         """Keep a picture in the folder MDWIDGETS_SCREENSHOTS, if that is set."""
         if folder := os.environ.get("MDWIDGETS_SCREENSHOTS"):
-            self.pixels(".mdw")
+            if not keep_pointer:
+                self.pixels(".mdw")
             target = self.page.locator(selector).last if selector else self.page
             target.screenshot(path=Path(folder) / f"{name}.png")
 
@@ -268,14 +269,14 @@ class Lab:
         )
         self.page.close()
 
-    def _on_plot(self, x, y, part):
+    def on_plot(self, x, y, part=0):
         figure = self.page.locator(PLOT).last.locator(".bqplot").nth(part)
         figure.scroll_into_view_if_needed()
         self.quiet()
         area = figure.locator(".plotarea_background").bounding_box()
         return area["x"] + x * area["width"], area["y"] + (1 - y) * area["height"]
 
-    def _drag(self, start, end):
+    def drag(self, start, end):
         self.page.mouse.move(*start)
         self.page.mouse.down()
         self.page.mouse.move(*end, steps=6)

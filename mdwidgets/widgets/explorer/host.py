@@ -13,9 +13,11 @@ class SharedHost(Host):
 
     shared = True
 
-    def __init__(self, explorer: LiveWidget, on_change: Callable[[Guest], None]) -> None:
+    def __init__(
+        self, explorer: LiveWidget, on_change: Callable[[Guest], None], on_draw: Callable[[], None]
+    ) -> None:
         super().__init__()
-        self.explorer, self._on_change = explorer, on_change
+        self.explorer, self._on_change, self._on_draw = explorer, on_change, on_draw
         self.sources: dict[Guest, Source] = {}
         self.newest: Guest
         self._origin: Guest | None = None
@@ -29,6 +31,10 @@ class SharedHost(Host):
         """Tell the Explorer."""
         if guest in self.sources:
             self._on_change(guest)
+
+    def drawn(self) -> None:
+        """Tell the Explorer."""
+        self._on_draw()
 
     def show(self, guest: Guest) -> None:
         """Take up a selection made in a tab, or redraw if only its look has changed."""
@@ -76,3 +82,7 @@ class SharedHost(Host):
     def step(self, frame: int) -> None:
         """Select the frame that the player has reached."""
         self.explorer.selected_frames = [frame]
+
+    def pick(self, residues: list[int | str]) -> None:
+        """Select the residues that were clicked in 3D."""
+        self.explorer.selected_residues = residues

@@ -20,7 +20,7 @@ _CLAMP = "display:-webkit-box;-webkit-box-orient:vertical;-webkit-line-clamp:5;o
 class Page:
     """What was loaded, the answers, the tabs, three slots for the open one, and the actions."""
 
-    def __init__(self, viewer: Any, status: Status, actions: Sequence[Any]) -> None:
+    def __init__(self, viewer: Any, timeline: Any, status: Status, actions: Sequence[Any]) -> None:
         self.loaded = styled(widgets.HTML(), "mdw-loaded")
         self._described: Any = None
         self.strip = styled(widgets.HTML(), "mdw-strip")
@@ -34,7 +34,7 @@ class Page:
         self._chrome = [self.strip, styled(self.tabs, "mdw-methods"), viewer, *actions[-1:]]
         body = styled(widgets.HBox([self._stage, viewer]), "mdw-body")
         own = row([*actions[:-1], status.bar, *actions[-1:]], "mdw-footer", "mdw-actions")
-        slots = [status.notices, self._header, body, self._footer, own]
+        slots = [status.notices, self._header, body, timeline, self._footer, own]
         self.children = [stylesheet(), self.loaded, self.strip, self.tabs, *slots]
 
     def show(self, stage: Any, header: Any = None, footer: Any = None) -> None:

@@ -61,6 +61,15 @@ class Source:
             return own.tolist()
         return list(dict.fromkeys(self._owners[own].tolist()))
 
+    def labels_to_whole(self, labels: Ints | None) -> Ints:
+        """Give each frame the label of the tab's frame that stands for it, or -1 if it is cut."""
+        assert self.whole is not None
+        whole = np.full(len(self.whole), -1)
+        if labels is not None and self.reduction is not None:
+            labels = labels[self._owners]
+        whole[slice(None) if self._kept is None else self._kept] = 0 if labels is None else labels
+        return whole
+
     def weights_to_whole(self, weights: Doubles) -> Doubles:
         """Share each frame's weight among the frames that it stands for. Those cut get none."""
         if self.reduction is not None:

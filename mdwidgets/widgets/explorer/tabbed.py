@@ -2,23 +2,27 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import traitlets
 
 from mdwidgets import examples
+from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.analysis.session import Cut
 from mdwidgets.checks import check_choice
 from mdwidgets.errors import Cancelled, InputError
 from mdwidgets.io import Trajectory
 from mdwidgets.methods import METHODS
+from mdwidgets.plots.spec import Content
 from mdwidgets.runtime.progress import ProgressCallback
 from mdwidgets.widgets.explorer.host import SharedHost
 from mdwidgets.widgets.explorer.page import Page
 from mdwidgets.widgets.explorer.source import Source
+from mdwidgets.widgets.explorer.timeline import Timeline
 from mdwidgets.widgets.host import Guest
 from mdwidgets.widgets.lifecycle import LiveWidget
-from mdwidgets.widgets.parts import close_all, styled
+from mdwidgets.widgets.parts import close_all, set_visible, styled
 from mdwidgets.widgets.traits import InvalidSetting
 
 
@@ -36,7 +40,7 @@ class Tabbed(LiveWidget):
     def __init__(self) -> None:
         super().__init__()
         self._guests: dict[str, Guest] = {}
-        self._run_in(SharedHost(self, self._guest_changed))
+        self._run_in(SharedHost(self, self._guest_changed, lambda: self._snapshot.schedule()))
         self._untouched = True
         self._cut: Cut | None = None
         self._carried: dict[str, dict[str, Any]] = {}  # settings for the tabs that a cut closed
@@ -66,6 +70,7 @@ class Tabbed(LiveWidget):
         self._worker.wait(left())
         for widget in self._widgets.values():
             widget.wait(left())
+        self._waited()
 
     def cancel(self) -> None:
         """Stop all work. Results so far stay."""
@@ -82,6 +87,10 @@ class Tabbed(LiveWidget):
             self.trajectory.close()
         close_all([self._page.message, self._spare])
 
+    def _described(self) -> tuple[list[str], Content]:
+        guest = self._host.guest
+        return list(self.answers.values()), [] if guest is None else guest.content()
+
     def _resume(self) -> None:
         self._show_tab()
 
@@ -89,13 +98,16 @@ class Tabbed(LiveWidget):
         return self.tab not in self._guests
 
     def _lay_out(self, actions: list[Any]) -> None:
-        self._page = Page(self._host.viewer.box, self._status, actions)
+        self._timeline = styled(Timeline(partial(setattr, self, "selected_frames")), "mdw-timeline")
+        self._timeline_of: Any = None
+        self._page = Page(self._host.viewer.box, self._timeline, self._status, actions)
         self._page.tabs.observe(lambda change: setattr(self, "tab", change.new), "value")
         self.children = self._page.children
-        styled(self, "mdw")
+        styled(self, "mdw", "mdw-explorer")
         self._ready = True
         self.observe(self._show_tab, "tab")
         self.observe(self._spread, "selected_frames")
+        self.observe(self._share_residues, "selected_residues")
 
     def _opened(self, name: str) -> Any:
         """A tab's widget, which starts computing if it is new."""
@@ -126,6 +138,8 @@ class Tabbed(LiveWidget):
             if name == "relevance":
                 widget.observe(self._share_states, "states")
             self._share_states()
+            self._share_residues()
+            widget.observe(self._take_residues, "selected_residues")
             self._refresh()
             if name == self.tab:
                 self._show_tab()
@@ -144,6 +158,25 @@ class Tabbed(LiveWidget):
             for name, widget in widgets.items():
                 if name in ("overview", "folding") and widget.has_trait("states"):
                     widget.states = states if self._source(name).reduction is reduction else None
+            self._draw_timeline()
+
+    def _draw_timeline(self) -> None:
+        traj, source = self.trajectory, self._source("relevance")
+        states = getattr(self._widgets.get("relevance"), "states", None)
+        set_visible(self._timeline, traj is not None)
+        if traj is not None and self._timeline_of != (now := (traj, states, self._cut)):
+            self._timeline_of = now
+            labels = source.labels_to_whole(None if states is None else states.labels)
+            self._timeline.draw(FrameTimes.of(traj), labels, () if states is None else states.names)
+            self._timeline.mark(self.selected_frames)
+
+    def _take_residues(self, change: Any) -> None:
+        with self._reporting():
+            self.selected_residues = change.new
+
+    def _share_residues(self, _: Any = None) -> None:
+        for widget in self._widgets.values():
+            widget.selected_residues = self.selected_residues
 
     def _show_tab(self, _: Any = None) -> None:
         with self._host.lock, self._reporting():
@@ -175,11 +208,14 @@ class Tabbed(LiveWidget):
     def _refresh(self, _: Any = None) -> None:
         stale = [name for name, guest in list(self._guests.items()) if guest.stale()]
         self._page.answer(self.answers, stale)
+        self._draw_timeline()
+        self._snapshot.schedule()
 
     def _spread(self, _: Any) -> None:
         self._untouched = not self.selected_frames
         with self._reporting():
             self._host.spread()
+            self._timeline.mark(self.selected_frames)
 
     def _measurement_table(self) -> Any:
         return examples.chignolin_measurements() if self._synthetic else self._measurements

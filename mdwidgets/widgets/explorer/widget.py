@@ -42,6 +42,8 @@ class Explorer(Keeping):
         ``explorer[name]`` is that tab's widget, with all its traits.
     selected_frames
         Frames of `traj`, shared by all tabs, including after a cut and on a reduction.
+    selected_residues
+        Residues by their numbers, or as ``"B:52"``, shared by all tabs.
 
     Examples
     --------
