@@ -22,6 +22,7 @@ NAMES = (
     "reduction",
     "biceps",
     "widgets",
+    "browser",
     "first_picture",
     "uncertainty",
 )
