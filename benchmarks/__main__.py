@@ -25,6 +25,7 @@ NAMES = (
     "browser",
     "first_picture",
     "uncertainty",
+    "forecast",
 )
 PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
 

@@ -82,7 +82,9 @@ def run() -> Iterator[Row]:
 
             run, top = map(str, systems.solvated(500))
             lab = Lab(browser, server)
-            lab.open(f"import mdwidgets as mdw\nw = mdw.OverviewWidget(mdw.load({run!r}, {top!r}))\nw")
+            lab.open(
+                f"import mdwidgets as mdw\nw = mdw.OverviewWidget(mdw.load({run!r}, {top!r}))\nw"
+            )
             lab.settle()
             lab.python(run="w.selected_frames = [0]; w._snapshot.update()")
             lab.choose("speed", "30/s")
@@ -90,7 +92,9 @@ def run() -> Iterator[Row]:
             lab.page.locator(".mdw-player .widget-play button").first.click()
             rate = lab.page.evaluate(PLAYED, 6) / 6
             case = "A step of the player, 214 residues in water"
-            yield Row(case, 1 / rate, target="50 ms", note=f"{rate:.0f} frames a second, of 30 asked for")
+            yield Row(
+                case, 1 / rate, target="50 ms", note=f"{rate:.0f} frames a second, of 30 asked for"
+            )
             lab.close()
         finally:
             server.stop()

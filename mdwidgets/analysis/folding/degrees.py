@@ -1,13 +1,15 @@
 """The one pass over the coordinates, a block of frames at a time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mdwidgets.analysis.correlation import Runs, runs_of
 from mdwidgets.analysis.folding.backbone import Backbone
 from mdwidgets.analysis.folding.segments import Numbering
+from mdwidgets.analysis.ordering import UNORDERED, WEIGHTED, why_no_series
 from mdwidgets.analysis.sampling import FrameTimes, strided_weights
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings
 from mdwidgets.io import Trajectory
@@ -32,6 +34,8 @@ class Degrees:
         (residues,): each column's chain.
     weights
         (frames,): the trajectory's own, summing to 1, or None.
+    no_series
+        Why the frames are no time series, as a clause to follow "because"; or empty.
     clock
         The first time and the step, or every time if they are uneven, in ps. It only repeats the
         result's ``timeline``, for programs written against 0.1.0.
@@ -44,6 +48,7 @@ class Degrees:
     labels: Strings
     chains: Strings
     weights: Doubles | None
+    no_series: str = ""
     clock: Clock = field(default=None, metadata=TRANSIENT)
 
     @property
@@ -75,8 +80,15 @@ def measure(
         labels=traj.residues.label,
         chains=traj.residues.chain_id,
         weights=weights,
+        no_series=why_no_series(traj, backbone.atoms),
         clock=clock_of(timeline, stride),
     )
+
+
+def runs_among_rows(timeline: FrameTimes, stride: int) -> Runs:
+    """The (start, stop) of each run among the frames that a stride keeps."""
+    edges = -(-np.array(timeline.run_bounds) // stride)
+    return tuple((start, stop) for start, stop in edges.tolist() if stop > start)
 
 
 def clock_of(timeline: FrameTimes, stride: int) -> Clock:
@@ -120,3 +132,24 @@ def _read(
 def read_backbone(traj: Trajectory, backbone: Backbone, frames: Any) -> Floats:
     """The backbone's coordinates, read inside a task that may be cancelled."""
     return traj.coordinates(backbone.atoms, frames, progress=check_cancelled)
+
+
+def upgrade(fields: dict[str, Any]) -> None:
+    """Complete a saved result's fields with what its file does not hold."""
+    degrees, stride = fields["degrees"], fields["settings"]["stride"]
+    if fields.get("timeline") is not None:
+        fields["degrees"] = replace(degrees, clock=clock_of(fields["timeline"], stride))
+        return
+    described, times = fields["inputs"]["trajectory"], degrees.clock
+    frames = np.arange(0, described["n_frames"], stride)
+    if isinstance(times, tuple):
+        frames = np.array([0, described["n_frames"] - 1])
+        times = times[0] + times[1] * frames / stride
+    fields["timeline"] = FrameTimes.recovered(described, frames, times)
+    no_series = "release 0.1.0 did not record whether the frames are a time series"
+    if degrees.weights is not None:
+        no_series = WEIGHTED
+    elif times is not None:
+        runs = runs_of(frames, fields["timeline"].run_bounds)
+        no_series = "" if all((np.diff(times[a:b]) > 0).all() for a, b in runs) else UNORDERED
+    fields["degrees"] = replace(degrees, no_series=no_series)
