@@ -1,5 +1,6 @@
 """Say what is under the pointer: its values, its residue, and its frame, run and time."""
 
+import re
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 
@@ -39,6 +40,8 @@ def read_out(plot: Plot, pointer: Click, times: FrameTimes | None) -> Reading:
     if len(frames) > 2:
         lines.append(counted(len(frames), "frame"))
     else:
+        if len(frames) == 1 and times is not None:  # it has its own time
+            lines = [line for line in lines if not re.match(r"Frame:|Time (in each run )?\(", line)]
         lines += [frame_words(int(frame), times) for frame in frames]
     return Reading(list(dict.fromkeys(filter(None, lines))), point)
 
@@ -71,7 +74,7 @@ def _nearest(plot: Plot, pointer: Click) -> tuple[float, str, tuple[float, float
     here = pointer.to_screen(pointer.x, pointer.y)
     bare = not any(isinstance(mark, Heatmap | Bars) for mark in plot.marks)
     for mark in plot.marks:
-        if isinstance(mark, Line | Points) and np.size(mark.x):
+        if isinstance(mark, Line | Points) and np.size(mark.x) and not getattr(mark, "guide", 0):
             x, y = np.atleast_1d(mark.x, mark.y)
             u, v = pointer.to_screen(x, y)
             # Along a curve, the place on x matters more than the height.

@@ -37,7 +37,10 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A line, broken at each NaN: `join` makes one of many. A `label` puts it in the legend."""
+    """A line, broken at each NaN: `join` makes one of many. A `label` puts it in the legend.
+
+    A `guide`, such as a running mean, is not read out under the pointer.
+    """
 
     x: ArrayLike
     y: ArrayLike
@@ -47,6 +50,7 @@ class Line:
     width: float = 1.8
     dashed: bool = False
     opacity: float = 1.0
+    guide: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from mdwidgets.plots.readout import read_out
 from mdwidgets.plots.spec import Heatmap, Plot
 from mdwidgets.plots.zoom import visible, zoomed
 from mdwidgets.text import residues_named
-from mdwidgets.widgets.marks import area, drawings, everywhere, finite, one_path, png
+from mdwidgets.widgets.marks import area, drawings, everywhere, finite, one_path, path, png
 from mdwidgets.widgets.parts import close_all, styled
 
 _MOST_MARKED = 200
@@ -248,7 +248,7 @@ class FigureView:
         if y is None:
             at = at if len(at) <= 12 else np.array([at.min(), at.max()])
             ends = np.tile([self._y.low, self._y.high, np.nan], len(at))
-            _update(self._rules, x=np.repeat(at, 3), y=ends)
+            _update(self._rules, **path(np.repeat(at, 3), ends))
             _update(self._rings, x=[], y=[])
         else:
             u, v, _ = finite(at, self._y.position(y))
@@ -267,7 +267,7 @@ class FigureView:
                 )
                 corners.append(np.array([full, along] if k else [along, full]).reshape(2, -1, 5))
         x, y = np.concatenate(corners, axis=1)
-        _update(self._bands, x=one_path(x), y=one_path(y))
+        _update(self._bands, **path(one_path(x), one_path(y)))
 
 
 def _update(widget: Any, **state: Any) -> None:

@@ -42,8 +42,8 @@ def drawings(
             colors = np.broadcast_to(np.array(mark.color), len(across))
             for color in dict.fromkeys(colors.tolist()):
                 own = (colors == color) & np.isfinite(across + up).all(axis=1)
-                path = one_path(x.floored(across[own])), one_path(y.floored(up[own]))
-                yield area(*path, color, mark.opacity)
+                corners = one_path(x.floored(across[own])), one_path(y.floored(up[own]))
+                yield area(*corners, color, mark.opacity)
         case Heatmap():
             # No more cells than the pixels that it covers, or the browser would drop some.
             covered = (
@@ -76,6 +76,13 @@ def everywhere(x: Scale, y: Scale) -> dict[str, Any]:
     return {"x": [x.low, x.high], "y": [y.low, y.high]}
 
 
+def path(x: Any, y: Any) -> dict[str, Any]:
+    """A line's state. It may not end in a break, or bqplot logs an error."""
+    y = np.where(np.isnan(x), np.nan, y)
+    end = np.flatnonzero(np.isfinite(y)).max(initial=-1) + 1
+    return {"x": np.asarray(x)[:end], "y": y[:end]}
+
+
 def one_path(corners: Doubles) -> Doubles:
     """One coordinate of several shapes, (shapes, corners), as a line with breaks."""
     return np.pad(corners, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
@@ -95,8 +102,7 @@ def png(pixels: Bytes) -> bytes:
 
 
 def _line(x: Any, y: Any, color: str, width: float, dashed: bool, opacity: float) -> Drawing:
-    state = {"x": x, "y": np.where(np.isnan(x), np.nan, y), "colors": [color]}
-    state |= {"stroke_width": width, "opacities": [opacity]}
+    state = path(x, y) | {"colors": [color], "stroke_width": width, "opacities": [opacity]}
     return bq.Lines, _LINE | state | {"line_style": "dashed" if dashed else "solid"}
 
 

@@ -34,7 +34,7 @@ function render({ model, el }) {
     document.fullscreenElement ? document.exitFullscreen() : el.closest(".mdw").requestFullscreen());
   const showZoom = () => {
     out.disabled = !model.get("zoomed").some(Boolean);
-    reset.style.visibility = out.disabled ? "hidden" : "";
+    reset.style.display = out.disabled ? "none" : "";
   };
   model.on("change:zoomed", showZoom);
   showZoom();
@@ -50,7 +50,7 @@ function render({ model, el }) {
   };
   const fractions = (area, event) => [(event.clientX - area.left) / area.width, (area.bottom - event.clientY) / area.height];
   const place = (element, area, [u, v]) => {
-    const origin = parts.parentElement.getBoundingClientRect();
+    const origin = el.getBoundingClientRect();
     element.style.left = `${area.left - origin.left + u * area.width}px`;
     element.style.top = `${area.bottom - origin.top - v * area.height}px`;
     element.hidden = false;

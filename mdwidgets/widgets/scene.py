@@ -14,7 +14,9 @@ from mdwidgets.analysis.rmsd import superpose
 from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.formats.pdb import PdbTemplate, pdb_text
+from mdwidgets.io.system.chains import NUCLEOTIDE
 from mdwidgets.io.system.selection import NAMED
+from mdwidgets.io.trajectory.view import system_of
 from mdwidgets.plots import colors, html
 from mdwidgets.plots.colors import ColorScale
 from mdwidgets.text import format_time, residues_named
@@ -80,9 +82,9 @@ class _Shown:
     def __init__(self, traj: Trajectory, atoms: Ints) -> None:
         self.atoms = atoms
         self.template = PdbTemplate(traj.topology, atoms)
-        self.owners = np.array([traj.topology.atom(atom).residue.index for atom in atoms.tolist()])
-        own, self.places = np.unique(self.owners, return_inverse=True)
-        self.labels = residue_labels(traj, own)
+        self.owners = system_of(traj).owner[atoms]
+        self.places = np.unique(self.owners, return_inverse=True)[1]
+        self.labels = residue_labels(traj, atoms)
         self.message: dict[str, Any] | None = None
 
 
@@ -91,10 +93,11 @@ class SceneMaker:
 
     def __init__(self, traj: Trajectory) -> None:
         self.traj = traj
-        residues = traj.residues
-        self._atoms = _solute(traj)
-        self._core = residues.ca[residues.ca >= 0] if len(residues) >= 3 else self._atoms
-        self._style = "cartoon" if residues.has_backbone else "trace" if len(residues) else "atoms"
+        self._system = system = system_of(traj)
+        self._atoms = system.solute()
+        self._core = system.spine if len(system.spine) >= 3 else self._atoms
+        ribbons = traj.residues.has_backbone or system.main_kind == NUCLEOTIDE
+        self._style = "cartoon" if ribbons else "trace" if len(traj.residues) else "atoms"
         self._anchor: int | None = None
         self._targets: dict[bytes, Floats] = {}
         self._shown: _Shown | None = None
@@ -124,6 +127,7 @@ class SceneMaker:
         if self._shown.message is None:
             pdb, places = template.atom_lines(xyz[0]) + "END\n", self._shown.places.tolist()
             self._shown.message = {"pdb": pdb, "labels": self._shown.labels, "owners": places}
+            self._shown.message["ligands"] = np.flatnonzero(~self._system.polymer()[atoms]).tolist()
         secondary = self._secondary(xyz, atoms, owners)
         key = html.color_bar(look.scale) if look.scale else ""
         paints = [self._atom_colors(look, k, owners) for k in sample]
@@ -201,7 +205,7 @@ class SceneMaker:
 
     def solute_pdb(self, frames: Sequence[int], look: Decoration) -> str:
         """The frames as superposed PDB models, with hydrogens and without solvent."""
-        atoms = _solute(self.traj, hydrogens=True)
+        atoms = self._system.solute(hydrogens=True)
         return pdb_text(self.traj.topology, self.superposed(frames, atoms, look), atoms)
 
     def _target(self, frame: int, fitted: Ints) -> Floats:
@@ -215,7 +219,7 @@ class SceneMaker:
 
     def _secondary(self, xyz: Any, atoms: Any, owners: Any) -> list[str | None]:
         """Each model's DSSP code by atom, which NGL would otherwise guess from Cα alone."""
-        if self._style != "cartoon":
+        if not self.traj.residues.has_backbone:
             return [None] * len(xyz)
         backbone, topology = self._backbone
         trace = mdtraj.Trajectory(xyz[:, np.searchsorted(atoms, backbone)] / 10, topology)
@@ -246,8 +250,9 @@ class SceneMaker:
         """Each model's colours by atom, for its chains or its secondary structure; and a key."""
         if coloring == "chain":
             chains = np.full(self.traj.topology.n_residues, -1)
-            chains[self.traj.residues.index] = self.traj.residues.chain
-            names = list(dict.fromkeys(self.traj.residues.chain_id.tolist()))
+            for k, chain in enumerate(self._system.chains):
+                chains[[*chain.residues, *chain.caps]] = k
+            names = [chain.name for chain in self._system.chains]
             palette = {f"chain {n}": colors.CYCLE[k % 8] for k, n in enumerate(names)}
             kinds = [chains[owners]] * len(secondary)
         else:
@@ -266,32 +271,16 @@ class SceneMaker:
         return [int(code[1:], 16) for code in look.scale.hex(values[owners])]
 
 
-def residue_labels(traj: Trajectory, residues: Ints | None = None) -> list[str]:
-    """The labels of residues by their index in the topology; by default, of all that are drawn."""
-    if residues is None:
-        residues = np.unique([traj.topology.atom(a).residue.index for a in _solute(traj).tolist()])
+def residue_labels(traj: Trajectory, atoms: Ints | None = None) -> list[str]:
+    """The labels of the residues of sorted `atoms`; by default, of all that are drawn."""
+    system = system_of(traj)
+    atoms = system.solute() if atoms is None else atoms
     known = dict(zip(traj.residues.index.tolist(), traj.residues.label.tolist(), strict=True))
-    others = (traj.topology.residue(index) for index in residues.tolist())
-    return [known.get(each.index) or f"{each.name} {each.resSeq}" for each in others]
-
-
-def _solute(traj: Trajectory, hydrogens: bool = False) -> Ints:
-    """Amino acids, caps and ligands. A kind of residue with many copies is solvent or lipid."""
-    amino = set(traj.residues.index.tolist())
-    others: dict[str, list[Any]] = {}
-    kept = []
-    for residue in traj.topology.residues:
-        if residue.index in amino:
-            kept.append(residue)
-        elif not residue.is_water:
-            others.setdefault(residue.name, []).append(residue)
-    for copies in others.values():
-        if not amino or len(copies) <= (4 if copies[0].n_atoms == 1 else 12):
-            kept += copies
-    atoms = [
-        atom.index
-        for residue in kept
-        for atom in residue.atoms
-        if hydrogens or getattr(atom.element, "atomic_number", 0) != 1
-    ]
-    return np.union1d(atoms or range(traj.n_atoms), traj.residues.ca[traj.residues.ca >= 0])
+    residues, firsts = np.unique(system.owner[atoms], return_index=True)
+    labels, polymer = [], system.polymer()
+    for index, atom in zip(residues.tolist(), atoms[firsts].tolist(), strict=True):
+        name, number, *_ = system.columns.residues[index]
+        labels.append(
+            known.get(index) or (system.label(atom) if polymer[atom] else f"{name} {number}")
+        )
+    return labels

@@ -80,6 +80,7 @@ if (!this.mdwShow) {
       });
     }
     const paint = { color: model.colors ? byAtom : model.color, opacity: model.opacity };
+    const ligands = this.mdwResidues.ligands.length ? "@" + this.mdwResidues.ligands.join(",") : "none";
     const size = model.opacity < 1 ? 0.55 : 1;
     if (scene.focus.length) {  // what is measured keeps its colour, and what it is fitted on fades
       add("licorice", { sele: "@" + scene.focus.join(","), radiusSize: 0.45 * size });
@@ -92,10 +93,10 @@ if (!this.mdwShow) {
       add("cartoon", { radiusScale: 0.9 * size, aspectRatio: 4, ...mesh });
       add("base", { radiusSize: 0.25 * size });
       if (model.sticks) add("licorice", { sele: "polymer and sidechainAttached", radiusSize: 0.13 });
-      add("licorice", { sele: "not polymer", radiusSize: (structure.residueStore.count > 40 ? 0.35 : 0.13) * size });
+      add("licorice", { sele: ligands, radiusSize: (structure.residueStore.count > 40 ? 0.35 : 0.13) * size });
     } else if (scene.style === "trace") {
       add("backbone", { radiusSize: 0.4 * size });
-      add("ball+stick", { sele: "not polymer" });
+      add("ball+stick", { sele: ligands });
     } else if (scene.style === "spheres") {
       add("spacefill", {});
     } else {

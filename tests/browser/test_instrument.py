@@ -36,9 +36,9 @@ def hover_and_zoom(lab):
     lab.screenshot("instrument-hover", keep_pointer=True)
 
     before = lab.python("w.selected_frames")
-    lab.drag_plot((0.4, 0.5), (0.45, 0.5))
+    lab.drag_plot((0.5, 0.5), (0.55, 0.5))
     close = view(lab)
-    np.testing.assert_allclose(close[0], whole[0, 0] + np.diff(whole[0]) * [0.4, 0.45], rtol=0.01)
+    np.testing.assert_allclose(close[0], whole[0, 0] + np.diff(whole[0]) * [0.5, 0.55], rtol=0.01)
     assert (close[1] == whole[1]).all() and lab.python("w.selected_frames") == before
     # Every frame in view is drawn now, which only the full data allow.
     drawn = "max(len(getattr(m, 'x', [])) for m in figure().figure.marks)"

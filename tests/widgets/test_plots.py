@@ -129,7 +129,7 @@ def test_the_pointer_reads_out_values_frames_runs_and_residues():
     view = PanelView(print, print)
     view.draw(Plot(across, up, [cells], link=time_link(frames, x)), times=times)
     lines = view.shown[0].hover(0.605, 0.9, times)["lines"]
-    assert lines == ["v: 260", "Time in each run (ps): 100", "B:GLY7", "frame 60 · run 2 · 100 ps"]
+    assert lines == ["v: 260", "B:GLY7", "frame 60 · run 2 · 100 ps"]
     assert residues_in(view.shown[0].plot, (0, 0), (0.7, 1.6)) == labels[1:]
     assert residues_named(labels, [7]) == [0, 2] and residues_named(labels, ["B:7"]) == [2]
 

@@ -51,7 +51,9 @@ def course(result: OverviewResult, name: str) -> Content:
         smooth = [uniform_filter1d(values[a:b], window) for a, b in result.run_bounds]
         # Under a pixel wide, a browser draws each segment apart, and they add up to opaque.
         marks += run_lines(frames, x, values, result.timeline, width=1.1, opacity=0.3)
-        marks += run_lines(frames, x, np.concatenate(smooth), result.timeline, width=1.4)
+        marks += run_lines(
+            frames, x, np.concatenate(smooth), result.timeline, width=1.4, guide=True
+        )
         caption = f"The dark line is the mean of {window:,} frames. {caption}"
     title = "" if name == "radius_of_gyration" else f"Against {result.reference_label}"
     main = Plot(across, up, marks, title=title, caption=caption, link=link, share=2.7)
