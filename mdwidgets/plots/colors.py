@@ -14,7 +14,7 @@ INK = "var(--mdw-ink)"
 """The text colour: dark on a light theme, and light on a dark one."""
 
 HELIX, STRAND = "#b5479b", "#e0b000"
-LIT = "#ff3d6e"
+LIT = "#f020c8"
 """Marks a selection, on any colour scale."""
 
 CYCLE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, "#8c6bd6")

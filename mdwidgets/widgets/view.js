@@ -1,6 +1,6 @@
 // Runs once in each NGL view, with `this` as the view. It draws the scenes that Canvas sends.
 if (!this.mdwShow) {
-  const stage = this.stage, LIT = "#ff3d6e";
+  const stage = this.stage, LIT = "#f020c8";
   let seen = false, gone = false, loading = false, next = null, refit = false, turned = false;
   let pdb = null, structures = [], shown = [], highlight = { atoms: [], labels: {} };
 
@@ -120,7 +120,7 @@ if (!this.mdwShow) {
     lights.push(component.addRepresentation("ball+stick", { color: LIT, sele: "@" + highlight.atoms.join(","), radiusSize: radius / 1.3, aspectRatio: 1.3 }));
     if (anchors.length <= 6) {
       lights.push(component.addRepresentation("label", {
-        sele: "@" + anchors.join(","), labelType: "text", labelText: highlight.labels, color: "#202020", zOffset: 200,
+        sele: "@" + anchors.join(","), labelType: "text", labelText: highlight.labels, color: "#202020", zOffset: 6,
         fixedSize: true, radiusType: "size", radiusSize: 1.5, attachment: "bottom-left", xOffset: 0.4, yOffset: 0.4,
         showBackground: true, backgroundColor: "white", backgroundOpacity: 0.85, depthWrite: false,
       }));

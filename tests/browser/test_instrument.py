@@ -71,7 +71,7 @@ def pick_residues(lab):
     assert changed(plain, lit) > 0.005
     lab.screenshot("instrument-residue")
 
-    rows, columns = np.nonzero((lit[..., 0] > 170) & (lit[..., 1] < 75) & (lit[..., 2] > 70))
+    rows, columns = np.nonzero((lit[..., 0] > 170) & (lit[..., 1] < 75) & (lit[..., 2] > 130))
     k = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
     lab.python(run="w.selected_residues = [1, 9]")
     lab.molecule()
@@ -112,7 +112,7 @@ def play_and_restyle(lab):
     (last,) = lab.python("w.selected_frames")
     assert last == int(page.locator(".mdw-canvas").get_attribute("data-frames")) > first + 20
 
-    lab.press("View")
+    page.locator(".mdw-view-toggle").click()
     lab.choose("style", "Spheres")
     lab.choose("coloring", "Displacement")
     expect(page.locator(".mdw-frames")).to_contain_text("Displacement from frame 0")
@@ -121,7 +121,7 @@ def play_and_restyle(lab):
     with page.expect_download() as download:
         lab.press("Save PNG")
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
-    lab.press("View")
+    page.locator(".mdw-view-toggle").click()
 
 
 def resize(lab):
