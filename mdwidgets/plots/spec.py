@@ -11,7 +11,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from mdwidgets.plots.colors import BLUE, GREY, INK, ColorScale
-from mdwidgets.plots.links import Click, Link
+from mdwidgets.plots.links import Click, Link, Span
 
 _MOST_BORDERS = 60
 
@@ -151,6 +151,8 @@ class Plot:
         How positions and frames correspond.
     scale
         A colour bar for marks other than a `Heatmap`, which brings its own.
+    detail
+        For marks that summarise the data: those for a range of x that is so many pixels wide.
     readout
         Lines of text on what is under the pointer, in place of the nearest mark's values.
     square
@@ -168,6 +170,7 @@ class Plot:
     caption: str = ""
     link: Link | None = None
     scale: ColorScale | None = None
+    detail: Callable[[Span, int], Sequence[Mark]] | None = None
     readout: Callable[[Click], Sequence[str]] | None = None
     hide_axes: bool = False
     square: bool = False

@@ -60,7 +60,7 @@ def save_figure(content: Content, path: PathLike, protect: Iterable[PathLike] = 
 
 def render(content: Content, kind: str = "png", dpi: int = 200) -> bytes:
     """A panel as the bytes of an image file."""
-    figure_of(content).savefig(file := io.BytesIO(), format=kind, dpi=dpi)
+    figure_of(content, dpi).savefig(file := io.BytesIO(), format=kind)
     return file.getvalue()
 
 
@@ -76,18 +76,18 @@ class PanelFigure(Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """As matplotlib's, with fonts that stay editable in a PDF."""
         with _styling, rc_context(_STYLE):
-            super().savefig(*arguments, **options)
+            super().savefig(*arguments, **{"dpi": "figure"} | options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(file := io.BytesIO(), format="png", dpi=110)
         return file.getvalue()
 
 
-def figure_of(content: Content) -> Figure:
+def figure_of(content: Content, dpi: int = 200) -> Figure:
     """A panel as a matplotlib figure, 6.4 inches wide and 3.2 more for each further part."""
     with _styling, rc_context(_STYLE):
         shown = parts(content)
-        figure = PanelFigure(figsize=(3.2 + 3.2 * len(shown), 3.9), layout="constrained")
+        figure = PanelFigure(figsize=(3.2 + 3.2 * len(shown), 3.9), dpi=dpi, layout="constrained")
         shares = [part.share for part in shown]
         row = figure.subplots(1, len(shown), squeeze=False, width_ratios=shares)[0]
         for axes, part in zip(row, shown, strict=True):
@@ -162,7 +162,12 @@ def _draw_mark(axes: Axes, mark: Mark, x: Scale, y: Scale, order: int) -> None:
             axes.add_collection(PolyCollection(list(corners), **style))
         case Heatmap():
             extent = (*mark.x, *mark.y)
-            axes.imshow(map_pixels(mark), extent=extent, interpolation="none", **style)
+            # Fewer cells than the axes will have pixels, so that no column or row is dropped.
+            columns, rows = (int(0.8 * side) for side in axes.bbox.size)
+            columns = rows if mark.x == mark.y else columns
+            axes.imshow(
+                map_pixels(mark, columns, rows), extent=extent, interpolation="none", **style
+            )
         case Rule():
             style |= {"color": _color(mark.color), "lw": 1, "ls": "--" if mark.dashed else "-"}
             if mark.x is not None:

@@ -10,8 +10,8 @@ from mdwidgets.plots.spec import Heatmap, Points
 
 LINE_POINTS = 4_000
 SCATTER_POINTS = 1_200
-MAP_CELLS, MAP_ROWS = 960, 560
-"""A little under a saved figure's size in pixels, so that no column or row is dropped."""
+MAP_CELLS, MAP_ROWS = 480, 220
+"""A little under the pixels of the smallest plot."""
 
 
 def thin_line(x: Doubles, y: Doubles, budget: int = LINE_POINTS) -> tuple[Doubles, Doubles]:
@@ -51,7 +51,7 @@ def thin_map(values: ArrayLike, columns: int = MAP_CELLS, rows: int = MAP_ROWS) 
     return grid.astype(float)
 
 
-def map_pixels(heatmap: Heatmap, columns: int = MAP_CELLS, rows: int = MAP_ROWS) -> Bytes:
+def map_pixels(heatmap: Heatmap, columns: int, rows: int) -> Bytes:
     """A map as an RGBA picture, top row first."""
     return heatmap.scale.rgba(thin_map(heatmap.values, columns, rows)[::-1])
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import bqplot as bq
@@ -114,7 +115,7 @@ class FigureView:
         if self.plot is None:
             return {"lines": []}
         x, y = (s.value(s.low + f * (s.high - s.low)) for s, f in ((self._x, u), (self._y, v)))
-        reading = read_out(self.plot, self._pointer(x, y), times)
+        reading = read_out(self._in_view, self._pointer(x, y), times)
         if reading.point is None:
             return {"lines": reading.lines}
         at = float(self._x.fraction(reading.point[0])), float(self._y.fraction(reading.point[1]))
@@ -172,11 +173,15 @@ class FigureView:
             low, high = sorted((scale.low, scale.high))
             _update(self._scales[name], min=low, max=high, reverse=scale.low > scale.high)
         self._draw_axes(plot)
+        if plot.detail is not None:
+            plot = replace(plot, marks=plot.detail((x.low, x.high), self._size[0]))
+        if self.is_zoomed:
+            plot = replace(plot, marks=[visible(mark, x, y) for mark in plot.marks])
+        self._in_view = plot
         used: dict[type, int] = defaultdict(int)
         marks = []
         for mark in plot.all_marks():
-            part = visible(mark, x, y) if self.is_zoomed else mark
-            for kind, state in drawings(part, x, y, self._size, self.room[2]):
+            for kind, state in drawings(mark, x, y, self._size, self.room[2]):
                 if "image" in state:  # new bytes do not repaint a mark; only a new widget does
                     state["image"] = widgets.Image(value=state["image"])
                     self._pictures.append(state["image"])

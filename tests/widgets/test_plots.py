@@ -26,7 +26,7 @@ from mdwidgets.plots.spec import (
     Text,
 )
 from mdwidgets.plots.static import render
-from mdwidgets.plots.thin import LINE_POINTS, MAP_CELLS, cloud_pixels, thin_line, thin_map
+from mdwidgets.plots.thin import LINE_POINTS, cloud_pixels, thin_line, thin_map
 from mdwidgets.plots.zoom import visible, zoomed
 from mdwidgets.text import residues_named
 from mdwidgets.widgets.panel import PanelView
@@ -45,7 +45,7 @@ def test_thinning_keeps_every_spike(seed):
     assert set(spikes) <= set(kept) and len(kept) < 1.1 * LINE_POINTS and np.isnan(values).any()
 
     cells = thin_map(y[None])
-    assert cells.shape == (1, MAP_CELLS) and sorted(cells[abs(cells) > 20]) == sorted(y[spikes])
+    assert cells.shape == (1, 480) and sorted(cells[abs(cells) > 20]) == sorted(y[spikes])
 
     assert 30 in thin_map(y[:, None]) and len(thin_map(y[:, None])) <= 230
 

@@ -17,15 +17,10 @@ PANELS: Panels = {
     "Means": means,
 }
 
-_RUNS = (
-    "Runs lie end to end, each in its own colour, and their distributions are on the right. "
-    "A grey stretch is a start that is suggested for cutting as equilibration."
-)
 MAIN = {
-    "RMSD": f"RMSD to the reference against time. {_RUNS}",
-    "Radius of gyration": f"Mass-weighted radius of gyration of the heavy atoms. {_RUNS}",
-    "Contacts": "The fraction of the reference's heavy-atom contacts that are formed, after Best, "
-    f"Hummer and Eaton. {_RUNS}",
+    "RMSD": "RMSD to the reference against time. Runs lie end to end, each in its own colour, and "
+    "their distributions are on the right. A grey stretch is a start that is suggested for "
+    "cutting as equilibration.",
     "RMSF": "Root-mean-square fluctuation of each residue about its mean position. Thin lines are "
     "the single runs, or the two halves of one; where they part, the value has not converged.",
     "Secondary structure": "Helix and strand by DSSP in an even sample of frames, with each "
