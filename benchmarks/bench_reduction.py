@@ -12,7 +12,9 @@ import mdtraj as md
 import numpy as np
 
 import mdwidgets as mdw
+from benchmarks import systems
 from benchmarks.harness import Row, best_time, ca_trajectory, in_new_process, main, synthetic_frames
+from mdwidgets.kernels import tm
 
 PAPER_FRAMES = 1_044_001
 PEER_FRAMES = 2_000
@@ -23,7 +25,7 @@ def run() -> Iterator[Row]:
     yield from tm_score_rows()
     with tempfile.TemporaryDirectory() as folder:
         yield from reduction_rows(Path(folder))
-        yield complex_row(Path(folder))
+    yield from complex_rows()
     yield from coverage_rows()
     yield nmds_row()
     yield widget_row()
@@ -114,11 +116,11 @@ def reduce_file(
     return seconds, len(result.frames), f"{note}{stride.worst:.2f} Å"
 
 
-def complex_row(folder: Path) -> Row:
-    write_complex(folder, COMPLEX_FRAMES)
-    reading, _ = in_new_process(time_complex, folder, False)
-    seconds, peak = in_new_process(time_complex, folder, True)
-    return Row(
+def complex_rows() -> Iterator[Row]:
+    files = systems.large_complex(COMPLEX_FRAMES)
+    reading, _ = in_new_process(time_complex, *files, False)
+    seconds, peak = in_new_process(time_complex, *files, True)
+    yield Row(
         f"Reduce {COMPLEX_FRAMES:,} frames of a 1,070-residue complex from XTC, with checks",
         seconds,
         "Reading its Cα",
@@ -127,31 +129,24 @@ def complex_row(folder: Path) -> Row:
         peak,
         note=f"Synthetic; {seconds / reading:.1f} times as long as reading",
     )
+    xyz = np.concatenate(list(systems.copies(systems.real("adk").coordinates(), 2000)))[::20]
+    pairs, work = (np.zeros(99, np.int64), np.arange(1, 100)), tm.workspace(xyz.shape[1])
+    scores, times = [], []
+    for own in (work, work._replace(shortcut=False)):
+        score = partial(tm.tm_pairs, xyz, *pairs, tm.standard_d0(1070), own, np.zeros(1, np.uint8))
+        scores.append(score())
+        times.append(best_time(score, 1))
+    yield Row(
+        "99 TM-scores of that complex, one core",
+        times[0],
+        "Our full search",
+        times[1],
+        "within 0.002",
+        note=f"Largest difference {np.abs(scores[0] - scores[1]).max():.0e}",
+    )
 
 
-def write_complex(folder: Path, frames: int) -> None:
-    """Five adenylate kinases 45 Å apart, each drifting among mixtures of ten real frames."""
-    from MDAnalysisTests.datafiles import GRO, XTC
-    from scipy.signal import lfilter
-
-    real = mdw.load(XTC, top=GRO).to_mdtraj(select="protein")
-    real.superpose(real, atom_indices=real.topology.select("name CA"))
-    mean, rng = real.xyz.mean(axis=0), np.random.default_rng(0)
-    deviations = (real.xyz - mean) / np.sqrt(len(real), dtype=np.float32)
-    mixtures = lfilter([0.2], [1, -0.98], rng.normal(size=(frames, 5, len(real))), axis=0)
-    places = mean + np.outer(np.arange(5), [4.5, 0, 0])[:, None].astype(np.float32)
-    topology = real.topology
-    for _ in range(4):
-        topology = topology.join(real.topology)
-    md.Trajectory(places.reshape(1, -1, 3), topology).save(str(folder / "complex.pdb"))
-    with md.formats.XTCTrajectoryFile(str(folder / "complex.xtc"), "w") as file:
-        for start in range(0, frames, 100):
-            xyz = places + np.tensordot(np.float32(mixtures[start : start + 100]), deviations, 1)
-            xyz += 0.01 * rng.standard_normal(xyz.shape, np.float32)
-            file.write(xyz.reshape(len(xyz), -1, 3), time=start + np.arange(len(xyz)))
-
-
-def time_complex(folder: Path, reduce: bool) -> float:
+def time_complex(run: Path, top: Path, reduce: bool) -> float:
     """Seconds from the unread file to the Cα in memory, or to the default reduction."""
     with tempfile.TemporaryDirectory() as cache, warnings.catch_warnings():
         os.environ["MDWIDGETS_CACHE"] = cache
@@ -159,7 +154,7 @@ def time_complex(folder: Path, reduce: bool) -> float:
         mdw.reduce_trajectory(ca_trajectory(synthetic_frames(100, 100)))
         mdw.examples.chignolin().coordinates()
         start = time.perf_counter()
-        traj = mdw.load(folder / "complex.xtc", top=folder / "complex.pdb")
+        traj = mdw.load(run, top=top)
         if reduce:
             mdw.reduce_trajectory(traj)
         else:

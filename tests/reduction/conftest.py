@@ -3,6 +3,7 @@ import pytest
 
 @pytest.fixture
 def small_maps(monkeypatch):
-    """For tests that need the checks, but not PCA or NMDS, which have their own."""
+    """Less work on PCA, NMDS and the TM-score's shortlist, which have tests of their own."""
+    monkeypatch.setattr("mdwidgets.analysis.reduction.nearest.TM_MICROSECONDS", 5000)
     monkeypatch.setattr("mdwidgets.analysis.reduction.fidelity.NMDS_FRAMES", 12)
     monkeypatch.setattr("mdwidgets.analysis.reduction.fidelity.PCA_FRAMES", 50)

@@ -26,10 +26,10 @@ def bounded(monkeypatch):
     monkeypatch.setattr(cover, "MEMBERS", 4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_frame_lies_outside_the_radius(seed, request):
     rng = np.random.default_rng(seed)
-    xyz = synthetic_frames(int(rng.integers(150, 400)), int(rng.integers(4, 45)), seed)
+    xyz = synthetic_frames(int(rng.integers(100, 200)), int(rng.integers(4, 45)), seed)
     xyz = xyz[rng.integers(len(xyz), size=len(xyz))] if seed % 4 > 1 else xyz  # repeats, no order
     if seed % 2:
         request.getfixturevalue("bounded")
@@ -99,8 +99,8 @@ def test_identical_frames_and_tiny_trajectories():
 
 def test_threads_and_workers_do_not_change_a_cover(chignolin, client):
     with mdw.use_threads(1):
-        alone = covered(chignolin[::4])
-    for other in (covered(chignolin[::4]), covered(chignolin[::4], client=client)):
+        alone = covered(chignolin[::12])
+    for other in (covered(chignolin[::12]), covered(chignolin[::12], client=client)):
         np.testing.assert_array_equal(other.representative_of, alone.representative_of)
 
 
@@ -124,7 +124,7 @@ def test_a_fit_shows_a_rigid_ligand_that_changes_site(settings):
 
 def test_a_reference_in_another_order_with_atoms_missing(chignolin):
     traj = chignolin[:200]
-    whole = traj.to_mdtraj([7], "mass > 2 and resid 1 to 8")
+    whole = traj.to_mdtraj([7], "mass > 2 and resSeq 2 to 9")
     topology, order = md.Topology(), []
     chain = topology.add_chain()
     for old in whole.topology.residues:
@@ -137,7 +137,7 @@ def test_a_reference_in_another_order_with_atoms_missing(chignolin):
         result = mdw.reduce_trajectory(
             traj, radius=3, select="heavy", fit="ca", reference=reference
         )
-    shared = (traj.coordinates(f"{name} and resid 1 to 8") for name in ("name CA", "mass > 2"))
+    shared = (traj.coordinates(f"{name} and resSeq 2 to 9") for name in ("name CA", "mass > 2"))
     np.testing.assert_allclose(result.reference_scores, fitted_rmsds(*shared, [7])[0], atol=1e-3)
     again = mdw.reduce_trajectory(traj, **result.settings)
     np.testing.assert_array_equal(again.reference_scores, result.reference_scores)

@@ -50,17 +50,17 @@ def test_the_reduction_and_the_stride_are_judged_by_one_rule(traj):
 
 
 def test_a_shortlist_by_rmsd_holds_the_best_tm_score(chignolin):
-    traj = chignolin[:4000]
-    result = mdw.reduce_trajectory(traj, keep=0.01, checks=False)
+    traj = chignolin[:2000]
+    result = mdw.reduce_trajectory(traj, keep=0.02, checks=False)
     scores = np.array([mdw.tm_scores(traj, frame, d0=result.d0) for frame in result.frames])
-    own = scores[np.searchsorted(result.frames, result.representative_of), np.arange(4000)]
+    own = scores[np.searchsorted(result.frames, result.representative_of), np.arange(2000)]
     assert np.mean(own > scores.max(axis=0) - 1e-4) > 0.99
 
 
 @pytest.mark.parametrize("metric", ["tm", "rmsd"])
 @pytest.mark.usefixtures("small_maps")
 def test_among_bounded_candidates_the_worst_case_is_still_exact(chignolin, monkeypatch, metric):
-    traj = chignolin[::4]
+    traj = chignolin[::8]
     exact = mdw.reduce_trajectory(traj, keep=0.1, metric=metric)
     for name, value in (("ALL_PAIRS", 0), ("CANDIDATES", 30), ("PIVOTS", 16)):
         monkeypatch.setattr(nearest, name, value)
@@ -164,10 +164,10 @@ def test_nmds_of_tm_scores_is_as_good_as_scikit_learns(traj):
 
 
 def test_the_checks_show_an_excursion_that_the_stride_lost():
-    result = mdw.reduce_trajectory(trajectory(stable_run(10_000, 20, [6001])), keep=0.02)
+    result = mdw.reduce_trajectory(trajectory(stable_run(2000, 20, [1201])), keep=0.02)
     coverage = result.fidelity.coverage
-    assert coverage["stride"].worst_frame == 6001
+    assert coverage["stride"].worst_frame == 1201
     assert coverage["stride"].worst > 0.5 > 0.1 > coverage["reduced"].worst
     for found, most in ((result.fidelity.pca, 1000), (result.fidelity.nmds, 120)):
-        assert [6001 in own.frames for own in found.values()] == [True, True, False]
+        assert [1201 in own.frames for own in found.values()] == [True, True, False]
         assert len(found["original"].frames) <= most

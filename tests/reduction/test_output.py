@@ -8,6 +8,8 @@ import pytest
 import mdwidgets as mdw
 from mdwidgets.examples.trajectories import DATA
 
+pytestmark = pytest.mark.usefixtures("small_maps")
+
 
 @pytest.fixture
 def files(chignolin, tmp_path):

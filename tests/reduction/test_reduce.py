@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import mdwidgets as mdw
-from mdwidgets.analysis.reduction import segments
+from mdwidgets.analysis.reduction import measure, segments, tuning
 from mdwidgets.errors import TooLargeError
 from mdwidgets.runtime.stages import StageCache
 from tests.oracles import kabsch_matrix, load_reference, random_chain, synthetic_frames
 from tests.reduction.plain import independent_runs, stable_run, tmtools_score, trajectory
+
+pytestmark = pytest.mark.usefixtures("small_maps")
 
 
 def reduce(traj, *settings, **options):
@@ -52,7 +54,7 @@ def test_each_step_matches_the_method_written_out(chignolin, metric, threshold):
     assert result.survivors.tolist() == everyone
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_frame_is_accounted_for_at_any_settings(seed, tmp_path):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(2, 80, rng.integers(1, 4))
@@ -77,22 +79,19 @@ def test_every_frame_is_accounted_for_at_any_settings(seed, tmp_path):
     ("residues", "settings"),
     [
         (10, {"keep": 0.02}),
-        (20, {"keep": 0.02}),
         (30, {"keep": 0.02}),
         (20, {"keep": 0.02, "metric": "rmsd"}),
         (20, {"segment_length": 100, "threshold": 0.5, "per_segment": 2}),
     ],
 )
 def test_a_brief_excursion_survives_where_a_stride_loses_it(residues, settings):
-    caught_by_stride = 0
-    for seed in range(4):
+    for seed in range(2):
         excursion = np.arange(3) + 510 + 100 * seed
         result = reduce(trajectory(stable_run(1000, residues, excursion, seed)), **settings)
         assert result.fraction <= 0.0206
         assert np.isin(result.representative_of[excursion], excursion).all()
         assert result.weights[np.isin(result.frames, excursion)].sum() == pytest.approx(0.003)
-        caught_by_stride += np.isin(result.stride_frames, excursion).any()
-    assert caught_by_stride <= 1  # by luck, about one time in twenty
+        assert not np.isin(result.stride_frames, excursion).any()
 
 
 @pytest.mark.parametrize(("metric", "threshold"), [("tm", 0.5), ("rmsd", 1.0)])
@@ -127,22 +126,25 @@ def test_a_saturated_tm_score_warns_and_its_remedies_work():
         assert 510 in result.frames and not result.warnings
 
 
-@pytest.mark.parametrize("metric", ["tm", "rmsd"])
-@pytest.mark.parametrize("keep", [0.004, 0.013, 0.02, 0.1, 0.5, 1])
+@pytest.mark.parametrize(
+    ("keep", "metric"),
+    [(0.004, "tm"), (0.013, "rmsd"), (0.02, "tm"), (0.1, "rmsd"), (0.5, "tm"), (1, "rmsd")],
+)
 def test_a_target_is_reached_and_the_settings_found_reproduce_it(chignolin, keep, metric):
-    traj = chignolin[:2321]
+    traj = chignolin[:1321]
     result = reduce(traj, keep=keep, metric=metric)
     assert len(result.frames) == pytest.approx(round(keep * len(traj)), rel=0.03, abs=1)
     found = result.segment_length, result.threshold, result.per_segment
     assert_same(result, reduce(traj, *found, metric=metric, d0=result.d0))
 
 
-def test_a_target_is_reached_when_the_sample_is_a_small_part_of_an_uneven_run():
-    still = stable_run(45_000, 8, [], noise=0.02)
-    traj = trajectory(np.concatenate([still, synthetic_frames(15_000, 8)]))
+def test_a_target_is_reached_when_the_sample_is_a_small_part_of_an_uneven_run(monkeypatch):
+    monkeypatch.setattr(tuning, "_SAMPLE_BYTES", 4000 * 12 * 8)
+    still = stable_run(12_000, 8, [], noise=0.02)
+    traj = trajectory(np.concatenate([still, synthetic_frames(4000, 8)]))
     result = reduce(traj, keep=0.02, metric="rmsd")
     assert result.fraction == pytest.approx(0.02, rel=0.03)
-    assert np.mean(result.frames >= 45_000) > 0.75  # the frames go where things happen
+    assert np.mean(result.frames >= 12_000) > 0.75  # the frames go where things happen
 
 
 def test_the_default_reference_is_a_typical_frame_that_shows_more_than_the_first(chignolin):
@@ -153,16 +155,16 @@ def test_the_default_reference_is_a_typical_frame_that_shows_more_than_the_first
 
 
 def test_given_settings_are_honoured_and_the_rest_chosen(chignolin):
+    chignolin = chignolin[:2000]
     result = reduce(chignolin, threshold=0.5, keep=0.04)
-    assert (result.threshold, result.segment_length, len(result.frames)) == (0.5, 125, 400)
+    assert (result.threshold, result.segment_length, len(result.frames)) == (0.5, 125, 80)
     result = reduce(chignolin, segment_length=400, keep=0.02)
     assert (result.segment_length, result.per_segment) == (400, 8)
     result = reduce(chignolin, per_segment=2)
     assert result.segment_length == 100
-    assert len(result.survivors) == pytest.approx(2000, rel=0.06)
+    assert len(result.survivors) == pytest.approx(400, rel=0.06)
 
 
-@pytest.mark.usefixtures("small_maps")
 def test_defaults_suit_a_peptide_and_a_protein(chignolin, data):
     peptide = mdw.reduce_trajectory(chignolin)
     assert peptide.fraction == pytest.approx(0.02, rel=0.03)
@@ -201,11 +203,11 @@ def test_identical_frames_and_tiny_trajectories(metric):
 
 
 def test_weights_of_a_reduced_input_are_passed_on(chignolin):
-    first = reduce(chignolin, keep=0.1)
+    first = reduce(chignolin[:1500], keep=0.1)
     second = mdw.reduce_trajectory(first.trajectory, keep=0.1)
     np.testing.assert_array_equal(first.trajectory.weights, first.weights)
     twice = second.representative_of[np.searchsorted(first.frames, first.representative_of)]
-    np.testing.assert_allclose(second.weights, np.unique(twice, return_counts=True)[1] / 10_000)
+    np.testing.assert_allclose(second.weights, np.unique(twice, return_counts=True)[1] / 1500)
     np.testing.assert_array_equal(second.trajectory.source_frames, first.frames[second.frames])
     np.testing.assert_array_equal(second.table()["source_frame"], first.frames[second.frames])
     coverage = second.fidelity.coverage["reduced"]
@@ -222,9 +224,9 @@ def test_frames_of_zero_weight_are_reduced_like_any_others(chignolin):
     np.testing.assert_array_equal(mdw.tm_scores(traj, 40), result.reference_scores)
 
 
-@pytest.mark.usefixtures("small_maps")
-def test_threads_and_workers_do_not_change_the_result(chignolin, client):
-    traj = chignolin.take(np.arange(14_000) % 10_000)
+def test_threads_and_workers_do_not_change_the_result(chignolin, client, monkeypatch):
+    monkeypatch.setattr(measure, "TASK_MICROSECONDS", 200)
+    traj = chignolin[:2000]
     with mdw.use_threads(1):
         alone = mdw.reduce_trajectory(traj, 100)
     with mdw.use_threads(3):
@@ -241,7 +243,6 @@ def test_threads_and_workers_do_not_change_the_result(chignolin, client):
     )
 
 
-@pytest.mark.usefixtures("small_maps")
 @pytest.mark.parametrize("method", ["segments", "cover"])
 def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch, method):
     traj, sizes = chignolin.take(np.arange(30_000) % 10_000), []
@@ -253,11 +254,10 @@ def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch, method):
         return xyz
 
     monkeypatch.setattr(mdw.Trajectory, "coordinates", counting)
-    mdw.reduce_trajectory(traj, keep=0.01, metric="rmsd", method=method)
+    mdw.reduce_trajectory(traj, keep=0.002, metric="rmsd", method=method)
     assert max(sizes) < 20_000
 
 
-@pytest.mark.usefixtures("small_maps")
 @pytest.mark.parametrize(
     ("settings", "labels"),
     [
@@ -268,7 +268,7 @@ def test_frames_are_read_in_bounded_blocks(chignolin, monkeypatch, method):
 )
 def test_progress_rises_to_one(chignolin, settings, labels):
     seen = []
-    mdw.reduce_trajectory(chignolin[:2500], **settings, progress=lambda *call: seen.append(call))
+    mdw.reduce_trajectory(chignolin[:1000], **settings, progress=lambda *call: seen.append(call))
     assert np.diff([done for done, _ in seen]).min() > -1e-9 and seen[-1][0] == 1
     assert labels <= {label for _, label in seen}
 

@@ -9,6 +9,8 @@ import pytest
 import mdwidgets as mdw
 from mdwidgets.analysis.relevance.comparison import upgrade
 
+pytestmark = pytest.mark.usefixtures("small_maps")
+
 
 @pytest.fixture(scope="module")
 def short():

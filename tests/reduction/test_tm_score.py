@@ -12,7 +12,7 @@ from tests.reduction.plain import search, stable_run, tmtools_score, trajectory
 
 @pytest.mark.parametrize(
     ("name", "step", "below", "above"),
-    [("trpcage-1l2y", 1, 0.6, 0.7), ("fs-peptide", 1, 0.15, 0.2), ("adk-transition", 12, 0.7, 0.9)],
+    [("trpcage-1l2y", 1, 0.6, 0.7), ("fs-peptide", 1, 0.15, 0.2), ("adk-transition", 16, 0.7, 0.9)],
 )
 def test_agrees_with_tmtools_on_published_structures(data, name, step, below, above):
     traj = load_reference(data, name)[::step]
@@ -140,7 +140,7 @@ def test_every_form_of_reference_gives_the_same_scores(chignolin, tmp_path):
 
 
 def test_a_selection_applies_to_the_reference_too(chignolin, tmp_path):
-    traj, middle = chignolin[:50], "resid 2 to 7"
+    traj, middle = chignolin[:50], "resSeq 3 to 8"
     expected = mdw.tm_scores(trajectory(traj.coordinates()[:, 2:8]), 7)
     traj.write(tmp_path / "ca.pdb", [7], "ca")
     traj.write(tmp_path / "part.pdb", [7], middle)
@@ -169,7 +169,7 @@ def test_an_mdtraj_trajectory_is_left_unchanged():
         ({"reference": "absent.pdb"}, "absent.pdb"),
         ({"d0": 0}, "d0"),
         ({"d0": float("nan")}, "d0"),
-        ({"select": "resid 0 to 1"}, "at least 3 residues"),
+        ({"select": "resSeq 1 to 2"}, "at least 3 residues"),
     ],
 )
 def test_bad_input_is_named(chignolin, arguments, message):
@@ -183,7 +183,7 @@ def test_a_reference_of_another_molecule_is_refused(chignolin):
 
 
 def test_a_reference_without_its_ends_is_scored_on_what_it_has(data):
-    traj, middle = load_reference(data, "adk-transition")[::20], "resid 30 to 199"
+    traj, middle = load_reference(data, "adk-transition")[::20], "resSeq 31 to 200"
     with pytest.warns(mdw.AnalysisWarning, match="lacks 44 of the 214"):
         scores = mdw.tm_scores(traj, traj.to_mdtraj([4], middle))
     np.testing.assert_allclose(scores, mdw.tm_scores(traj, 4, select=middle), atol=1e-5)

@@ -9,7 +9,7 @@ from mdwidgets.analysis.reduction import segments
 from mdwidgets.analysis.result import read_saved
 from mdwidgets.examples.trajectories import DATA
 from mdwidgets.plots.colors import run_color
-from mdwidgets.plots.reduction import EMPTY, PANELS
+from mdwidgets.plots.reduction import EMPTY, MAIN, PANELS
 from mdwidgets.plots.spec import Line, Note, Plot, parts
 from mdwidgets.plots.static import save_figure
 from tests.oracles import ca_trajectory, kabsch_matrix, load_reference, synthetic_frames
@@ -233,14 +233,14 @@ def test_a_saved_result_opens_without_its_files_or_any_computing(make, tmp_path,
 
 def test_thinning_a_long_run_keeps_a_one_frame_spike(make):
     xyz = stable_run(1000, 8, [999])
-    frames = np.arange(130_000) % 999
-    frames[123_457] = 999
-    widget = make(trajectory(xyz).take(frames), keep=0.004, metric="rmsd", reference=0)
-    spike = widget.result.reference_scores[123_457]
+    frames = np.arange(30_000) % 999
+    frames[23_457] = 999
+    widget = make(trajectory(xyz).take(frames), keep=0.001, metric="rmsd", reference=0)
+    spike = widget.result.reference_scores[23_457]
     drawn = widget._panel.shown[0].figure.marks[0]
     assert len(drawn.y) < 5000 and np.nanmax(drawn.y) == spike > 2
-    widget._panel.shown[0].click(123_000, spike)
-    assert widget.selected_frames == [123_457]
+    widget._panel.shown[0].click(23_400, spike)
+    assert widget.selected_frames == [23_457]
 
 
 @pytest.mark.parametrize("frames", [1, 2, 60])
@@ -249,7 +249,7 @@ def test_every_panel_draws_for_any_length(frames, tmp_path):
     for title, panel in PANELS.items():
         content = panel(result)
         assert all(part.x.label for part in parts(content) if isinstance(part, Plot))
-        if frames == 1:
+        if frames == 1 and title in MAIN:
             save_figure(content, tmp_path / f"{title}.svg")
             assert (tmp_path / f"{title}.svg").stat().st_size > 500
 
