@@ -11,7 +11,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from mdwidgets.plots.colors import BLUE, GREY, INK, ColorScale
-from mdwidgets.plots.links import Click, Link
+from mdwidgets.plots.links import Click, Link, Span
 
 _MOST_BORDERS = 60
 
@@ -37,7 +37,10 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A line, broken at each NaN: `join` makes one of many. A `label` puts it in the legend."""
+    """A line, broken at each NaN: `join` makes one of many. A `label` puts it in the legend.
+
+    A `guide`, such as a running mean, is not read out under the pointer.
+    """
 
     x: ArrayLike
     y: ArrayLike
@@ -47,6 +50,7 @@ class Line:
     width: float = 1.8
     dashed: bool = False
     opacity: float = 1.0
+    guide: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +151,8 @@ class Plot:
         How positions and frames correspond.
     scale
         A colour bar for marks other than a `Heatmap`, which brings its own.
+    detail
+        For marks that summarise the data: those for a range of x that is so many pixels wide.
     readout
         Lines of text on what is under the pointer, in place of the nearest mark's values.
     square
@@ -164,6 +170,7 @@ class Plot:
     caption: str = ""
     link: Link | None = None
     scale: ColorScale | None = None
+    detail: Callable[[Span, int], Sequence[Mark]] | None = None
     readout: Callable[[Click], Sequence[str]] | None = None
     hide_axes: bool = False
     square: bool = False
@@ -174,6 +181,10 @@ class Plot:
         borders = [Rule(x=at, dashed=False) for at, _ in self.x.runs[1:_MOST_BORDERS]]
         borders += [Rule(y=at, dashed=False) for at, _ in self.y.runs[1:_MOST_BORDERS]]
         return [*self.marks, *borders]
+
+    def can_brush(self) -> bool:
+        """Whether a rectangle on it holds frames or residues."""
+        return bool((self.link and self.link.brush) or self.x.residues or self.y.residues)
 
     def color_scale(self) -> ColorScale | None:
         """The scale of the colour bar, if there is one."""

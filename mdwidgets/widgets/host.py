@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mdwidgets.plots.spec import Panels
+from mdwidgets.plots.spec import Content, Panels
 from mdwidgets.runtime.resources import chosen_threads
 from mdwidgets.runtime.stages import StageCache
 from mdwidgets.widgets.parts import set_visible
@@ -26,8 +26,8 @@ class Guest:
         What computes its results.
     stale, complete
         Whether the result on show belongs to other settings; whether it is the final one for these.
-    state, panels
-        The arguments that restore it, given its result; its tabs.
+    state, panels, content
+        The arguments that restore it, given its result; its tabs; what the open one shows.
     decoration, picked
         How its selected frames should look; whether they were picked in its own plots.
     follow, suggest
@@ -41,6 +41,7 @@ class Guest:
     complete: Callable[[], bool]
     state: Callable[[], dict[str, Any]]
     panels: Callable[[], Panels]
+    content: Callable[[], Content]
     decoration: Callable[[], Decoration]
     picked: Callable[[], bool]
     follow: Callable[[Sequence[int]], None]
@@ -56,7 +57,7 @@ class Host:
         self.lock = threading.RLock()
         self.cache = StageCache()
         self.threads = chosen_threads()
-        self.viewer = Viewer(self.step)
+        self.viewer = Viewer(self.step, self.pick, self.lock)
         self.guest: Guest | None = None
         """The widget on show."""
 
@@ -66,6 +67,9 @@ class Host:
 
     def changed(self, guest: Guest) -> None:
         """Hear that a widget has a new result, or that its result has gone stale."""
+
+    def drawn(self) -> None:
+        """Hear that a widget has drawn a panel."""
 
     def show(self, guest: Guest) -> None:
         """Show a widget's selected frames."""
@@ -82,6 +86,11 @@ class Host:
         """Select the frame that the player has reached."""
         if self.guest is not None:
             self.guest.follow([frame])
+
+    def pick(self, residues: list[int | str]) -> None:
+        """Select the residues that were clicked in 3D."""
+        if self.guest is not None:
+            self.guest.widget.selected_residues = residues
 
     def close(self) -> None:
         """Free the view and the cache."""
