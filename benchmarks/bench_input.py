@@ -102,7 +102,8 @@ def solvated(folder: Path) -> Iterator[Row]:
 def solvated_dcd(folder: Path) -> Row:
     """With the default threads. MDTraj's reader has only one."""
     path = folder / "solvated.dcd"
-    traj = mdw.load(path, solvated_system(1))
+    with quiet():  # the synthetic hydrogens lie anywhere
+        traj = mdw.load(path, solvated_system(1))
     return Row(
         f"Read and make whole: DCD, 50,100 atoms, {SOLVATED_FRAMES} frames, all atoms, all cores",
         best_time(lambda: traj.coordinates("all"), 7),
