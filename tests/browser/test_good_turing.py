@@ -36,7 +36,7 @@ def test_slider_click_brush_player_and_cancel(lab):
     lab.open("import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin())\nw")
     lab.settle()
     lab.screenshot("good-turing")
-    assert lab.page.locator(".mdw").bounding_box()["height"] < 560
+    assert lab.page.locator(".mdw").bounding_box()["height"] < 530
     lab.tab("Curve")
     curve, molecule = lab.pixels(PLOT), lab.molecule()
     assert ink(curve) > 0.02 and ink(molecule) > 0.005

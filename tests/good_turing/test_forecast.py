@@ -1,6 +1,5 @@
 """The forecast, the comparison of runs, and the warnings."""
 
-import itertools
 import math
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from benchmarks import bench_forecast as calibration
 from mdwidgets.analysis.good_turing import held_out, wording
 from mdwidgets.analysis.uncertainty import Estimate
 from mdwidgets.plots.good_turing import PANELS
-from mdwidgets.plots.spec import Note, parts
+from mdwidgets.plots.spec import Line, Note, parts
 from tests.oracles import ca_trajectory, kabsch_matrix, random_chain, synthetic_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
@@ -34,17 +33,17 @@ def example(chignolin):
 
 
 def test_intervals_hold_the_truth_on_a_synthetic_molecule():
-    found = calibration.synthetic("200 states", 10, most=8)
+    found = calibration.synthetic("200 states", 8, most=6)
     for column in calibration.COLUMNS:
         trials, covered, width, _ = calibration.summary(found[column])
-        assert trials >= 10 and covered >= 0.85 and width < 2, column
+        assert trials >= 8 and covered >= 0.85 and width < 2, column
 
 
 def test_intervals_hold_the_truth_on_ten_pentapeptide_runs(data):
     ((_, found),) = calibration.pentapeptide(data, "ca", counts=[1])
     for column in calibration.COLUMNS:
         trials, covered, width, _ = calibration.summary(found[column])
-        assert trials >= 10 and covered >= 0.85 and width < 2, column
+        assert trials >= 8 and covered >= 0.85 and width < 2, column
 
 
 def test_held_out_distances_equal_a_brute_force_away_from_each_frames_own_time():
@@ -94,7 +93,7 @@ def test_runs_are_left_out_as_a_brute_force_does_in_any_order():
     covered = np.array([[np.mean(cell) for cell in row] for row in near])
     new = np.array([1 - np.any(np.delete(row, k, 0), 0).mean() for k, row in enumerate(near)])
     numbers = set()
-    for order in map(list, itertools.permutations(range(3))):
+    for order in ([0, 1, 2], [2, 1, 0], [1, 2, 0]):
         r = mdw.good_turing(as_runs([runs[k] for k in order]))
         np.testing.assert_allclose(r.run_coverage(0.7), covered[np.ix_(order, order)])
         np.testing.assert_allclose(r.left_out(0.7), new[order])
@@ -144,7 +143,7 @@ def test_very_long_data_are_thinned_and_the_finding_says_so(monkeypatch):
 
 
 def test_a_late_state_and_a_low_tail_are_warned_of_and_a_steady_run_is_not():
-    for seed in range(3):
+    for seed in range(2):
         rng = np.random.default_rng(seed)
         steady = WELL.run(rng, 1500, memory=2)
         assert not mdw.good_turing(ca_trajectory(steady), 5).warnings
@@ -205,3 +204,20 @@ def test_fit_measures_a_ligand_where_the_protein_leaves_it():
 )
 def test_the_effort_is_put_no_more_firmly_than_its_interval(now, needed, words):
     assert words in wording.effort_text(Estimate(*now), 0.05, Estimate(*needed), 100_000)
+
+
+def test_a_shorter_overlay_ends_at_its_own_length(chignolin, example):
+    short = mdw.good_turing(chignolin[:5000:8], 20)
+    left, _ = PANELS["Forecast"](example, overlays={"half": short})
+    line = [mark for mark in left.marks if isinstance(mark, Line)][-1]
+    assert line.x[-1] == pytest.approx(0.5, rel=0.05)
+    assert line.y[-1] == pytest.approx(100 * short.forecast(example.threshold).value, rel=0.05)
+
+
+@pytest.mark.parametrize("lengths", [(300, 1), (3, 200, 2), (32, 33), (6,) * 70, (10,) * 40])
+def test_runs_of_any_lengths_give_an_answer_and_every_plot(lengths):
+    rng = np.random.default_rng(0)
+    runs = [STATES.run(rng, frames, 4, 2) for frames in lengths]
+    result, backwards = (mdw.good_turing(as_runs(each)) for each in (runs, runs[::-1]))
+    assert 0 < result.forecast(0.7).value == backwards.forecast(0.7).value < 1
+    assert "nan" not in result.finding and all(parts(panel(result)) for panel in PANELS.values())

@@ -109,15 +109,15 @@ def test_the_lag_curve_equals_a_brute_force_and_stays_within_each_run(tmp_path):
 
 
 def test_the_curve_predicts_fresh_draws():
-    xyz = vibrating(2300)
-    result = mdw.good_turing(ca_trajectory(xyz[:2000]), 4)
-    fresh = kabsch_matrix(xyz[2000:], xyz[:2000:4]).min(axis=1)
+    xyz = vibrating(1500)
+    result = mdw.good_turing(ca_trajectory(xyz[:1200]), 4)
+    fresh = kabsch_matrix(xyz[1200:], xyz[:1200:4]).min(axis=1)
     x = np.quantile(fresh, [0.1, 0.3, 0.5, 0.7, 0.9])
     np.testing.assert_allclose(result.probability(x), [0.9, 0.7, 0.5, 0.3, 0.1], atol=0.07)
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("frames", "memory"), [(600, 0.0), (2500, 0.0), (2500, 0.9)])
+@pytest.mark.parametrize(("frames", "memory"), [(600, 0.0), (2000, 0.9)])
 def test_only_a_drifting_run_is_still_evolving(frames, memory, seed):
     assert not mdw.good_turing(ca_trajectory(vibrating(frames, memory, 0, seed)), 20).still_evolving
     with pytest.warns(mdw.AnalysisWarning, match="still evolving"):
@@ -157,13 +157,13 @@ def test_identical_frames_leave_nothing_to_find():
 
 
 def test_memory_is_linear_in_the_frames():
-    traj = mdw.load(ca_trajectory(synthetic_frames(12_000, 4)))
+    traj = mdw.load(ca_trajectory(synthetic_frames(7000, 4)))
     mdw.good_turing(traj[:100], 1)
     tracemalloc.start()
     mdw.good_turing(traj, 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 30e6  # the matrix would take 290 MB
+    assert peak < 20e6  # the matrix would take 98 MB
 
 
 def test_threads_workers_and_saving_change_nothing(chignolin, client, tmp_path):

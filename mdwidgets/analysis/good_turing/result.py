@@ -101,7 +101,8 @@ class GoodTuringResult(Result):
         if (given := self.settings.get("threshold")) is not None:
             return float(given)
         if self.held_out is None:
-            return suitable_threshold(np.median(self.rmsd_map.values), self.nearest.distances)
+            typical = float(np.median(self.rmsd_map.values))
+            return suitable_threshold(typical, self.nearest.distances)
         return suitable_threshold(self.held_out.typical_rmsd, self.held_out.distances)
 
     @property
@@ -160,7 +161,7 @@ class GoodTuringResult(Result):
         It is NaN for a run that was not analysed.
         """
         own, within = self._within_runs(x)
-        return _run_means(own, ~(within & ~own).any(axis=1, keepdims=True))[:, 0]
+        return _run_means(own, (within & ~own).sum(axis=1, keepdims=True) == 0)[:, 0]
 
     def run_coverage(self, x: float) -> Doubles:
         """(runs, runs): the share of run i within `x` Å of run j; NaN as in `left_out`."""

@@ -1,6 +1,7 @@
 """The forecast, and how the runs cover one another."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mdwidgets.analysis.good_turing import GoodTuringResult
 from mdwidgets.analysis.good_turing.forecast import FLOOR, Decay
 from mdwidgets.analysis.good_turing.held_out import MOST_RUNS, HeldOut
 from mdwidgets.analysis.good_turing.wording import share_text
-from mdwidgets.arrays import Doubles, even_sample
+from mdwidgets.arrays import Doubles, Floats, even_sample
 from mdwidgets.plots.colors import BLUE, GREEN, GREY, INK, RED, ColorScale, category, run_color
 from mdwidgets.plots.good_turing.curves import curve, mean_curve, pair_link
 from mdwidgets.plots.links import Click, Link
@@ -33,6 +34,13 @@ _MULTIPLES = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _MOST_LABELS = 10
 
 
+class _Overlay(NamedTuple):
+    name: str
+    color: str
+    held: HeldOut
+    length: float  # as a multiple of the main data
+
+
 def forecast(
     result: GoodTuringResult,
     log: bool = False,
@@ -42,11 +50,11 @@ def forecast(
     if result.held_out is None:
         note = Note(f"There is no forecast, because {result.no_forecast}.", share=0.35)
         return curve(result, log, overlays), note
-    others = {
-        name: (category(number), other.held_out)
+    others = [
+        _Overlay(name, category(number), other.held_out, _length_ratio(other, result))
         for number, (name, other) in enumerate((overlays or {}).items(), 1)
         if other.held_out is not None
-    }
+    ]
     return [plot(result, result.held_out, log, others) for plot in (_by_amount, _by_rmsd)]
 
 
@@ -89,7 +97,7 @@ def runs(result: GoodTuringResult) -> Content:
         ),
         [
             Bars(numbers[known], new[known], [run_color(n - 1) for n in numbers[known]]),
-            Rule(y=100 * result.target, color=GREEN, label="Target"),
+            Rule(y=100 * result.target, color=INK, label="Target"),
         ],
         caption="Left: click a run for its most novel frame.",
         link=Link(most_novel),
@@ -112,9 +120,7 @@ def runs(result: GoodTuringResult) -> Content:
     )
 
 
-def _by_amount(
-    result: GoodTuringResult, held: HeldOut, log: bool, others: Mapping[str, tuple[str, HeldOut]]
-) -> Plot:
+def _by_amount(result: GoodTuringResult, held: HeldOut, log: bool, others: list[_Overlay]) -> Plot:
     x, decay = result.threshold, Decay.of(held, result.threshold)
     needed = decay.reaching(result.target).value
     furthest = next((m for m in (10, 20, 50) if 1.3 * needed <= m), 100 if needed <= 100 else 10)
@@ -129,9 +135,10 @@ def _by_amount(
     marks.append(Line(times[times <= 1], value[times <= 1], BLUE, width=2.6))
     if ahead.any():
         marks.append(Line(times[ahead], value[ahead], BLUE, "Forecast", width=2.6, dashed=True))
-    for color, other in others.values():
-        own = times[times <= 1]
-        marks.append(Line(own, _percent(Decay.of(other, x).shares(own)[0], log), color))
+    for other in others:
+        own = times[(times <= other.length) & (times >= _FEWEST_TIMES * other.length)]
+        shares = Decay.of(other.held, x).shares(own / other.length)[0]
+        marks += [Line(own, _percent(shares, log), other.color)] if len(own) else []
     marks += [
         Rule(y=100 * result.target, color=GREEN, label="Target"),
         Points([1], value[times == 1], INK, "Now", size=9),
@@ -156,16 +163,14 @@ def _by_amount(
             f"New run over {x:g} Å from all seen (%)", log, None if others else min(top, 103)
         ),
         marks,
-        caption="Left: how more simulation lowers the share of new frames.",
+        caption="Left: what more simulation would bring.",
         readout=describe,
         share=1.3,
     )
 
 
-def _by_rmsd(
-    result: GoodTuringResult, held: HeldOut, log: bool, others: Mapping[str, tuple[str, HeldOut]]
-) -> Plot:
-    def survival(of: HeldOut) -> tuple[Doubles, Doubles]:
+def _by_rmsd(result: GoodTuringResult, held: HeldOut, log: bool, others: list[_Overlay]) -> Plot:
+    def survival(of: HeldOut) -> tuple[Floats, Doubles]:
         count = len(of.frames)
         return -np.sort(-of.distances), _percent(np.arange(1, count + 1) / count, log)
 
@@ -176,15 +181,24 @@ def _by_rmsd(
         Line(distances, shares, BLUE, result.name if others else "All frames", width=2.6),
         Line(x, _percent(strided, log), GREY, f"Stride {result.stride:,}"),
     ]
-    marks += [Line(*survival(other), color, name) for name, (color, other) in others.items()]
-    marks.append(Rule(result.threshold, color=RED, label="Threshold", dashed=False))
+    marks += [Line(*survival(other.held), other.color, other.name) for other in others]
+    marks += [
+        Rule(result.threshold, color=RED, dashed=False),
+        Text([result.threshold], [90], [f"{result.threshold:g} Å"], RED, offset=(5, 0)),
+    ]
     return Plot(
         Axis("RMSD to the rest of the data (Å)", (0, None)),
         _share_axis("Frames further than that (%)", log, 103),
         marks,
-        caption="Right: click to see a frame on the nearest one seen at another time.",
+        caption="Right: click to see a frame on its nearest neighbour.",
         link=pair_link(held.frames[order], distances, shares, held.neighbours[order]),
     )
+
+
+def _length_ratio(a: GoodTuringResult, b: GoodTuringResult) -> float:
+    """How many times as long as those of `b` the data of `a` are: in time, or else in frames."""
+    frames = a.held_out.n_frames / b.held_out.n_frames if a.held_out and b.held_out else 1
+    return frames * (a.timestep / b.timestep if a.timestep and b.timestep else 1)
 
 
 def _percent(shares: Doubles, log: bool) -> Doubles:

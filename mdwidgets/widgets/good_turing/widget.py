@@ -91,10 +91,10 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
     def _controls(self) -> tuple[list[Any], list[Any]]:
         frames = self.trajectory.n_frames if self.trajectory else 1000
         self._stride = controls.slider(
-            self, "stride", "Stride", 1, max(2, frames // 10), log=True, integer=True, width=210
+            self, "stride", "Stride", 1, max(2, frames // 10), log=True, integer=True, width=190
         )
         self._threshold = controls.slider(
-            self, "threshold", "New beyond (Å)", 0, 1, step=0.01, width=250
+            self, "threshold", "New over (Å)", 0, 1, step=0.01, width=225
         )
         targets = {f"{share:.0%}": share for share in (0.01, 0.02, 0.05, 0.1, 0.2)}
         methods = {"Nearest neighbour": "nearest", "Classical (2014)": "classical"}
@@ -107,6 +107,7 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
         ]
         more = [
             controls.checkbox(self, "log_scale", "Log"),
+            controls.text(self, "select", "Selection"),
             controls.text(
                 self,
                 "fit",
