@@ -50,6 +50,7 @@ def test_controls_and_traits_follow_each_other(widget):
         *[("stride", 0), ("stride", 1.5), ("method", "x"), ("select", 3), ("panel", "x")],
         *[("selected_frames", [2000]), ("selected_frames", [-1]), ("selected_frames", [0.5])],
         *[("threshold", float("nan")), ("overlays", [3])],
+        *[("selected_residues", [11]), ("selected_residues", "B:2"), ("selected_residues", [2.5])],
     ],
 )
 def test_a_bad_value_is_refused_and_the_old_one_stays(widget, name, value):
@@ -133,6 +134,40 @@ def test_selection_runs_between_plot_view_and_python(widget):
     assert "frame 77 · 1.17 ns · chignolin-ff96.xtc" in viewer.labels.value
     widget.selected_frames = range(500)
     assert len(viewer.canvas._scene["models"]) == 8 and "8 of 500" in viewer.labels.value
+
+
+def test_residues_and_colours_reach_the_view(widget):
+    viewer, traj = widget._host.viewer, widget.trajectory
+    widget.selected_frames, widget.selected_residues = [5, 900], np.array([2, 9])
+    lit, heavy = viewer.canvas._scene["lit"], traj.select("heavy")
+    assert sorted(lit["labels"].values()) == ["TRP9", "TYR2"]
+    assert {traj.topology.atom(atom).residue.resSeq for atom in heavy[lit["atoms"]]} == {2, 9}
+    viewer.canvas.on_pick(0, True)
+    viewer.canvas.on_pick(lit["atoms"][0], True)
+    assert widget.selected_residues == [9, 1]
+
+    viewer.coloring.value = "displacement"
+    pair = traj.to_mdtraj([5, 900], "ca")
+    moved = np.linalg.norm(np.diff(pair.superpose(pair).xyz, axis=0)[0], axis=1)
+    painted = np.array(viewer.canvas._scene["models"][0]["colors"])
+    green = painted[np.searchsorted(heavy, traj.select("ca"))] >> 8 & 255  # rises along plasma
+    assert green.argmax() == moved.argmax() and "from frame 900" in viewer.labels.value
+
+
+def test_a_result_gives_its_figure_and_its_table(widget, tmp_path):
+    result = widget.result
+    assert result.to_dataframe().equals(pd.DataFrame(result.table()))
+    (axes,) = result.plot("Curve").axes
+    assert "RMSD" in axes.get_xlabel() and any(len(line.get_xdata()) > 50 for line in axes.lines)
+    result.plot().savefig(tmp_path / "main.pdf")
+    assert (tmp_path / "main.pdf").read_bytes().startswith(b"%PDF")
+    assert "data:image/png" in result._repr_html_()
+    with pytest.raises(mdw.InputError, match="Curve"):
+        result.plot("curv")
+    tabs = widget._panel.tabs
+    assert "Runs" not in tabs.buttons.options + tabs.menu.options and "Lags" in tabs.menu.options
+    widget.panel = "Runs"  # which one run cannot fill, but which scripts may ask for
+    assert not widget._status.error
 
 
 def test_exports(widget, tmp_path, monkeypatch):
