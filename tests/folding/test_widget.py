@@ -253,7 +253,9 @@ def test_each_compared_surface_is_what_a_click_on_it_gives(show, chignolin):
     r = w.wait()
     assert (w.reference, w.tolerance, w.panel) == ("segment_mean", 0.5, "Free energy")
     np.testing.assert_array_equal(tiles[2].values, r.surface.energy.T)
-    assert titles[1] == mdw.folding_degree(chignolin, stride=2).barrier.text()
+    w = show(chignolin, stride=2, panel="Compare", ends=("B", "A"))
+    click(w, np.mean(tiles[1].x), np.mean(tiles[1].y))
+    assert w.wait().barrier.text() == titles[1]
 
 
 def test_runs_have_their_own_colours_and_times():
@@ -264,3 +266,16 @@ def test_runs_have_their_own_colours_and_times():
     first, second = [mark for mark in plot.marks if isinstance(mark, Line)][:2]
     assert (first.color, second.color) == (run_color(0), run_color(1))
     assert first.x.max() < 3 <= second.x.min() + 0.01
+
+
+def test_zooming_in_time_shows_single_frames():
+    r = mdw.folding_degree(mdw.load([helix_coil(1500, 8, k) for k in (0, 1)], runs="independent"))
+    span = (14.895, 15.095)  # ns, across the start of the second run
+    (picture,) = PANELS["Residues"](r).detail(span, 500)
+    np.testing.assert_array_equal(picture.values.T, r.values[1489:1511])
+    lanes = PANELS["Segments"](r)
+    first, second = [mark for mark in lanes.detail(span, 500) if isinstance(mark, Line)][:2]
+    np.testing.assert_allclose(first.y, r.variables[0, 1489:1500])
+    np.testing.assert_allclose(second.y, r.variables[0, 1500:1511])
+    assert lanes.detail(lanes.x.limits, 500) is lanes.marks
+    assert lanes.detail((99, 100), 500)

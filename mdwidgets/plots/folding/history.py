@@ -1,18 +1,19 @@
 """The figures of whole series: residues, segments and helical content."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from mdwidgets.analysis.folding import FoldingResult
 from mdwidgets.analysis.folding.typical import LEAST_CHANGING
-from mdwidgets.arrays import Floats, stride_for
+from mdwidgets.arrays import Doubles, Floats, stride_for
 from mdwidgets.kernels.folding_scores import summarise_rows
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE, ColorScale, category, run_color
 from mdwidgets.plots.folding.shared import DEGREE
-from mdwidgets.plots.links import Click, Link, closest, point_link, time_link
+from mdwidgets.plots.links import Click, Link, Span, closest, point_link, time_link
 from mdwidgets.plots.series import timeline
 from mdwidgets.plots.spec import (
     Axis,
@@ -43,15 +44,37 @@ class TimeColumns:
         frames = result.frames
         x, self.axis = timeline(frames, result.timeline)
         self.link = time_link(frames, x)
-        half = (x[-1] - x[0]) / (2 * len(x) - 2) if x[-1] > x[0] else 0.5
-        self.span = float(x[0] - half), float(x[-1] + half)
-        even = len(x) <= most and np.allclose(np.diff(x), 2 * half)
-        edges = np.linspace(*self.span, (len(x) if even else most) + 1)
+        self._x, self._most = x, most
+        self._half = (x[-1] - x[0]) / (2 * len(x) - 2) if x[-1] > x[0] else 0.5
+        self._cut(x)
+
+    def plot(self, up: Axis, draw: Callable[[Self], list[Mark]], **options: Any) -> Plot:
+        """The marks that `draw` makes of these columns, and of narrower ones when zoomed."""
+        marks = draw(self)
+
+        def detail(span: Span, _: int) -> list[Mark]:
+            start, stop = np.searchsorted(self._x, sorted(span))
+            seen = self._x[max(start - 1, 0) : stop + 1]
+            if not self.merged or len(seen) == len(self._x):
+                return marks
+            narrower = copy(self)
+            narrower._cut(seen)
+            return draw(narrower)
+
+        across = replace(self.axis, limits=self.span)
+        return Plot(across, up, marks, link=self.link, detail=detail, **options)
+
+    def _cut(self, seen: Doubles) -> None:
+        x, half = self._x, self._half
+        self.span = float(seen[0] - half), float(seen[-1] + half)
+        even = len(seen) <= self._most and np.allclose(np.diff(seen), 2 * half)
+        edges = np.linspace(*self.span, (len(seen) if even else self._most) + 1)
         self.centres = (edges[:-1] + edges[1:]) / 2
         cuts = np.searchsorted(x, edges)
-        if 1 < len(self.axis.runs) < len(edges) / 4:  # no column mixes two runs
-            starts = np.searchsorted(x, [start - 1e-6 * half for start, _ in self.axis.runs[1:]])
-            cuts[closest(cuts[1:-1], starts) + 1] = starts
+        starts = np.searchsorted(x, [start - 1e-6 * half for start, _ in self.axis.runs])
+        inner = starts[(cuts[0] < starts) & (starts < cuts[-1])]
+        if 0 < len(inner) < (len(edges) - 1) / 4:  # no column mixes two runs
+            cuts[closest(cuts[1:-1], inner) + 1] = inner
             cuts.sort()
         self._cuts = np.unique(cuts)
         # A column between unevenly spaced frames repeats the one before it.
@@ -59,11 +82,8 @@ class TimeColumns:
         self.merged = bool(np.diff(self._cuts).max() > 1)
         self.runs = None
         """(columns,): the run that each starts in, if there are several."""
-        if self.axis.runs:
-            starts = np.array(self.axis.runs)[:, 0]
-            self.runs = (
-                np.searchsorted(starts, x[self._cuts[self._source]] + 1e-6 * half, "right") - 1
-            )
+        if len(starts):
+            self.runs = np.searchsorted(starts, self._cuts[self._source], "right") - 1
 
     def summary(self, values: Floats) -> Floats:
         """(3, columns, series): the minimum, mean and maximum of (frames, series) `values`."""
@@ -86,17 +106,14 @@ class TimeColumns:
 def residue_map(result: FoldingResult) -> Content:
     """Every residue's degree against time."""
     columns = TimeColumns(result)
-    marks: list[Mark] = [columns.heatmap(columns.summary(result.values), DEGREE)]
     chains = result.degrees.chains
-    marks += [Rule(y=k + 0.5, dashed=False) for k in np.flatnonzero(chains[1:] != chains[:-1])[:30]]
+    rules = [Rule(y=k + 0.5, dashed=False) for k in np.flatnonzero(chains[1:] != chains[:-1])[:30]]
     merged = " Columns show means, and any brief extreme." if columns.merged else ""
-    return Plot(
-        columns.axis,
+    return columns.plot(
         _residue_axis(result),
-        marks,
+        lambda own: [own.heatmap(own.summary(result.values), DEGREE), *rules],
         name="map",
         caption=f"Blue is extended, red is helix or turn.{merged} Click for a frame.",
-        link=columns.link,
     )
 
 
@@ -107,15 +124,15 @@ def segments(result: FoldingResult) -> Content:
         colors = [category(k) for k in range(len(names))]
         plot = _lanes(TimeColumns(result, 400), names, result.variables, colors)
         return replace(plot, y=replace(plot.y, label="Residues, each from 0 to 1"))
-    columns = TimeColumns(result)
-    summary = np.concatenate([columns.summary(own[:, None]) for own in result.variables], axis=2)
-    return Plot(
-        columns.axis,
-        Axis("Residues", ticks=_some_ticks(names)),
-        [columns.heatmap(summary, ColorScale("Segment variable", 0, 1))],
-        caption="1 is a match with the reference. Click to see a frame.",
-        link=columns.link,
-    )
+
+    def draw(columns: TimeColumns) -> list[Mark]:
+        summaries = [columns.summary(own[:, None]) for own in result.variables]
+        scale = ColorScale("Segment variable", 0, 1)
+        return [columns.heatmap(np.concatenate(summaries, axis=2), scale)]
+
+    caption = "1 is a match with the reference. Click to see a frame."
+    up = Axis("Residues", ticks=_some_ticks(names))
+    return TimeColumns(result).plot(up, draw, caption=caption)
 
 
 def overview(result: FoldingResult) -> Plot:
@@ -168,7 +185,7 @@ def changes(result: FoldingResult) -> Plot:
         ],
         name="changes",
         title="Residues that change",
-        caption="A bar shows its residue both ways.",
+        caption="Click a bar to see that residue changed and unchanged.",
         link=Link(pick),
     )
 
@@ -189,12 +206,12 @@ def helicity(result: FoldingResult) -> Content:
         fit = result.helicity_fit()
         slope, intercept, r = (e.text() if e.determined else f"{e.value:.2f}" for e in fit.values())
         line = fit["intercept"].value + fit["slope"].value * np.array(across)
-        fitted = [Line(across, line, INK, "Fit")]
+        fitted = [Line(across, line, INK, "Fit", guide=True)]
         title, caption = f"R = {r}", f"Slope {slope}, intercept {intercept}."
     against = Plot(
         Axis("NAMD alpha", across),
         Axis("Helical content from the degree", up),
-        [cloud, Line([0, 1], [0, 1], GREY, "Equal", dashed=True, width=1), *fitted],
+        [cloud, Line([0, 1], [0, 1], GREY, "Equal", dashed=True, width=1, guide=True), *fitted],
         title=title,
         caption=caption,
         link=point_link(result.frames, alpha, own),
@@ -206,24 +223,27 @@ def helicity(result: FoldingResult) -> Content:
 
 def _lanes(columns: TimeColumns, names: list[str], series: Any, colors: Sequence[str]) -> Plot:
     """Series from 0 to 1, one above another."""
-    marks: list[Mark] = []
+    feet = 1.25 * np.arange(len(names))
+
+    def draw(cut: TimeColumns) -> list[Mark]:
+        marks: list[Mark] = []
+        for foot, own, color in zip(feet, series, colors, strict=True):
+            low, mean, high = foot + cut.summary(own[:, None])[..., 0]
+            for shade, part in _by_run(cut, color):
+                marks.append(Band(cut.centres[part], low[part], high[part], shade, opacity=0.3))
+                marks.append(Line(cut.centres[part], mean[part], shade, width=1.2))
+            if len(mean) == 1:
+                marks.append(Points(cut.centres, mean, color))
+        return marks
+
     ticks: dict[float, str] = {}
-    for lane, (name, own, color) in enumerate(zip(names, series, colors, strict=True)):
-        foot = 1.25 * lane
-        low, mean, high = foot + columns.summary(own[:, None])[..., 0]
-        for shade, part in _by_run(columns, color):
-            marks.append(Band(columns.centres[part], low[part], high[part], shade, opacity=0.3))
-            marks.append(Line(columns.centres[part], mean[part], shade, width=1.2))
-        if len(mean) == 1:
-            marks.append(Points(columns.centres, mean, color))
+    for foot, name in zip(feet.tolist(), names, strict=True):
         ticks |= {foot + 0.5: name} | ({foot: "0", foot + 1: "1"} if len(names) <= 4 else {})
     merged = "The line is the mean of neighbouring frames, and the band their whole range. "
-    return Plot(
-        replace(columns.axis, limits=columns.span),
+    return columns.plot(
         Axis("Helical content", (-0.05, 1.25 * len(names) - 0.2), ticks=ticks),
-        marks,
+        draw,
         caption=(merged if columns.merged else "") + "Click to see a frame.",
-        link=columns.link,
     )
 
 

@@ -185,7 +185,8 @@ class FoldingDegreeWidget(AnalysisWidget, method="folding"):
             # Under another reference, other segments may vary most.
             with suppress(InputError):
                 self.axes = [result.segments[axis].name for axis in result.axes]
-        self.reference, self.tolerance, self.panel = reference, tolerance, "Free energy"
+        self.reference, self.tolerance, self.ends = reference, tolerance, None
+        self.panel = "Free energy"
 
     @traitlets.validate("segments", "axes", "residue", "weights", "states")
     def _check_against_the_data(self, proposal: Any) -> Any:
