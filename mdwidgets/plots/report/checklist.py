@@ -130,10 +130,15 @@ def _independent(overview: Any, sampling: Any, states: Any) -> tuple[str, str]:
         return NOT_MET, f"The runs differ in {listed(differing)} by more than chance. {more}"
     if overview.runs_agree() is None:
         return NOT_MET, f"The runs are too short to show whether they agree. {more}"
-    apart = f"their first frames lie up to {overview.start_spread:.1f} Å apart"
+    apart = f"their first saved frames lie up to {overview.start_spread:.1f} Å apart"
     if overview.same_start:
         return PARTLY, (
             f"The runs agree, but start alike: {apart}. Add a run from another structure. {more}"
+        )
+    if any(verdict != "steady" for verdict in overview.verdicts):
+        return (
+            PARTLY,
+            f"The runs agree, and {apart}, but they are too short for a firm test. {more}",
         )
     return PARTLY if _lone_states(states) else MET, f"The runs agree, and {apart}. {more}"
 

@@ -73,7 +73,8 @@ def report_html(
     """The page. It has no scripts and asks for nothing from the network."""
     report, share = Progress(progress, label="Drawing the report"), 1 / max(1, len(sections))
     findings = "".join(
-        f"<dt><b>{escape(s.question)}</b></dt><dd>{escape(s.results[-1].finding)}</dd>"
+        f"<dt><b>{escape(s.question)}</b></dt>"
+        f"<dd>{escape(s.results[-1].finding)} <i>{escape(s.remark)}</i></dd>"
         for s in sections
     )
     numbers = count(1)
