@@ -96,8 +96,9 @@ def spread(values: ArrayLike, runs: Runs, weights: Doubles | None = None) -> Spr
     summed, window = _summed_covariance(parts, len(parts))
     within = max(summed * count / n**2, plain)
     kish = n**2 / float(shares @ shares)
-    samples = min(kish, count * plain / within)
-    dof = max(1.0, min(count / window - len(used), kish - 1))
+    samples = float(min(kish, count * plain / within))
+    # Fewer than three would put the ends of a mean's interval beyond the data themselves.
+    dof = max(1.0, min(max(3.0, count / window - len(used)), kish - 1))
     # A weak, slow process drowns in the noise of single lags, but shows between long stretches.
     pieces = [
         piece
@@ -107,14 +108,14 @@ def spread(values: ArrayLike, runs: Runs, weights: Doubles | None = None) -> Spr
     stretches = sum(piece.sum() ** 2 / len(piece) for piece in pieces) / (len(pieces) - 1) / n
     if len(used) == 1:
         return Spread(
-            max(within, stretches),
+            float(max(within, stretches)),
             min(dof, _STRETCHES - 1) if stretches > 2 * within else dof,
             samples,
         )
     between = float(sizes @ offsets**2) / (len(used) - 1) / n
     if special.fdtrc(len(used) - 1, dof, between / within) < (0.05 if used[2:] else 0.01):
         dof = len(used) - 1
-    return Spread(max(within, between, stretches), dof, samples)
+    return Spread(float(max(within, between, stretches)), dof, samples)
 
 
 def _summed_covariance(parts: list[Doubles], n_means: int) -> tuple[float, float]:

@@ -23,10 +23,35 @@ for _w in list(_ipywidgets.widgets.widget._instances.values()):
 
 CLAIMS = {
     "0-tour": """
-assert 0.22 < result.probability(1.0) < 0.3
-names = [curve.linkage for curve in mdw.compare_linkages(traj, selections=["ca"], stride=2).curves]
-assert (names[0], names[-1]) == ("ward", "single")
-assert 190 < len(explorer["reduction"].wait().frames) < 210
+from mdwidgets.methods import METHODS
+found = {name: explorer[name].wait() for name in METHODS}
+assert not any(result.warnings for result in (*found.values(), states))
+mean, sampling = found["overview"].mean("rmsd"), found["good_turing"]
+assert [round(x, 1) for x in (mean.low, mean.value, mean.high)] == [1.5, 2.4, 3.3]
+assert set(found["overview"].rmsf.argsort()[-2:]) == {0, 9}
+assert 0.07 < sampling.forecast(1.0).value < 0.13 and sampling.left_out(1.0).argmax() == 2
+assert found["folding"].barrier.high < 1 and len(found["folding"].order) < 2
+for shown in (states, explorer["relevance"].states):
+    a, b, c, d = shown.descriptions
+    assert "strands" in a and "strands" in b and "GLY7" in b and "helix" in c and "coil" in d
+    assert abs(shown.populations[0] - 0.4) < 0.05 and abs(shown.intervals[0] - [0.2, 0.6]).max() < 0.07
+    assert shown.run_populations[2, 3] > 5 * shown.run_populations[:2, 3].max()
+assert states.labels[7761] == 0  # the native frame
+assert 460 < len(found["reduction"].frames) < 480
+posterior = found["biceps"]
+assert "raise state A" in posterior.finding and posterior.frame_weights @ (shown.labels == 0) > 0.5
+odd = {label for label, odd in zip(posterior.ensemble.labels, posterior.outliers) if odd}
+assert odd == set(mdw.examples.chignolin_truth()["outliers"])
+""",
+    "8-replicas": """
+first, _, third = (size[a:b] for a, b in traj.run_bounds)
+assert third.mean() - first.mean() > 10 * naive and 0.005 < naive < 0.015
+assert mdw.estimate(third).low < mdw.estimate(first).high and 50 < pooled.n_effective < 70
+assert w.result.equilibration.nonzero()[0].tolist() == [1]
+assert 0.8 < (tenth.high - tenth.low) / (every.high - every.low) < 1.2
+assert round(100 * share.value) == 16 and share.low < 0.1 and share.high > 0.2
+assert round(100 * early.value) == 50 and not early.determined
+assert trapped.verdicts == ("drifting",) and not trapped.mean("rmsd").determined
 """,
     "6-your-own-data": """
 assert (len(traj), len(naive), len(traj.run_bounds), twins) == (3000, 3200, 1, 400)
@@ -75,7 +100,7 @@ def test_lab_never_replaces_the_users_edits(tmp_path, chignolin, monkeypatch):
     chignolin.write("run.pdb", range(5))
     command, folder = ["lab", "run.pdb", "--no-launch"], Path("mdwidgets-workshop")
     assert main(command) == main(command) == 0
-    assert len(list(folder.iterdir())) == len(bundled_notebooks()) + 1 == 9
+    assert len(list(folder.iterdir())) == len(bundled_notebooks()) + 1 == 10
     for name in ("0-tour.ipynb", "explore.ipynb"):
         (folder / name).write_text("mine")
     (folder / "7-capstone.ipynb").unlink()
