@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -72,8 +73,10 @@ def main() -> None:
     if task == "lab":
         run("mdwidgets", "lab", *options, cwd=Path.cwd())
     elif task == "test":
-        install_chromium()
-        run("mdwidgets", "doctor")  # compiles once, rather than in each test process
+        with ThreadPoolExecutor() as pool:
+            browser = pool.submit(install_chromium)
+            run("mdwidgets", "doctor")  # compiles once, rather than in each test process
+            browser.result()
         run(
             "pytest",
             "-q",

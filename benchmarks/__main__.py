@@ -19,6 +19,7 @@ NAMES = (
     "input",
     "folding",
     "relevance",
+    "states",
     "reduction",
     "biceps",
     "widgets",

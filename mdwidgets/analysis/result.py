@@ -1,7 +1,7 @@
 """What every result has in common: settings, inputs, warnings, a table and a saved form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
@@ -14,6 +14,7 @@ from mdwidgets.io.archive import TRANSIENT, read_archive, write_archive
 from mdwidgets.io.atomic import PathLike
 from mdwidgets.io.tables.csv_out import Table, write_csv
 from mdwidgets.io.trajectory.description import trajectory_code
+from mdwidgets.io.trajectory.view import selection_warnings
 from mdwidgets.methods import METHODS
 
 
@@ -121,7 +122,13 @@ class Result(Frozen):
         for message in self.warnings:
             if message not in issued:
                 warn(message)
-        return self
+        if (traj := self.source) is None:
+            return self
+        # `Trajectory.select` has issued these, but widgets and saved results show only their own.
+        chosen = (self.settings.get(name) for name in ("select", "fit"))
+        more = [text for select in chosen for text in selection_warnings(traj, select)]
+        kept = tuple(dict.fromkeys([*self.warnings, *more]))
+        return replace(self, warnings=kept) if more else self
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.finding}>"

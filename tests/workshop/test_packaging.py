@@ -11,6 +11,8 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from mdwidgets.kernels import cache
+
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
@@ -49,25 +51,24 @@ def test_the_requirements_are_what_the_code_imports():
     assert imported - required <= optional
 
 
-def test_a_wheel_and_a_git_url_each_run_the_tour_outside_the_checkout(tmp_path):
+def test_a_wheel_runs_the_tour_outside_the_checkout_and_a_git_url_gives_the_same_files(tmp_path):
     subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
-    # Both go to the same place in turn, so that the kernels are compiled once.
-    site, home = tmp_path / "site", tmp_path / "home"
-    env = os.environ | {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-    for source, kind in (
-        (next(tmp_path.glob("*.whl")), "archive"),
-        (f"git+{ROOT.as_uri()}", "vcs"),
+    site, cloned, home = tmp_path / "site", tmp_path / "cloned", tmp_path / "home"
+    for target, source, kind in (
+        (site, next(tmp_path.glob("*.whl")), "archive"),
+        (cloned, f"git+{ROOT.as_uri()}", "vcs"),
     ):
-        home.mkdir()
-        subprocess.run([*PIP, "install", "--no-deps", "--target", site, source], check=True)
-        assert f"{kind}_info" in json.loads(next(site.glob("*/direct_url.json")).read_text())
-        subprocess.run(
-            [site / "bin/mdwidgets", "lab", "--no-launch"], cwd=home, env=env, check=True
-        )
-        used = subprocess.check_output(
-            [sys.executable, "-c", RUN_TOUR], cwd=home, env=env, text=True
-        )
-        assert Path(used.strip()).is_relative_to(site)
-        assert len(list(home.glob("*/*.ipynb"))) == 8
-        shutil.rmtree(site)
-        shutil.rmtree(home)
+        options = ["--no-deps", "--no-compile", "--target", target]
+        subprocess.run([*PIP, "install", *options, source], check=True)
+        assert f"{kind}_info" in json.loads(next(target.glob("*/direct_url.json")).read_text())
+    ours, theirs = ({p.relative_to(t) for p in t.glob("mdwidgets/**/*")} for t in (site, cloned))
+    assert ours == theirs
+
+    # Compiling is tested elsewhere, so the installation gets the kernels that are at hand.
+    shutil.copytree(cache.folder(), site / "mdwidgets/kernels/__pycache__")
+    home.mkdir()
+    place = {"cwd": home, "env": os.environ | {"PYTHONPATH": str(site)}}
+    subprocess.run([site / "bin/mdwidgets", "lab", "--no-launch"], check=True, **place)
+    used = subprocess.check_output([sys.executable, "-c", RUN_TOUR], text=True, **place)
+    assert Path(used.strip()).is_relative_to(site)
+    assert len(list(home.glob("*/*.ipynb"))) == len(list(ROOT.glob("notebooks/*.ipynb")))

@@ -13,7 +13,8 @@ from mdwidgets.io.formats.base import Chunk, Reader, box_vectors, no_boxes
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.stamps import Stamps
 from mdwidgets.kernels.checksum import checksum
-from mdwidgets.runtime.resources import require_memory
+from mdwidgets.runtime.parallel import map_tasks
+from mdwidgets.runtime.resources import in_blocks, require_memory
 
 if TYPE_CHECKING:
     import mdtraj
@@ -28,7 +29,13 @@ class MemoryReader(Reader):
             "A copy of the trajectory in memory",
             "Give mdw.load its files instead, which it reads a block at a time.",
         )
-        self._xyz = np.multiply(xyz, scale, dtype=np.float32, order="C")
+        self._xyz = np.empty(xyz.shape, np.float32)
+
+        def copy(rows: range) -> None:
+            part = slice(rows.start, rows.stop)
+            np.multiply(xyz[part], scale, out=self._xyz[part], dtype=np.float32)
+
+        map_tasks(copy, in_blocks(range(len(xyz)), 12 * max(1, xyz.shape[1])))
         self._boxes = boxes
         self._key = ""
         self.n_frames, self.n_atoms = xyz.shape[:2]
