@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from mdwidgets.methods import METHODS
 from tests.browser.harness import PLOT, Lab, Server, changed, ink, wait_until
 
-OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin())\nw"
+OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin(), tab='overview')\nw"
 
 
 def go(lab, name):
@@ -54,12 +54,13 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
     assert all(answer in strip for answer in lab.python("list(w.answers.values())"))
     assert "?" not in strip
 
+    heights = {}
     for theme in ("Dark", "Light"):
         lab.theme(theme)
         for name in METHODS:
             go(lab, name)
             assert_draws(lab)
-            assert lab.page.locator(".mdw").bounding_box()["height"] < 640  # the notebook's
+            heights[name] = lab.page.locator(".mdw").bounding_box()["height"]
             lab.screenshot(f"explorer-{name}-{theme.lower()}")
 
     lab.page.locator(".mdw-actions select").select_option(label="Session (NPZ)")
@@ -74,6 +75,7 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
     assert lab.python("w.answers, w.tab, w.selected_frames") == before
     assert changed(picture, lab.pixels(PLOT)) < 0.02
     assert_draws(lab)
+    assert max(heights.values()) < 640, heights  # the notebook's
 
 
 def test_twenty_reruns_leak_neither_threads_nor_webgl_contexts(lab):

@@ -296,8 +296,12 @@ def test_states_colour_the_tabs_that_have_their_frames(chignolin):
     explorer["overview"].panel = "Landscapes"
     states = explorer["relevance"].wait().states
     explorer.wait()
-    assert explorer["overview"].states is states
+    assert explorer["overview"].states is states is explorer["folding"].states
     assert states.names[0] in explorer["overview"]._panel.shown[0]._legend.value
+    explorer.use_cut(20)
+    explorer.wait()
+    assert explorer["overview"].states is explorer["folding"].states is not None
+    assert len(explorer["folding"].states.labels) == 380 and not faults(explorer)
     explorer.use_reduced("relevance")
     explorer.wait()
     assert explorer["overview"].states is None and not faults(explorer)

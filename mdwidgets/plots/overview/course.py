@@ -54,7 +54,7 @@ def course(result: OverviewResult, name: str) -> Content:
         marks += run_lines(
             frames, x, np.concatenate(smooth), result.timeline, width=1.4, guide=True
         )
-        caption = f"The dark line is the mean of {window:,} frames. {caption}"
+        caption = f"The strong line is the mean of {window:,} frames. {caption}"
     title = "" if name == "radius_of_gyration" else f"Against {result.reference_label}"
     main = Plot(across, up, marks, title=title, caption=caption, link=link, share=2.7)
     return main, _distribution(result, values, replace(up, label=""))

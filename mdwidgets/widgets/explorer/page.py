@@ -14,7 +14,7 @@ from mdwidgets.widgets.parts import row, set_visible, styled, stylesheet
 from mdwidgets.widgets.status import Status
 
 # A long answer must not push the plots off a laptop's screen. Its tooltip has all of it.
-_CLAMP = "display:-webkit-box;-webkit-box-orient:vertical;-webkit-line-clamp:5;overflow:hidden"
+_CLAMP = "display:-webkit-box;-webkit-box-orient:vertical;-webkit-line-clamp:4;overflow:hidden"
 
 
 class Page:
@@ -34,7 +34,10 @@ class Page:
         self._chrome = [self.strip, styled(self.tabs, "mdw-methods"), viewer, *actions[-1:]]
         body = styled(widgets.HBox([self._stage, viewer]), "mdw-body")
         own = row([*actions[:-1], status.bar, *actions[-1:]], "mdw-footer", "mdw-actions")
-        slots = [status.notices, self.form, self._header, body, timeline, self._footer, own]
+        # One line serves the tab's tools and the Explorer's, until the tab's help is unfolded.
+        self._footer.layout.flex, own.layout.border_top = "1 1 auto", "none"
+        last = row([self._footer, own], "mdw-footer")
+        slots = [status.notices, self.form, self._header, body, timeline, last]
         self.children = [stylesheet(), self.loaded, self.strip, self.tabs, *slots]
 
     def show(self, stage: Any, header: Any = None, footer: Any = None) -> None:
