@@ -86,6 +86,15 @@ def test_thinning_a_long_run_keeps_its_populations_and_about_its_intervals(examp
     np.testing.assert_allclose(thinned.intervals, example.intervals, atol=0.02)
 
 
+def test_zooming_in_on_time_shows_every_frames_state(example):
+    plot, times = parts(STATE_PANELS["States"](example))[1], example.source.time / 1000
+    first = int(np.flatnonzero(np.diff(example.labels))[20]) - 50
+    bars = plot.detail((times[first], times[first + 100]), 300)[-1]
+    middles = times[first : first + 100, None] + 0.007
+    inside = (bars.base < middles) & (middles < bars.value)
+    np.testing.assert_array_equal(inside @ (bars.position + 1), example.labels[first:][:100] + 1)
+
+
 def test_flicker_at_a_border_is_no_visit():
     states, core = (
         np.array([0, 0, 1, 0, 1, 1, 1, 0, 1, 0]),

@@ -1,13 +1,14 @@
 """The metastable states: their populations, their course in time, and what differs between two."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mdwidgets.analysis.relevance import StatesResult
 from mdwidgets.analysis.relevance.states.finding import percent
-from mdwidgets.arrays import Ints, even_sample
+from mdwidgets.arrays import Doubles, Ints, even_sample
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, Link, Span, closest
 from mdwidgets.plots.series import join, timeline
@@ -21,7 +22,7 @@ _MEMBERS = 5
 _COLUMNS = 300  # of the plot against time
 _DESCRIBED = 10  # rows; more leave no room for words
 _MARKERS: tuple[Any, ...] = ("triangle-up", "circle", "square", "diamond")
-_ROW_LETTERS, _LONGEST_NAME = 65, 12
+_ROW_LETTERS, _LONGEST_NAME = 66, 12
 
 
 def short(name: str) -> str:
@@ -49,9 +50,8 @@ def lifetime(states: StatesResult, state: int) -> str:
 def summary(states: StatesResult, state: int) -> list[str]:
     """A state in lines of text: its share, its visits, and what it is."""
     share = states.estimates[state]
-    lines = [
-        f"{states.names[state]}: {share.text('%') if share.determined else percent(share.value)}"
-    ]
+    words = share.text("%") if share.determined else f"{percent(share.value)} of the frames"
+    lines = [f"{states.names[state]}: {words}"]
     if states.visits is not None and states.n_states > 1:
         stay = lifetime(states, state)
         stay = f", {stay}" if np.isnan(states.lifetimes[state]) else f" of about {stay}"
@@ -89,8 +89,8 @@ def populations(states: StatesResult) -> Plot:
         for row, (name, share) in enumerate(zip(states.names, states.shares, strict=True))
     }
     if n <= _DESCRIBED:
-        room = _ROW_LETTERS - max(map(len, ticks.values()))
-        words = [_fitted(text, room) for text in states.descriptions]
+        room = _ROW_LETTERS - max(5, *map(len, ticks.values()))
+        words = _fitted(states.descriptions, room)
         marks.append(Text(np.zeros(n), rows - 0.22, words, offset=(3, 0)))
     end = min(
         100, 1.1 * np.nanmax([*shares, *high, *(() if states.why_no_series else by_run.flat)])
@@ -113,23 +113,18 @@ def populations(states: StatesResult) -> Plot:
 def time_course(states: StatesResult) -> Plot:
     """When each state was held: in full colour for most of a moment, and pale for part of it."""
     n, labels = states.n_states, states.labels
-    starts = np.union1d(
-        even_sample(len(labels) + 1, _COLUMNS + 1)[:-1],
-        np.array(states.timeline.run_starts if states.timeline else (0,))[:_COLUMNS],
-    )
-    lengths = np.diff(starts, append=len(labels))
-    cells = np.repeat(np.arange(len(starts)) * n, lengths) + labels
-    held = np.bincount(cells, minlength=len(starts) * n).reshape(-1, n).T / lengths
-    x, axis = timeline(np.append(starts, len(labels) - 1), states.timeline)
+    run_starts = np.array(states.timeline.run_starts if states.timeline else (0,))
+    frames = np.union1d(even_sample(len(labels) + 1, _COLUMNS + 1), run_starts)
+    x, axis = timeline(np.minimum(frames, len(labels) - 1), states.timeline)
     x[-1] += (x[-1] - x[0]) / len(labels)
-    marks: list[Mark] = []
-    for least, opacity in ((0.0, 0.3), (0.5, 1.0)):
-        rows, edges = np.nonzero(np.diff(held > least, prepend=False, append=False))
-        if len(rows):
-            paint = [colors.category(row) for row in rows[::2]]
-            ends, style = x[edges], {"width": 0.6, "horizontal": True, "opacity": opacity}
-            marks.append(Bars(rows[::2], ends[1::2], paint, base=ends[::2], **style))  # type: ignore[arg-type]
-    frames = np.append(starts, len(labels))
+
+    def stays(span: Span, columns: int = _COLUMNS) -> list[Mark]:
+        low, high = np.interp(span, x, frames)
+        start, stop = min(int(low), len(labels) - 1), int(np.ceil(high))
+        cuts = start + even_sample(max(stop - start, 1) + 1, min(columns, _COLUMNS) + 1)
+        borders = run_starts[(run_starts > start) & (run_starts < stop)][:_COLUMNS]
+        cuts = np.union1d(cuts, borders)
+        return _stays(labels[start : cuts[-1]], n, np.diff(cuts), np.interp(cuts, frames, x))
 
     def near(click: Click) -> int:
         members = states.members(_row(click, n))
@@ -147,8 +142,9 @@ def time_course(states: StatesResult) -> Plot:
         Axis(
             "", _row_limits(n), ticks={float(k): short(s)[:4] for k, s in enumerate(states.names)}
         ),
-        marks,
+        stays((x[0], x[-1])),
         name="states in time",
+        detail=stays,
         title="By frame" if states.why_no_series else "In time",
         link=Link(pick, brush, lambda chosen: (np.interp(chosen, frames, x), labels[chosen])),
         readout=lambda click: [f"{states.names[_row(click, n)]}, frame {near(click)}"],
@@ -176,11 +172,27 @@ def differences(states: StatesResult, pair: tuple[int, int] = (0, 1)) -> Plot | 
     )
 
 
-def _fitted(description: str, room: int) -> str:
-    """A description in so many letters. The radius of gyration goes first."""
-    if len(description) > room:
-        description = " · ".join(part for part in description.split(" · ") if part[:3] != "Rg ")
-    return textwrap.shorten(description, room, placeholder="…")
+def _stays(labels: Ints, n: int, lengths: Ints, x: Doubles) -> list[Mark]:
+    """Bars for frames in columns of these `lengths`, whose edges are at `x`."""
+    cells = np.repeat(np.arange(len(lengths)) * n, lengths) + labels
+    held = np.bincount(cells, minlength=len(lengths) * n).reshape(-1, n).T / lengths
+    marks: list[Mark] = []
+    for least, opacity in ((0.0, 0.3), (0.5, 1.0)):
+        rows, edges = np.nonzero(np.diff(held > least, prepend=False, append=False))
+        if len(rows):
+            paint = [colors.category(row) for row in rows[::2]]
+            style: dict[str, Any] = {"width": 0.6, "horizontal": True, "opacity": opacity}
+            marks.append(Bars(rows[::2], x[edges[1::2]], paint, base=x[edges[::2]], **style))
+    return marks
+
+
+def _fitted(descriptions: Sequence[str], room: int) -> list[str]:
+    """Descriptions in so many letters. Shares of helix go first, then the radius of gyration."""
+    rows = [text.split(" · ") for text in descriptions]
+    for dispensable in ("% ", "Rg "):
+        if max(len(" · ".join(row)) for row in rows) > room:
+            rows = [[part for part in row if dispensable not in part] for row in rows]
+    return [textwrap.shorten(" · ".join(row), room, placeholder="…") for row in rows]
 
 
 def _row_limits(n: int) -> tuple[float, float]:
