@@ -165,7 +165,7 @@ def _loose_factors(job: Job, nuisances: tuple[Trace, ...]) -> list[str]:
         if low < 2 * least or high > most / 2:
             found.append(
                 f"The data do not fix {trace.label}, which runs from {low:.3g} to {high:.3g}, near "
-                "the edge of its range. Bounds on one side cannot, nor can predictions of the wrong "
-                "sign. Check the signs, or leave that type out of calibrate."
+                "the edge of its range. Bounds on one side cannot, nor can predictions of the "
+                "wrong sign. Check the signs, or leave that type out of calibrate."
             )
     return found
