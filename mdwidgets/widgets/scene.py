@@ -1,7 +1,7 @@
 """Turn frames into a scene for ``view.js``: superposed models, their colours and their labels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,27 @@ from mdwidgets.analysis.rmsd import superpose
 from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.formats.pdb import PdbTemplate, pdb_text
+from mdwidgets.io.system.chains import NUCLEOTIDE
 from mdwidgets.io.system.selection import NAMED
+from mdwidgets.io.trajectory.view import system_of
 from mdwidgets.plots import colors, html
 from mdwidgets.plots.colors import ColorScale
-from mdwidgets.text import format_time
+from mdwidgets.text import format_time, residues_named
 
+STYLES = {
+    "Automatic": None,
+    "Cartoon": "cartoon",
+    "Backbone": "trace",
+    "Sticks": "atoms",
+    "Spheres": "spheres",
+}
+COLORINGS = {
+    "The method's value": "method",
+    "Chain": "chain",
+    "Secondary structure": "secondary",
+    "Displacement": "displacement",
+}
+UNLIT: dict[str, Any] = {"atoms": [], "labels": {}}
 MOST_MODELS = 8
 _MOST_ATOMS = 40_000  # in a scene; past this, fewer frames are shown
 _STICK_RESIDUES = 40  # side chains would clutter anything larger
@@ -66,7 +82,10 @@ class _Shown:
     def __init__(self, traj: Trajectory, atoms: Ints) -> None:
         self.atoms = atoms
         self.template = PdbTemplate(traj.topology, atoms)
-        self.owners = np.array([traj.topology.atom(atom).residue.index for atom in atoms.tolist()])
+        self.owners = system_of(traj).owner[atoms]
+        self.places = np.unique(self.owners, return_inverse=True)[1]
+        self.labels = residue_labels(traj, atoms)
+        self.message: dict[str, Any] | None = None
 
 
 class SceneMaker:
@@ -74,16 +93,26 @@ class SceneMaker:
 
     def __init__(self, traj: Trajectory) -> None:
         self.traj = traj
-        residues = traj.residues
-        self._atoms = _solute(traj)
-        self._core = residues.ca[residues.ca >= 0] if len(residues) >= 3 else self._atoms
-        self._style = "cartoon" if residues.has_backbone else "trace" if len(residues) else "atoms"
+        self._system = system = system_of(traj)
+        self._atoms = system.solute()
+        self._core = system.spine if len(system.spine) >= 3 else self._atoms
+        ribbons = traj.residues.has_backbone or system.main_kind == NUCLEOTIDE
+        self._style = "cartoon" if ribbons else "trace" if len(traj.residues) else "atoms"
         self._anchor: int | None = None
         self._targets: dict[bytes, Floats] = {}
         self._shown: _Shown | None = None
 
-    def make(self, frames: Sequence[int], look: Decoration) -> tuple[dict[str, Any], str]:
+    def make(
+        self,
+        frames: Sequence[int],
+        look: Decoration,
+        style: str | None = None,
+        coloring: str = "method",
+    ) -> tuple[dict[str, Any], str]:
         """The scene, and its legend in HTML. Of many frames, an even sample is shown."""
+        style = style or self._style
+        if coloring == "displacement":
+            frames, look = frames[:2], self._displacement(frames, look)
         room = int(np.clip(_MOST_ATOMS // len(self._atoms), 2, MOST_MODELS))
         sample = even_sample(len(frames), room)
         shown = [frames[k] for k in sample]
@@ -95,15 +124,22 @@ class SceneMaker:
             self._shown = _Shown(self.traj, atoms)
         template, owners = self._shown.template, self._shown.owners
         xyz = self.superposed(shown, atoms, look)
+        if self._shown.message is None:
+            pdb, places = template.atom_lines(xyz[0]) + "END\n", self._shown.places.tolist()
+            self._shown.message = {"pdb": pdb, "labels": self._shown.labels, "owners": places}
+            self._shown.message["ligands"] = np.flatnonzero(~self._system.polymer()[atoms]).tolist()
         secondary = self._secondary(xyz, atoms, owners)
+        key = html.color_bar(look.scale) if look.scale else ""
+        paints = [self._atom_colors(look, k, owners) for k in sample]
+        if coloring in ("chain", "secondary"):
+            paints, key = self._categories(coloring, owners, secondary)
         models, keys = [], []
         for order, k in enumerate(sample):
             ghost = look.ghosts and order > 0
             color = look.colors[k] if k < len(look.colors) else colors.category(order)
             model = {
-                "pdb": template.atom_lines(xyz[order]) + "END\n",
                 "color": color,
-                "colors": self._atom_colors(look, k, owners),
+                "colors": paints[order],
                 "opacity": 0.45 if ghost else 1.0,
                 "secondary": secondary[order],
                 "sticks": len(self.traj.residues) <= _STICK_RESIDUES
@@ -115,18 +151,36 @@ class SceneMaker:
             name = f"{look.names[k]}: " if k < len(look.names) and look.names[k] else ""
             glyph = "" if model["colors"] else "●"
             keys.append(html.key(color, name + self.label(frames[k]), glyph, 0.6 if ghost else 1))
-        scene = {"style": self._style, "models": models, "frames": ",".join(map(str, shown))}
-        scene["focus"] = np.searchsorted(atoms, focus).tolist()
+        scene = {"style": style, "models": models, "frames": ",".join(map(str, shown)), "xyz": xyz}
+        scene |= {"atoms": self._shown.message, "focus": np.searchsorted(atoms, focus).tolist()}
         counted = f"{len(shown)} of {len(frames):,} frames. " if len(shown) < len(frames) else ""
         ends = xyz[0, np.searchsorted(atoms, pairs)]
         lengths = "".join(
             f" · {d:.1f} Å here" for d in np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         )
-        heads = [
-            html.color_bar(look.scale) if look.scale else "",
-            html.escape(counted + look.note + lengths),
-        ]
+        heads = [key, html.escape(counted + look.note + lengths)]
         return scene, "".join(f"<div>{line}</div>" for line in (*heads, *keys) if line)
+
+    def positions(self, frame: int, look: Decoration) -> Floats:
+        """(atoms, 3): where the atoms of the last scene are in another frame."""
+        assert self._shown is not None
+        return self.superposed([frame], self._shown.atoms, look)[0]
+
+    def lit(self, residues: Sequence[int | str]) -> dict[str, Any]:
+        """The last scene's atoms in these residues, and each residue's label by an atom of it."""
+        if (shown := self._shown) is None or not residues:
+            return UNLIT
+        places = residues_named(shown.labels, residues)
+        members = {k: np.flatnonzero(shown.places == k) for k in places}
+        return {
+            "atoms": [atom for own in members.values() for atom in own.tolist()],
+            "labels": {str(own[len(own) // 2]): shown.labels[k] for k, own in members.items()},
+        }
+
+    def residue_of(self, atom: int) -> str:
+        """The label of the residue of one of the last scene's atoms."""
+        assert self._shown is not None
+        return self._shown.labels[self._shown.places[atom]]
 
     def label(self, frame: int) -> str:
         """A frame's number in the loaded trajectory, its time and its file."""
@@ -151,7 +205,7 @@ class SceneMaker:
 
     def solute_pdb(self, frames: Sequence[int], look: Decoration) -> str:
         """The frames as superposed PDB models, with hydrogens and without solvent."""
-        atoms = _solute(self.traj, hydrogens=True)
+        atoms = self._system.solute(hydrogens=True)
         return pdb_text(self.traj.topology, self.superposed(frames, atoms, look), atoms)
 
     def _target(self, frame: int, fitted: Ints) -> Floats:
@@ -165,7 +219,7 @@ class SceneMaker:
 
     def _secondary(self, xyz: Any, atoms: Any, owners: Any) -> list[str | None]:
         """Each model's DSSP code by atom, which NGL would otherwise guess from Cα alone."""
-        if self._style != "cartoon":
+        if not self.traj.residues.has_backbone:
             return [None] * len(xyz)
         backbone, topology = self._backbone
         trace = mdtraj.Trajectory(xyz[:, np.searchsorted(atoms, backbone)] / 10, topology)
@@ -180,6 +234,35 @@ class SceneMaker:
         atoms = np.intersect1d(self.traj.select("backbone", minimum=1), self._atoms)
         return atoms, self.traj.topology.subset(atoms)
 
+    def _displacement(self, frames: Sequence[int], look: Decoration) -> Decoration:
+        """Colour by how far residues lie apart in two frames; or in one, and the very first."""
+        pair, residues = [*frames, 0][:2], self.traj.residues
+        if not len(residues):
+            return replace(look, note="Displacement is shown for amino acids only.")
+        atoms, back = np.unique(residues.ca, return_inverse=True)
+        first, second = self.superposed(pair, atoms, look)[:, back]
+        moved = np.linalg.norm(first - second, axis=1)
+        name = f"Displacement from frame {self.traj.source_of(pair[1])[0]} (Å)"
+        scale = ColorScale(name, 0, max(1.0, float(np.ceil(np.quantile(moved, 0.95)))), "plasma")
+        return replace(look, residue_values=lambda _: moved, scale=scale, ghosts=True, note="")
+
+    def _categories(self, coloring: str, owners: Ints, secondary: Any) -> tuple[list[Any], str]:
+        """Each model's colours by atom, for its chains or its secondary structure; and a key."""
+        if coloring == "chain":
+            chains = np.full(self.traj.topology.n_residues, -1)
+            for k, chain in enumerate(self._system.chains):
+                chains[[*chain.residues, *chain.caps]] = k
+            names = [chain.name for chain in self._system.chains]
+            palette = {f"chain {n}": colors.CYCLE[k % 8] for k, n in enumerate(names)}
+            kinds = [chains[owners]] * len(secondary)
+        else:
+            palette = {"helix": colors.HELIX, "strand": colors.STRAND}
+            letters = (np.frombuffer((s or "l" * len(owners)).encode(), "S1") for s in secondary)
+            kinds = [np.select([each == b"h", each == b"e"], [0, 1], -1) for each in letters]
+        codes = np.array([int(code[1:], 16) for code in (*palette.values(), colors.GREY)])
+        key = "".join(html.key(code, name) for name, code in list(palette.items())[:8])
+        return [codes[each].tolist() for each in kinds], key
+
     def _atom_colors(self, look: Decoration, k: int, owners: Any) -> list[int] | None:
         if look.residue_values is None or look.scale is None:
             return None
@@ -188,23 +271,16 @@ class SceneMaker:
         return [int(code[1:], 16) for code in look.scale.hex(values[owners])]
 
 
-def _solute(traj: Trajectory, hydrogens: bool = False) -> Ints:
-    """Amino acids, caps and ligands. A kind of residue with many copies is solvent or lipid."""
-    amino = set(traj.residues.index.tolist())
-    others: dict[str, list[Any]] = {}
-    kept = []
-    for residue in traj.topology.residues:
-        if residue.index in amino:
-            kept.append(residue)
-        elif not residue.is_water:
-            others.setdefault(residue.name, []).append(residue)
-    for copies in others.values():
-        if not amino or len(copies) <= (4 if copies[0].n_atoms == 1 else 12):
-            kept += copies
-    atoms = [
-        atom.index
-        for residue in kept
-        for atom in residue.atoms
-        if hydrogens or getattr(atom.element, "atomic_number", 0) != 1
-    ]
-    return np.union1d(atoms or range(traj.n_atoms), traj.residues.ca[traj.residues.ca >= 0])
+def residue_labels(traj: Trajectory, atoms: Ints | None = None) -> list[str]:
+    """The labels of the residues of sorted `atoms`; by default, of all that are drawn."""
+    system = system_of(traj)
+    atoms = system.solute() if atoms is None else atoms
+    known = dict(zip(traj.residues.index.tolist(), traj.residues.label.tolist(), strict=True))
+    residues, firsts = np.unique(system.owner[atoms], return_index=True)
+    labels, polymer = [], system.polymer()
+    for index, atom in zip(residues.tolist(), atoms[firsts].tolist(), strict=True):
+        name, number, *_ = system.columns.residues[index]
+        labels.append(
+            known.get(index) or (system.label(atom) if polymer[atom] else f"{name} {number}")
+        )
+    return labels
