@@ -10,7 +10,9 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,12 +35,19 @@ def synthetic_ensemble(states: int = 500, scale: int = 1) -> mdw.Ensemble:
     return mdw.Ensemble(rng.dirichlet(np.ones(states)), predictions, measured, types)
 
 
-def our_million_moves(ensemble: mdw.Ensemble, likelihood: str, replicas: int = 8) -> float:
+def restrained(ensemble: mdw.Ensemble) -> mdw.Ensemble:
+    """The same with its NOEs as upper limits, averaged as r⁻⁶, and with an error for each row."""
+    noe = np.array(ensemble.types) == "noe"
+    upper = np.where(noe, ensemble.measured, np.nan)
+    return replace(ensemble, r6=noe, upper=upper, errors=np.linspace(0.2, 0.6, len(noe)))
+
+
+def our_million_moves(ensemble: mdw.Ensemble, likelihood: str, **options: Any) -> float:
     """Seconds on one core. All of `biceps` is timed, but its trial moves are not counted."""
 
     def call() -> mdw.analysis.biceps.BicepsResult:
         with mdw.use_threads(1), quiet():
-            return mdw.biceps(ensemble, likelihood, replicas, steps=steps, repeats=REPEATS)
+            return mdw.biceps(ensemble, likelihood, steps=steps, repeats=REPEATS, **options)
 
     steps = 5 * STEPS if ensemble.n_observables < 1000 else STEPS
     start = time.perf_counter()
@@ -97,8 +106,9 @@ def run() -> Iterator[Row]:
         mdw.biceps(ensemble, steps=1000)
     peer = peer_million_moves(ensemble)
     absent = "" if peer else "; for the peer, `pip install biceps==2.0`"
+    plain = {}
     for likelihood in ("student", "good_bad", "gaussian_sp"):
-        seconds = min(our_million_moves(ensemble, likelihood) for _ in range(2))
+        plain[likelihood] = seconds = min(our_million_moves(ensemble, likelihood) for _ in range(2))
         growth, note = None, f"{1 / seconds:.1f} million moves a second"
         if likelihood == "student":
             growth = our_million_moves(synthetic_ensemble(scale=10), likelihood) / seconds
@@ -112,6 +122,20 @@ def run() -> Iterator[Row]:
             target="40×",
             growth=growth,
             note=note + absent,
+        )
+
+    additions = {"calibrate": "noe", "relative_errors": True}
+    for likelihood, options in (*((name, {}) for name in plain), ("student", additions)):
+        bounded = restrained(ensemble)
+        seconds = min(our_million_moves(bounded, likelihood, **options) for _ in range(2))
+        yield Row(
+            f"BICePs `{likelihood}`, the same with r⁻⁶ averaging and bounds"
+            + (", calibration and stated errors" if options else ""),
+            seconds,
+            peer="the paper's model",
+            peer_seconds=plain[likelihood],
+            target="0.5×",
+            note=f"{1 / seconds:.1f} million moves a second",
         )
 
     cores = f"{n_threads()} cores"

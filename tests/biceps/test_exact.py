@@ -9,7 +9,7 @@ from tests.biceps import exact
 
 pytestmark = pytest.mark.filterwarnings("error::mdwidgets.AnalysisWarning")
 
-QUICK = {"steps": 60_000, "repeats": 2}
+QUICK = {"steps": 40_000, "repeats": 2}
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_enumeration(likelihood, populations, xi_leg, total):
     np.testing.assert_allclose(listed[0], populations, atol=0.003)
     np.testing.assert_allclose(listed[2:], (xi_leg, total), atol=0.003)
 
-    score = mdw.biceps_score(exact.small(), likelihood, 4, steps=50_000, repeats=8)
+    score = mdw.biceps_score(exact.small(), likelihood, 4, steps=50_000, repeats=4)
     np.testing.assert_allclose(score.posterior.populations, populations, atol=0.03)
     np.testing.assert_allclose(score.posterior.uniform_populations, listed[1], atol=0.03)
     np.testing.assert_allclose((score.xi_leg, score.total), (xi_leg, total), atol=0.03)

@@ -45,6 +45,9 @@ def test_the_toy(lesson):
 def test_the_trap(lesson):
     np.testing.assert_allclose(lesson["six"].populations, [4 / 6, 0, 2 / 6], atol=4e-4)
     assert lesson["six"].population_errors.max() < 4e-4
+    assert "steps of 1/6" in lesson["six"].finding
+    assert lesson["shares"][False] > 0.8
+    assert lesson["shares"][True] == pytest.approx(0.25, abs=0.005)
 
 
 def test_the_force_fields(lesson):
@@ -79,3 +82,6 @@ def test_the_exercises(lesson):
     assert couplings.best == "ff96"
     assert couplings.results["ff96"].ensemble.n_observables == 6
     assert couplings.results["ff96"].macrostate_table()["posterior"][0] > 0.7
+
+    assert lesson["check"].improvement.value == pytest.approx(0.2, abs=0.02)
+    assert lesson["check"].improvement.low > 0

@@ -230,6 +230,7 @@ def test_every_tab_draws_awkward_ensembles(opened, ensemble, settings):
 
 
 def test_every_tab_exports(models):
-    ranking = mdw.rank_models(models, **QUICK)
+    noes = [model.subset("noe") for model in models]
+    ranking = mdw.rank_models(noes, compare=True, folds=2, steps=1000, repeats=2)
     for describe in panels(type(ranking), state=1, observable=1).values():
         assert render(describe(ranking), "svg").count(b"<path") > 10
