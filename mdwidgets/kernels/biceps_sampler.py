@@ -290,7 +290,7 @@ def _move_own_sigmas(
         if not model.limits[kind, 0] < new < model.limits[kind, 1]:
             continue
         square = np.float64(walkers.sums[walker, j]) ** 2
-        extra = np.float64(walkers.squares[walker, j])
+        extra: float = np.float64(walkers.squares[walker, j])
         if not model.nonlinear:
             extra = max(extra - square / model.replicas, 0.0)
         flat = GAUSSIAN_PEAK * model.gaps[j]

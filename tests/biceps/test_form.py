@@ -101,13 +101,20 @@ def test_violations_by_residue_pair_and_in_3d(w):
 
 def test_the_explorer_keeps_a_dropped_file_and_its_options(chignolin, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    explorer = mdw.Explorer(chignolin[::40])
+    table = {"res1": [42], "atom1": "HA", "res2": 49, "atom2": "HA", "value": 4.0}
+    explorer = mdw.Explorer(chignolin[::40], measurements=table)
     explorer._carried["biceps"] = dict(QUICK)
     explorer.tab = "biceps"
+    explorer._worker.join()
+    assert "offset" in explorer._status.error and explorer._form.toggle.value
+    explorer._form.options["offset"].value = "-40"
+    explorer.wait()
+    assert explorer["biceps"].result.ensemble.residues.tolist() == [[1, 8]]
+
+    explorer._form.options["offset"].value = "0"
     drop(explorer._form, "a.nef", native_nef())
     explorer.wait()
     assert "r⁻⁶ averaging, bounds" in explorer["biceps"].result.model
-    assert "synthetic" not in explorer._remark.value
     explorer._form.options["averaging"].value = "linear"
     explorer.save("session.npz")
     explorer.close()

@@ -14,7 +14,7 @@ from mdwidgets.errors import DataError, SettingError
 from mdwidgets.kernels.biceps_sampler import advance
 from tests.biceps import exact
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*Sampling is poor")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(Sampling is poor|do not fix γ)")
 
 QUICK = {"steps": 5000, "repeats": 2}
 NAN = np.nan

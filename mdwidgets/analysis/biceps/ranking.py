@@ -84,8 +84,8 @@ class Ranking(Result):
             text = f"{self.best} explains the data best, ahead of {rival} by {gap}."
         if excess.any():
             text += (
-                f" The scores are not converged, and may be too high by {rounded_up(excess.max())}"
-                "; use more steps or another likelihood."
+                " The scores are not converged, and may be too high by about "
+                f"{rounded_up(excess.max())}; use more steps or another likelihood."
             )
         return f"{text} Model: {model_text(self.settings, *(r.ensemble for r in results))}."
 

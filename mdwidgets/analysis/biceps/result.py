@@ -36,7 +36,7 @@ CITATION = (
     "inference of conformational populations, doi:10.26434/chemrxiv-2023-396mm"
 )
 
-_DRIFTS_TO_COME = 4.0  # measured on long runs: see docs/biceps.md
+_DRIFTS_TO_COME = 8.0  # a rule of thumb from long runs: see docs/biceps.md
 
 
 def standard_error(repeats: Doubles) -> Any:
@@ -130,7 +130,9 @@ class BicepsResult(Result):
         for name, rows in zip(ensemble.type_names, rows_by_type(ensemble), strict=True):
             if name in factors and average[rows].any() and not ensemble.bounded[rows].any():
                 weighted = ensemble.weights[rows] * average[rows]
-                factors[name] = weighted @ ensemble.measured[rows] / (weighted @ average[rows])
+                factors[name] = float(
+                    weighted @ ensemble.measured[rows] / (weighted @ average[rows])
+                )
         return calibrated(ensemble, average, factors)
 
     @cached_property
@@ -153,7 +155,7 @@ class BicepsResult(Result):
         """About how far an unconverged ``"gaussian"`` score may be too high, in nats; else 0."""
         drifts = self.diagnostics.score_drift
         excess = _DRIFTS_TO_COME * float(max(-drifts.mean(), 0) + standard_error(drifts))
-        return excess if self.settings["likelihood"] == "gaussian" and excess > 0.2 else 0.0
+        return excess if self.settings["likelihood"] == "gaussian" and excess > 0.4 else 0.0
 
     @property
     def outliers(self) -> Bools:
@@ -297,7 +299,9 @@ class BicepsResult(Result):
 
     def _caveat(self) -> str:
         excess = self.score_excess
-        return f" (not converged: it may be too high by {rounded_up(excess)})" if excess else ""
+        return (
+            f" (not converged: it may be too high by about {rounded_up(excess)})" if excess else ""
+        )
 
     def _chi2(self, predictions: Doubles) -> float | None:
         if self.ensemble.errors is None:

@@ -66,13 +66,13 @@ def _variants(job: Job, by_type: bool) -> list[Job]:
     if job.posterior.likelihood == "single":
         settings["replicas"] = REPLICAS
     subsets = names if by_type and len(names) > 1 else ()
-    cases = [(likelihood, None) for likelihood in LIKELIHOODS]
+    cases: list[tuple[str, str | None]] = [(likelihood, None) for likelihood in LIKELIHOODS]
     cases += [(each, name) for name in subsets for each in LIKELIHOODS if each != "gaussian"]
     jobs = []
     for likelihood, types in cases:
         normalised = job.posterior.normalised and likelihood == "student"
-        changes = {"likelihood": likelihood, "types": types, "normalised": normalised}
-        jobs.append(make_job(job.ensemble, **settings | changes))
+        settings.update(likelihood=likelihood, types=types, normalised=normalised)
+        jobs.append(make_job(job.ensemble, **settings))
     return jobs
 
 

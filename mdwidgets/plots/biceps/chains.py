@@ -134,7 +134,7 @@ def _densities(result: BicepsResult, own: list[Trace]) -> Plot:
     marks: list[Mark] = []
     for trace in own:
         logs = np.log(trace.samples.ravel().astype(float))
-        counts, edges = np.histogram(logs, 30, np.quantile(logs, [0.001, 0.999]))
+        counts, edges = np.histogram(logs, 30, tuple(np.quantile(logs, [0.001, 0.999])))
         unit = ensemble.units[trace.of] if name == "σ" else ""
         marks.append(
             Line(

@@ -1,5 +1,7 @@
 """The likelihoods side by side, models against likelihood and data, and cross-validation."""
 
+from typing import Any
+
 import numpy as np
 
 from mdwidgets.analysis.biceps import BicepsResult, Ranking
@@ -72,17 +74,17 @@ def score_grid(result: Ranking) -> Content:
         for name in names
     ]
     cells = [[own[v.likelihood, v.data.casefold()] for v in columns] for own in found]
-    scores = np.array([[cell.score for cell in line] for line in cells])
+    scores = np.array([[cell.score for cell in row] for row in cells])
     scores -= scores.min(axis=0)
     (height, width), top = scores.shape, max(1.0, float(np.ceil(np.quantile(scores, 0.9))))
     y, x = np.indices(scores.shape)
-    words = np.array([[_star(cell) for cell in line] for line in cells], object)
+    words: Any = np.array([[_star(cell) for cell in row] for row in cells], object)
     words = np.where(scores < 9.95, *(np.char.mod(f, scores) for f in ("%.1f", "%.0f"))) + words
     line = max(height, 3) / 9  # of text, in rows
     scale = ColorScale("Score above the best (nats a replica)", 0, top, "Blues")
     marks: list[Mark] = [Heatmap(scores, (-0.5, width - 0.5), (-0.5, height - 0.5), scale)]
-    for color, own in (("#202020", scores <= 0.55 * top), ("#ffffff", scores > 0.55 * top)):
-        marks.append(Text(x[own], y[own], words[own].tolist(), color, "middle"))
+    for color, part in (("#202020", scores <= 0.55 * top), ("#ffffff", scores > 0.55 * top)):
+        marks.append(Text(x[part], y[part], words[part].tolist(), color, "middle"))
     letters = [_LETTERS[each.likelihood] for each in columns]
     marks += [
         Text(np.full(height, -0.65), np.arange(height), [short(n, 20) for n in names], align="end"),

@@ -41,31 +41,35 @@ class MeasurementForm:
         self.upload.tooltip = "Or drop the file anywhere on this widget"
         self.options = {
             "averaging": widgets.Dropdown(
-                options={"By the file": None, "r⁻⁶": "r6", "Linear": "linear"}.items(),
+                options={"By the file": "", "r⁻⁶": "r6", "Linear": "linear"}.items(),
                 description="Averaging",
                 tooltip="averaging: restraints and bounds get r⁻⁶, and a plain table linear",
             ),
             "stereo": widgets.Dropdown(
-                options={"Automatic": None, "By names": "names", "By geometry": "geometry"}.items(),
+                options={"Automatic": "", "By names": "names", "By geometry": "geometry"}.items(),
                 description="Stereo",
                 tooltip="stereo: tell HB2 from HB3 by the topology's names, or by where they sit",
             ),
-            "offset": _text("Offset", "offset: added to the file's residue numbers", "auto", 120),
+            "offset": _text("Offset", "offset: added to the file's residue numbers", "auto", 140),
             "per_frame": _text(
                 "Per frame",
                 "per_frame: a file or folder of your predictor's shifts or other values",
                 "predicted shifts",
-                250,
+                220,
             ),
         }
         predictions = uploader(owner, self._received_predictions, multiple=True)
+        predictions.description = "Upload predictions"
+        hide = controls.button(
+            owner, "Hide", "Shut this form", lambda: setattr(self.toggle, "value", False)
+        )
         self._report = styled(widgets.HTML(), "mdw-caption", "mdw-report")
         read = controls.button(owner, "Read", "Read this file, and run BICePs on it", self._read)
         for name, control in self.options.items():
             styled(control, f"mdw-{name}").observe(self._option_edited, "value")
         self.box = widgets.VBox(
             [
-                row([styled(self.path, "mdw-table-path"), read, self.upload]),
+                row([styled(self.path, "mdw-table-path"), read, self.upload, hide]),
                 row([*self.options.values(), predictions]),
                 self._report,
             ]
@@ -88,12 +92,12 @@ class MeasurementForm:
 
     def values(self) -> dict[str, Any]:
         """The options, as arguments of `Ensemble.from_trajectory`."""
-        options: dict[str, Any] = {name: each.value for name, each in self.options.items()}
-        options["per_frame"] = _paths(options["per_frame"])
+        options: dict[str, Any] = {name: each.value or None for name, each in self.options.items()}
+        options["per_frame"] = _paths(self.options["per_frame"].value)
         if self._given.get("per_frame") is True and not options["per_frame"]:
             held = getattr(self._shown, "_given", None)  # predictions in memory stay in use
             options["per_frame"] = held and held[1]["per_frame"]
-        offset = options["offset"].strip().replace("−", "-")
+        offset = self.options["offset"].value.strip().replace("−", "-")
         try:
             return options | {"offset": int(offset) if offset else None}
         except ValueError:
@@ -114,8 +118,7 @@ class MeasurementForm:
         try:
             self.path.value = self._source.get("path") or ""
             for name, control in self.options.items():
-                value = self._given.get(name)
-                control.value = _joined(value) if isinstance(control, widgets.Text) else value
+                control.value = _joined(self._given.get(name))
         finally:
             self._showing = False
         self.options["offset"].placeholder = f"auto: {self._source.get('offset', 0)}"
@@ -138,6 +141,11 @@ class MeasurementForm:
     def _given(self) -> Any:
         return {} if self._shown is None else self._shown.inputs.get("options", {})
 
+    @property
+    def _has_measurements(self) -> bool:
+        """An Explorer may have been given some that it could not read yet."""
+        return self._shown is not None or getattr(self._owner, "_measurements", None) is not None
+
     def _received(self, paths: list[Path]) -> None:
         self.path.value = _joined(paths)
         self._send(paths[0] if len(paths) == 1 else paths)
@@ -146,13 +154,13 @@ class MeasurementForm:
         self.options["per_frame"].value = _joined(paths)
 
     def _option_edited(self, _: Any) -> None:
-        if not self._showing and (self._shown is not None or self.path.value.strip()):
+        if not self._showing and (self._has_measurements or self.path.value.strip()):
             with self._owner._reporting():
                 self._read()
 
     def _read(self) -> None:
         text = self.path.value.strip()
-        if not text and self._shown is None:
+        if not (text or self._has_measurements):
             raise FileError("Give the path of a file of measurements, or drop the file here.")
         self._send(None if text == self._source.get("path") else _paths(text))
 
