@@ -312,7 +312,13 @@ class BicepsResult(Result):
 @record("biceps.score_result")
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class BicepsScore(Result, Score):
-    """A `Score`, with the `posterior` that the same sampling gave."""
+    """A `Score`, in nats a replica.
+
+    Attributes
+    ----------
+    posterior
+        The `BicepsResult` that the same sampling gave.
+    """
 
     function: ClassVar[str] = "biceps_score"
     citation: ClassVar[str] = CITATION
