@@ -58,7 +58,7 @@ class Motion:
     @classmethod
     def of(cls, frames: Centred, runs: Ints) -> Self:
         """From frames in the order of time."""
-        x = frames.onto(frames[[len(frames) // 2]]).reshape(len(frames), -1)
+        x = frames.onto(frames[np.array([len(frames) // 2])]).reshape(len(frames), -1)
         x -= x.mean(axis=0)
         if x.shape[1] > _DIRECTIONS:
             x = x @ np.random.default_rng(0).standard_normal((x.shape[1], _DIRECTIONS), np.float32)

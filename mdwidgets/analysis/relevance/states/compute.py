@@ -170,17 +170,15 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
     warnings = [message for message in found["warnings"] if message != _BLURRED]
     if kind == "states" and n > (natural := found["natural_n_states"]):
         warnings += [_BLURRED] if natural == 1 or not chain.is_sharp(n) else []
-    return StatesResult(
-        **found
-        | {
-            "settings": {**found["settings"], "n_states": n_states, "names": None},
-            "warnings": tuple(warnings),
-            "groups": groups,
-            "estimates": estimates,
-            "run_visits": visits,
-            "transitions": moves,
-        }
-    )
+    joined: dict[str, Any] = {
+        "settings": {**found["settings"], "n_states": n_states, "names": None},
+        "warnings": tuple(warnings),
+        "groups": groups,
+        "estimates": estimates,
+        "run_visits": visits,
+        "transitions": moves,
+    }
+    return StatesResult(**found | joined)
 
 
 def _with_intervals(

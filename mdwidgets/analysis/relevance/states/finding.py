@@ -76,7 +76,9 @@ def of_states(
         text += f" {listed(once)} {verb} unknown."
     alone = ((run_visits > 0).sum(axis=0) == 1) & (visits > 1)
     if len(run_visits) > 1 and alone.any():
-        text += f" Only one run reaches {listed([names[at] for at in np.flatnonzero(alone)])}."
+        text += (
+            f" Only one run reaches {listed([names[at] for at in np.flatnonzero(alone).tolist()])}."
+        )
     if (gaps := np.ptp(by_run, axis=0)).max() > 0.2:
         own = by_run[:, (widest := int(gaps.argmax()))]
         text += (

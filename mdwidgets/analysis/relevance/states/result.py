@@ -240,7 +240,7 @@ class StatesResult(Result):
             frames=np.arange(len(micro.labels)),
             labels=best[micro.labels],
             medoids=micro.medoids[centres],
-            weights=weights[order],
+            weights=weights[order].astype(float),
             _curve=micro.curve,
             _description=self.inputs["trajectory"],
             _files=tuple(self.input_files()),
