@@ -134,8 +134,13 @@ def test_a_ligand_that_leaves_loses_its_contacts(lysozyme):
     contacts, rmsd = result.series["native_contacts"], result.series["rmsd"]
     assert contacts[:30].min() > 0.6 and contacts[30:].max() < 0.01
     assert rmsd[:30].max() < 3 and rmsd[30:].min() > 90
-    assert result.residue_labels.tolist() == ["LIG900"] and result.dihedral_pca is None
+    assert result.residue_labels.tolist() == ["LIG 900"] and result.dihedral_pca is None
     assert all(describe(result) for describe in PANELS.values())
+
+
+def test_the_solvent_s_topology_is_not_built(chignolin, monkeypatch):
+    monkeypatch.setattr(mdw.Trajectory, "topology", property(lambda _: pytest.fail("built")))
+    assert mdw.overview(chignolin[:50]).residue_labels[1] == "TYR2"
 
 
 def test_weights_count_as_repeated_frames(chignolin):

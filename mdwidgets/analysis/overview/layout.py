@@ -1,14 +1,17 @@
 """Which atoms the overview reads, and what each is for."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mdwidgets.analysis.rmsd import Atoms
-from mdwidgets.arrays import Bools, Floats, Ints, Unsigned
+from mdwidgets.arrays import Bools, Doubles, Floats, Ints, Unsigned
 from mdwidgets.io import Trajectory
-from mdwidgets.io.system.residues import CAPS
+from mdwidgets.io.system.chains import BEAD
+from mdwidgets.io.system.model import System
+from mdwidgets.io.system.residue_names import CAPS
+from mdwidgets.io.trajectory.view import system_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +52,12 @@ class Layout:
 
 def find_layout(traj: Trajectory, compared: Atoms) -> Layout:
     """The layout for a selection."""
-    topology, table = traj.topology, traj.residues
-    residues, owners = np.unique(residues_of(traj, compared.measured), return_inverse=True)
-    around = [topology.residue(k) for k in np.unique(residues_of(traj, compared.indices)).tolist()]
-    around = [residue for residue in around if not residue.is_water] or around
-    heavy = [a for residue in around for a in residue.atoms if _number(a) != 1]
-    if any(_number(atom) for atom in heavy) and table.has_backbone:
-        heavy = [atom for atom in heavy if _number(atom) or atom.name[:1] in "CNOSP"]
+    # The columns, since MDTraj's topology of a solvated system takes longer to build than a pass.
+    system, table = system_of(traj), traj.residues
+    residues, owners = np.unique(system.owner[compared.measured], return_inverse=True)
+    around = np.isin(system.owner, system.owner[compared.indices])
+    around = around & ~system.water if (around & ~system.water).any() else around
+    heavy = np.flatnonzero(around & system.heavy)
 
     sites = np.stack([table.n, table.ca, table.c, table.o], axis=1)
     rows = np.flatnonzero(np.isin(table.index, residues) & (sites >= 0).all(axis=1))
@@ -63,19 +65,17 @@ def find_layout(traj: Trajectory, compared: Atoms) -> Layout:
     quartets = np.concatenate([path[:, :4], path[:, 1:]])
     quartets = quartets[(quartets >= 0).all(axis=1)]
 
-    indices = np.array([atom.index for atom in heavy], np.int64)
     atoms = np.unique(
-        np.concatenate([indices, compared.indices, sites[rows], quartets], axis=None)
+        np.concatenate([heavy, compared.indices, sites[rows], quartets], axis=None)
     ).astype(np.int64)
-    places = np.searchsorted(atoms, indices)
-    masses = np.array([getattr(atom.element, "mass", 0.0) for atom in heavy])
-    own = np.isin([atom.residue.index for atom in heavy], residues)
+    places, own = np.searchsorted(atoms, heavy), np.isin(system.owner[heavy], residues)
     shares, touching = np.zeros(len(atoms)), np.zeros(len(atoms), bool)
     if own.any():
-        shares[places[own]] = masses[own] if masses[own].all() else 1.0  # beads have no element
+        shares[places[own]] = _masses(system, heavy[own])
     else:
         shares[np.searchsorted(atoms, compared.measured)] = 1.0
-    touching[places] = [atom.residue.name.upper() not in CAPS for atom in heavy]
+    names = (system.columns.residues[k][0] for k in system.owner[heavy].tolist())
+    touching[places] = [name.upper() not in CAPS for name in names]
     return Layout(
         atoms,
         compared,
@@ -88,11 +88,14 @@ def find_layout(traj: Trajectory, compared: Atoms) -> Layout:
     )
 
 
-def residues_of(traj: Trajectory, atoms: Ints) -> Ints:
-    """(atoms,): the index in the topology of each one's residue."""
-    topology = traj.topology
-    return np.array([topology.atom(atom).residue.index for atom in atoms.tolist()], np.int64)
+def _masses(system: System, atoms: Ints) -> Doubles:
+    """(atoms,). Beads weigh alike: they have no elements, or ones guessed from their names."""
+    from mdtraj.core import element
 
-
-def _number(atom: Any) -> int:
-    return int(getattr(atom.element, "atomic_number", 0))
+    symbols, kinds = np.unique([system.columns.atoms[k][1] for k in atoms], return_inverse=True)
+    masses = np.zeros(len(symbols))
+    for k, symbol in enumerate(symbols.tolist()):
+        with suppress(KeyError):
+            masses[k] = element.get_by_symbol(symbol).mass
+    beads = system.main_kind == BEAD or (len(system.residues) and not system.residues.has_backbone)
+    return masses[kinds] if masses.all() and not beads else np.ones(len(atoms))

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from mdwidgets.analysis.overview.layout import Layout, residues_of
+from mdwidgets.analysis.overview.layout import Layout
 from mdwidgets.analysis.rmsd import Atoms, Centred
 from mdwidgets.arrays import Floats, Ints, Unsigned
 from mdwidgets.checks import check_int
 from mdwidgets.errors import DataError, TopologyError
 from mdwidgets.io import Trajectory
 from mdwidgets.io.trajectory.reference import matched_structure
+from mdwidgets.io.trajectory.view import system_of
 
 # The cutoff in Å and the allowance λ: Best, Hummer and Eaton's, and the usual ones for beads.
 _ATOMIC, _COARSE = (4.5, 1.8), (8.0, 1.2)
@@ -86,7 +87,8 @@ def _contacts(structure: Structure, traj: Trajectory, layout: Layout) -> tuple[U
     """The pairs in contact that involve a selected residue, and where each is half broken."""
     kept = layout.touching[layout.places(structure.atoms)]
     atoms, xyz, table = structure.atoms[kept], structure.xyz[kept], traj.residues
-    residues, owner = np.unique(residues_of(traj, atoms), return_inverse=True)
+    system = system_of(traj)
+    residues, owner = np.unique(system.owner[atoms], return_inverse=True)
     beads = len(atoms) < 2 * len(residues) or (len(table) and not table.has_backbone)
     cutoff, allowance = _COARSE if beads else _ATOMIC
     pairs = KDTree(xyz).query_pairs(cutoff, output_type="ndarray")
@@ -94,7 +96,7 @@ def _contacts(structure: Structure, traj: Trajectory, layout: Layout) -> tuple[U
     # A ligand is no neighbour of the amino acid that comes before it in the file.
     own_chain = dict(zip(table.index.tolist(), table.chain.tolist(), strict=True))
     chains = np.array(
-        [own_chain.get(k, -1 - traj.topology.residue(k).chain.index) for k in residues.tolist()]
+        [own_chain.get(k, -1 - system.columns.residues[k][4]) for k in residues.tolist()]
     )
     a, b = owner[pairs].T
     apart = (chains[a] != chains[b]) | (abs(residues[b] - residues[a]) > _NEIGHBOURS)
