@@ -31,6 +31,7 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
     lab.press("Chignolin, ff96")
     lab.until("w.answers")
     lab.settle()
+    expect(lab.page.locator(".mdw-track")).to_be_visible()
     assert_draws(lab)
 
     hand_over(lab, "Cluster at this stride", "relevance")

@@ -37,7 +37,8 @@ class Page:
         # One line serves the tab's tools and the Explorer's, until the tab's help is unfolded.
         self._footer.layout.flex, own.layout.border_top = "1 1 auto", "none"
         last = row([self._footer, own], "mdw-footer")
-        slots = [status.notices, self.form, self._header, body, timeline, last]
+        self.timeline = widgets.VBox([timeline])  # an anywidget does not follow a change of class
+        slots = [status.notices, self.form, self._header, body, self.timeline, last]
         self.children = [stylesheet(), self.loaded, self.strip, self.tabs, *slots]
 
     def show(self, stage: Any, header: Any = None, footer: Any = None) -> None:

@@ -163,7 +163,7 @@ class Tabbed(LiveWidget):
     def _draw_timeline(self) -> None:
         traj, source = self.trajectory, self._source("relevance")
         states = getattr(self._widgets.get("relevance"), "states", None)
-        set_visible(self._timeline, traj is not None)
+        set_visible(self._page.timeline, traj is not None)
         if traj is not None and self._timeline_of != (now := (traj, states, self._cut)):
             self._timeline_of = now
             labels = source.labels_to_whole(None if states is None else states.labels)
