@@ -256,7 +256,7 @@ def test_clusters_for_biceps_lie_within_the_states(example, chignolin):
 
 def test_names_and_a_reference_are_saved_and_scripted(chignolin, tmp_path):
     traj, names = chignolin[::20], ["", 'it\'s "native"', "a"]
-    structure = chignolin.to_mdtraj([7761], "resid 1 to 9")
+    structure = chignolin.to_mdtraj([7761], "resSeq 2 to 10")
     with pytest.warns(mdw.AnalysisWarning, match="lacks"):
         states = mdw.metastable_states(traj, 3, reference=structure, names=names)
     assert states.names == ("A′", *names[1:])

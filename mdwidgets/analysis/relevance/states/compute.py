@@ -21,7 +21,7 @@ from mdwidgets.analysis.relevance.states.reference import measure_from
 from mdwidgets.analysis.relevance.states.result import StatesResult
 from mdwidgets.analysis.rmsd import Atoms, quick_stride
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.arrays import Doubles, Ints, stride_for
+from mdwidgets.arrays import Ints, stride_for
 from mdwidgets.checks import check_settings
 from mdwidgets.errors import SettingError
 from mdwidgets.io import as_trajectory
@@ -163,10 +163,11 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
             "fewer, or use a smaller stride."
         )
     groups, visits, moves = _grouped(micro, None if kind == "clusters" else chain, kind, n, runs)
-    shares = np.bincount(groups, micro.weights) / micro.weights.sum()
+    shares = np.bincount(groups, micro.weights)
+    shares = shares / shares.sum()
     estimates = tuple(uncertainty.Estimate(float(share)) for share in shares)
     if kind != "stages" and chain is not None:
-        estimates = _with_intervals(shares, groups, micro, runs)
+        estimates = _with_intervals(groups, micro, runs)
     warnings = [message for message in found["warnings"] if message != _BLURRED]
     if kind == "states" and n > (natural := found["natural_n_states"]):
         warnings += [_BLURRED] if natural == 1 or not chain.is_sharp(n) else []
@@ -182,9 +183,10 @@ def _joined(found: dict[str, Any], n_states: int | None) -> StatesResult:
 
 
 def _with_intervals(
-    shares: Doubles, groups: Ints, micro: Microstates, runs: Runs
+    groups: Ints, micro: Microstates, runs: Runs
 ) -> tuple[uncertainty.Estimate, ...]:
     """Very many frames are thinned to count their independent samples, which is cautious."""
+    shares = np.bincount(groups, np.bincount(micro.labels)) / len(micro.labels)
     step = stride_for(len(micro.labels), _INTERVAL_FRAMES)
     thinned = [(a, b) for a, b in (-(-np.array(runs) // step)).tolist() if b > a]
     found = uncertainty.populations(groups[micro.labels[::step]], len(shares), thinned)
