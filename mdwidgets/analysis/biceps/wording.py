@@ -53,7 +53,8 @@ def population_text(table: Table, replicas: int) -> tuple[str, int]:
     def change(row: int) -> str:
         span = f"{100 * low[row]:.0f}–{high[row]:.0%}"
         name = _subject(kind, table[kind][row])
-        return f"{name} from {before[row]:.0%} to {after[row]:.0%} ({span})"
+        start = "under 1%" if 0 < before[row] < 0.005 else f"{before[row]:.0%}"
+        return f"{name} from {start} to {after[row]:.0%} ({span})"
 
     if len(before) == 1:
         return "There is only one state, so there is nothing to reweight.", 0
@@ -95,8 +96,8 @@ def steps_text(table: Table, row: int, replicas: int) -> str:
 
 
 def chi2_text(before: float | None, after: float | None) -> str:
-    """Such as ``3.15 → 0.32``. Bounds that nearly all hold give far smaller values."""
-    return " → ".join(f"{x:.2f}" if x >= 0.1 else f"{x:.2g}" for x in (before or 0, after or 0))
+    """Such as ``3.15 → 0.32``."""
+    return " → ".join(f"{x:.2f}" if x >= 0.01 else "under 0.01" for x in (before or 0, after or 0))
 
 
 def misfit_text(ensemble: Ensemble, table: Table) -> str:

@@ -19,7 +19,9 @@ _MOST_PLOTS = 3
 def fit(result: BicepsResult, observable: int | None = None) -> Content:
     """A plot for each type of observable. Many types share one, each on its own scale."""
     ensemble, groups = result.ensemble, rows_by_type(result.ensemble)
-    values = np.array([ensemble.measured, result.prior_predictions, result.predictions])
+    limits = np.where(np.isnan(ensemble.upper), ensemble.lower, ensemble.upper)
+    wanted = np.where(ensemble.bounded, limits, ensemble.measured)
+    values = np.array([wanted, result.prior_predictions, result.predictions])
     caption = "Click an observable" + ("; a distance is drawn in 3D." if ensemble.atoms else ".")
     if observable is not None:
         caption = observable_text(result, observable)
@@ -88,7 +90,9 @@ def _plot(
         return None if at is None else int(rows[at % len(rows)])
 
     return Plot(
-        Axis(f"{'Target or bound' if result.ensemble.bounded[rows].any() else 'Measured'}{unit}"),
+        Axis(
+            f"{'Limit, or measured' if result.ensemble.bounded[rows].any() else 'Measured'}{unit}"
+        ),
         Axis(f"Predicted{unit}"),
         marks,
         name="observable",

@@ -15,6 +15,8 @@ from mdwidgets.plots.colors import BLUE, GREY, RED, ColorScale
 from mdwidgets.plots.links import Click
 from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Rule, Text
 
+_LEGIBLE_RESIDUES = 40  # with more, a cell is too small to catch the eye
+
 
 def violations(result: BicepsResult, observable: int | None = None) -> Content:
     """A map by pair of residues, if they are known, and the distances from the worst down."""
@@ -35,7 +37,7 @@ def violation_sizes(result: BicepsResult) -> Doubles:
 def violation_scale(sizes: Doubles) -> ColorScale:
     """One scale for before and after, which a few misassigned distances do not wash out."""
     large = sizes[sizes > VIOLATION]
-    top = np.ceil(np.quantile(large, 0.9)) if len(large) else 1
+    top = np.ceil(2 * np.quantile(large, 0.9)) / 2 if len(large) else 1
     return ColorScale("Worst violation (Å)", 0, float(top), "YlOrRd")
 
 
@@ -54,6 +56,9 @@ def _map(
         Text([edges[0]], [edges[1]], ["Before"], offset=(6, -12)),
         Text([edges[1]], [edges[0]], ["After"], align="end", offset=(-6, 10)),
     ]
+    if count > _LEGIBLE_RESIDUES:
+        y, x = np.nonzero(worst > VIOLATION)
+        marks.append(Points(x, y, RED, f"Over {VIOLATION} Å", size=7, hollow=True))
     for at in np.flatnonzero(rows == chosen):
         marks += [ring(first[at], second[at]), ring(second[at], first[at])]
 

@@ -63,7 +63,7 @@ class MeasurementForm:
         hide = controls.button(
             owner, "Hide", "Shut this form", lambda: setattr(self.toggle, "value", False)
         )
-        self._report = styled(widgets.HTML(), "mdw-caption", "mdw-report")
+        self._report = styled(widgets.HTML(style={"font_size": "11.5px"}), "mdw-report")
         read = controls.button(owner, "Read", "Read this file, and run BICePs on it", self._read)
         for name, control in self.options.items():
             styled(control, f"mdw-{name}").observe(self._option_edited, "value")

@@ -148,7 +148,8 @@ class BicepsWidget(ModelHolder, method="biceps"):
         if self._form is not None:
             self._form.show(self._ensemble)
             self._form.box.layout.width, self._form.box.layout.order = "100%", "1"
-            main += [self._form.toggle, self._form.box]
+            # With several models, their menu takes the toggle's room.
+            (more if len(self._models) > 1 else main).extend([self._form.toggle, self._form.box])
         return main, more
 
     def _settings(self) -> dict[str, Any]:
