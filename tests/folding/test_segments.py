@@ -106,7 +106,7 @@ def test_a_reference_is_matched_by_sequence_whatever_its_numbers_and_atoms(chign
         assert "lacks GLY1, so the 9 residues" in r.warnings[0]
         assert "another amino acid at 1 of" in r.warnings[1]
         np.testing.assert_allclose(r.structure.values[2:], usual.values[2:], atol=0.01)
-        ours = chignolin[:300].to_mdtraj(select="name CA and resid 1 to 9")
+        ours = chignolin[:300].to_mdtraj(select="name CA and resSeq 2 to 10")
         theirs = part.atom_slice(part.topology.select("name CA"))
         np.testing.assert_allclose(r.structure.rmsd, 10 * md.rmsd(ours, theirs), atol=0.01)
 
