@@ -3,6 +3,8 @@
 import re
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from mdwidgets.analysis.sampling import FrameTimes
 from mdwidgets.plots.layout import outlines
 from mdwidgets.plots.links import Click, Span, closest
 from mdwidgets.plots.spec import Axis, Bars, Heatmap, Line, Plot, Points
-from mdwidgets.text import counted, format_time
+from mdwidgets.text import format_time
 
 _TOUCHING, _NEAR = 8, 40  # pixels
 
@@ -38,7 +40,7 @@ def read_out(plot: Plot, pointer: Click, times: FrameTimes | None) -> Reading:
         lines = filled or [name, _value(plot.x, pointer.x), _value(plot.y, pointer.y)]
     frames = plot.link.pick(pointer) if plot.link and plot.link.pick else ()
     if len(frames) > 2:
-        lines.append(counted(len(frames), "frame"))
+        lines.append(f"Click for {len(frames):,} frames")
     else:
         if len(frames) == 1 and times is not None:  # it has its own time
             lines = [line for line in lines if not re.match(r"Frame:|Time (in each run )?\(", line)]
@@ -119,15 +121,29 @@ def _value(axis: Axis, value: float) -> str:
     if len(axis.runs) > 1:
         start, own = axis.runs[max(0, bisect_right([at for at, _ in axis.runs], value) - 1)]
         value += own - start
-    words = f"{round(value):,}" if axis.integer else _number(value)
-    if axis.ticks and not any(map(_is_number, axis.ticks.values())):  # names of categories
-        words = axis.ticks[min(axis.ticks, key=lambda at: abs(at - value))]
-        return f"{axis.label}: {words}" if axis.label else words
-    return f"{axis.label}: {words}" if axis.label else ""
+    names = {at: text for at, text in (axis.ticks or {}).items() if _numeric(text) is None}
+    numbers = {at: _numeric(text) for at, text in (axis.ticks or {}).items() if at not in names}
+    if axis.rotate and axis.ticks:  # categories, even if they are called by numbers
+        names, numbers = dict(axis.ticks), {}
+    words = [names[min(names, key=lambda at: abs(at - value))]] if names else []
+    if numbers or not names:
+        value = _along_ticks(numbers, value)
+        words.append(f"{round(value):,}" if axis.integer else _number(value))
+    return f"{axis.label}: {', '.join(words)}" if axis.label else words[0] if names else ""
 
 
-def _is_number(text: str) -> bool:
-    return text.lstrip("−-")[:1].isdigit()
+def _along_ticks(ticks: dict[float, Any], position: float) -> float:
+    """The number at a position, where ticks restart for each of several stacked curves."""
+    steps = [(a, b) for a, b in pairwise(sorted(ticks.items())) if b[1] > a[1]]
+    if not steps:
+        return position
+    a, b = min(steps, key=lambda step: max(step[0][0] - position, position - step[1][0]))
+    return float(a[1] + (position - a[0]) * (b[1] - a[1]) / (b[0] - a[0]))
+
+
+def _numeric(text: str) -> float | None:
+    plain = text.replace("−", "-").replace(",", "")
+    return float(plain) if re.fullmatch(r"-?\d+(\.\d+)?", plain) else None
 
 
 def _number(value: float) -> str:

@@ -169,10 +169,10 @@ class FigureView:
             whole if window is None else zoomed(whole, *window)
             for whole, window in zip(self._whole, self._window, strict=True)
         ]
+        self._draw_axes(plot)
         for name, scale in (("x", x), ("y", y)):
             low, high = sorted((scale.low, scale.high))
             _update(self._scales[name], min=low, max=high, reverse=scale.low > scale.high)
-        self._draw_axes(plot)
         if plot.detail is not None:
             plot = replace(plot, marks=plot.detail((x.low, x.high), self._size[0]))
         if self.is_zoomed:
@@ -217,12 +217,13 @@ class FigureView:
             self.figure.axes, (plot.x, plot.y), ticks, (below, up + 18), strict=True
         ):
             places = [round(place, 12) + 0.0 for place in names]
+            # These go first: bqplot writes new ticks a moment later, with the labels it had then.
+            axis.tick_labels = dict(zip(map(_js_number, places), names.values(), strict=True))
             _update(
                 axis,
                 label=spec.label,
                 label_offset=f"{offset:.0f}px",
                 tick_values=np.array(places),
-                tick_labels=dict(zip(map(_js_number, places), names.values(), strict=True)),
                 tick_rotate=-35 if spec.rotate else 0,
                 tick_style={
                     "text-anchor": "middle" if axis.side == "bottom" and not spec.rotate else "end",

@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import mdtraj
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.rmsd import superpose
+from mdwidgets.analysis.secondary import Dssp
 from mdwidgets.arrays import Floats, Ints, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.formats.pdb import PdbTemplate, pdb_text
@@ -221,18 +221,15 @@ class SceneMaker:
         """Each model's DSSP code by atom, which NGL would otherwise guess from Cα alone."""
         if not self.traj.residues.has_backbone:
             return [None] * len(xyz)
-        backbone, topology = self._backbone
-        trace = mdtraj.Trajectory(xyz[:, np.searchsorted(atoms, backbone)] / 10, topology)
-        codes = mdtraj.compute_dssp(trace)
+        dssp = self._dssp
+        kinds = dssp.kinds(xyz[:, np.searchsorted(atoms, dssp.atoms)])
         letters = np.full((len(xyz), self.traj.topology.n_residues), b"l")
-        own = np.unique(owners[np.searchsorted(atoms, backbone)])
-        letters[:, own] = np.where(codes == "H", b"h", np.where(codes == "E", b"e", b"l"))
+        letters[:, self.traj.residues.index[dssp.rows]] = np.array([b"l", b"h", b"e"])[kinds]
         return [model[owners].tobytes().decode() for model in letters]
 
     @cached_property
-    def _backbone(self) -> tuple[Ints, mdtraj.Topology]:
-        atoms = np.intersect1d(self.traj.select("backbone", minimum=1), self._atoms)
-        return atoms, self.traj.topology.subset(atoms)
+    def _dssp(self) -> Dssp:
+        return Dssp(self.traj.residues)
 
     def _displacement(self, frames: Sequence[int], look: Decoration) -> Decoration:
         """Colour by how far residues lie apart in two frames; or in one, and the very first."""

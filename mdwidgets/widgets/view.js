@@ -1,7 +1,8 @@
 // Runs once in each NGL view, with `this` as the view. It draws the scenes that Canvas sends.
 if (!this.mdwShow) {
   const stage = this.stage, LIT = "#f020c8";
-  let seen = false, gone = false, loading = false, next = null, refit = false, turned = false;
+  let seen = false, gone = false, loading = false, next = null, refit = false;
+  const ownTurn = stage.viewer.rotationGroup.quaternion.clone();
   let pdb = null, structures = [], shown = [], highlight = { atoms: [], labels: {} };
 
   // Python keeps the scene, so nglview need not mirror components, cameras and picks to it.
@@ -24,16 +25,24 @@ if (!this.mdwShow) {
   const fit = () => {
     const { width, height, rotationGroup, perspectiveCamera } = stage.viewer;
     if (!shown.length || !seen) return;
-    if (!turned && height > 1.1 * width) stage.viewerControls.spin([0, 0, 1], Math.PI / 2);
-    turned = true;
-    const box = new NGL.Box3(), point = new NGL.Vector3(), turn = rotationGroup.quaternion;
-    for (const { component } of shown) {
-      component.structure.eachAtom((atom) => box.expandByPoint(atom.positionToVector3(point).applyQuaternion(turn)));
+    const measure = () => {
+      const box = new NGL.Box3(), point = new NGL.Vector3();
+      for (const { component } of shown) {
+        component.structure.eachAtom((atom) => box.expandByPoint(atom.positionToVector3(point).applyQuaternion(turn)));
+      }
+      const { x, y } = box.getSize(point).addScalar(3);
+      return { box, tall: Math.max(y, (x * height) / width), across: Math.max(x, (y * height) / width) };
+    };
+    const turn = rotationGroup.quaternion;
+    let { box, tall, across } = measure();
+    // Lay a long molecule along the view's longer side, unless the user has turned it.
+    if (turn.equals(ownTurn) && across < 0.8 * tall) {
+      stage.viewerControls.spin([0, 0, 1], Math.abs(turn.z) > 0.1 ? -Math.PI / 2 : Math.PI / 2);
+      ownTurn.copy(turn);
+      ({ box, tall } = measure());
     }
-    const size = box.getSize(new NGL.Vector3()).addScalar(3);
-    const tall = 1.04 * Math.max(size.y, (size.x * height) / width);
-    stage.viewerControls.center(box.getCenter(point).applyQuaternion(turn.clone().conjugate()));
-    stage.viewerControls.distance(tall / 2 / Math.tan((perspectiveCamera.fov * Math.PI) / 360));
+    stage.viewerControls.center(box.getCenter(new NGL.Vector3()).applyQuaternion(turn.clone().conjugate()));
+    stage.viewerControls.distance((0.52 * tall) / Math.tan((perspectiveCamera.fov * Math.PI) / 360));
   };
   // NGL's canvas follows neither its box nor the window, and starts at 0 by 0 when hidden.
   this.el.style.position = "relative";

@@ -25,6 +25,13 @@ def area(lab):
     return lab.page.locator(".mdw-parts .plotarea_background").first.bounding_box()
 
 
+def assert_ticks_are_right(lab):
+    wanted = "[t for f in o._panel.shown for a in f.figure.axes for t in a.tick_labels.values()]"
+    lab.quiet()
+    drawn = lab.page.locator(".mdw-parts .tick text").all_text_contents()
+    assert sorted(drawn) == sorted(lab.python(wanted))
+
+
 def hover_and_zoom(lab):
     page, whole = lab.page, view(lab)
     page.mouse.move(*lab.on_plot(0.5, 0.5))
@@ -43,6 +50,7 @@ def hover_and_zoom(lab):
     # Every frame in view is drawn now, which only the full data allow.
     drawn = "max(len(getattr(m, 'x', [])) for m in figure().figure.marks)"
     assert lab.python(drawn) >= 0.049 * lab.python("len(traj)")
+    assert_ticks_are_right(lab)
     lab.screenshot("instrument-zoomed")
     lab.drag_plot((0.7, 0.5), (0.2, 0.5))
     np.testing.assert_allclose(view(lab)[0], close[0] + np.diff(close[0]) / 2, rtol=0.01)
@@ -62,7 +70,9 @@ def hover_and_zoom(lab):
 
 
 def pick_residues(lab):
-    lab.tab("RMSF")
+    for title in ("Radius of gyration", "Contacts", "RMSF"):
+        lab.tab(title)
+        assert_ticks_are_right(lab)
     plain = lab.molecule()
     lab.click_plot(lab.python("float(figure()._x.fraction(9))"), 0.5)
     assert lab.python("w.selected_residues") == [9]

@@ -139,6 +139,9 @@ def test_the_pointer_reads_out_values_frames_runs_and_residues():
     figure = view.shown[0]
     for (u, v), words in (((2, 1), ["b", "x: 2", "y: 5"]), ((1, 4.02), ["p", "x: 1", "y: 4"])):
         assert figure.hover(figure._x.fraction(u), figure._y.fraction(v), None)["lines"] == words
+    lanes = Axis("y", ticks={0: "0", 0.5: "lower", 1: "1", 1.2: "0", 1.7: "upper", 2.2: "1"})
+    view.draw(Plot(Axis("x"), lanes, [Line([0, 1], [0.25, 0.25]), Line([0, 1], [2.1, 2.1])]))
+    assert view.shown[0].hover(0, 1, None)["lines"] == ["x: 0", "y: upper, 0.9"]
     view.close()
 
 

@@ -34,7 +34,8 @@ assert found["folding"].barrier.high < 1 and len(found["folding"].order) < 2
 for shown in (states, explorer["relevance"].states):
     a, b, c, d = shown.descriptions
     assert "strands" in a and "strands" in b and "GLY7" in b and "helix" in c and "coil" in d
-    assert abs(shown.populations[0] - 0.4) < 0.05 and abs(shown.intervals[0] - [0.2, 0.6]).max() < 0.07
+    assert abs(shown.populations[0] - 0.4) < 0.05
+    assert abs(shown.intervals[0] - [0.2, 0.6]).max() < 0.07
     assert shown.run_populations[2, 3] > 5 * shown.run_populations[:2, 3].max()
 assert states.labels[7761] == 0  # the native frame
 assert 460 < len(found["reduction"].frames) < 480

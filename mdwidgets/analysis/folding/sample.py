@@ -9,6 +9,7 @@ import numpy as np
 from mdwidgets.analysis.correlation import Runs
 from mdwidgets.analysis.folding.backbone import Backbone
 from mdwidgets.analysis.folding.degrees import read_backbone
+from mdwidgets.analysis.secondary import Dssp
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
@@ -92,7 +93,8 @@ def take_sample(
         "Ask for fewer dssp_frames.",
     )
     size = max(1, min(500, 2 * 10**6 // residues**2))
-    examine = partial(_examine, traj, backbone, method, *_dssp_topology(traj, backbone))
+    assigner = Dssp(traj.residues, np.concatenate(backbone.stretches))
+    examine = partial(_examine, traj, backbone, method, assigner)
     parts = map_tasks(examine, np.split(frames, range(size, len(frames), size)), progress)
     weights = None if traj.weights is None else traj.weights[frames]
     return DsspSample(frames, weights, *map(np.concatenate, zip(*parts, strict=True)))
@@ -116,37 +118,14 @@ def _examine(
     traj: Trajectory,
     backbone: Backbone,
     method: str,
-    topology: Any,
-    atoms: list[int],
+    assigner: Dssp,
     frames: Ints,
 ) -> tuple[Any, ...]:
-    import mdtraj as md
-
     xyz = read_backbone(traj, backbone, frames)
     values = backbone.degrees(xyz, method, frames)[0]
     phi, psi = backbone.angles(xyz)
-    letters = md.compute_dssp(md.Trajectory(xyz[:, atoms] / 10, topology), simplified=False)
+    sites = backbone.sites[assigner.rows]
     dssp = np.full(values.shape, "C")
-    dssp[:, np.concatenate(backbone.stretches)] = np.where(
-        (letters == " ") | (letters == "NA"), "C", letters
-    )
+    dssp[:, assigner.rows] = assigner.letters(xyz[:, sites[sites >= 0]])
     mark_polyproline(dssp, phi, psi)
     return values, phi, psi, dssp, xyz[:, backbone.sites[:, 1]]
-
-
-def _dssp_topology(traj: Trajectory, backbone: Backbone) -> tuple[Any, list[int]]:
-    """The backbone as MDTraj's DSSP must see it: standard names, and a chain for each stretch."""
-    import mdtraj as md
-
-    topology, atoms = md.Topology(), []
-    for stretch in backbone.stretches:
-        chain = topology.add_chain()
-        for k in stretch:
-            name = str(traj.residues.name[k]).upper()
-            proline = name[-3:] in ("PRO", "HYP", "DPR")
-            residue = topology.add_residue("PRO" if proline else "ALA", chain)
-            for atom, site in zip(("N", "CA", "C", "O"), backbone.sites[k], strict=True):
-                if site >= 0:
-                    topology.add_atom(atom, md.element.get_by_symbol(atom[0]), residue)
-                    atoms.append(site)
-    return topology, atoms
