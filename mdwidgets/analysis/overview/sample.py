@@ -9,6 +9,7 @@ from scipy.sparse.linalg import svds
 
 from mdwidgets.analysis.overview.layout import Layout
 from mdwidgets.analysis.rmsd import cross, superpose
+from mdwidgets.analysis.secondary import Dssp
 from mdwidgets.arrays import Bytes, Doubles, Floats, Ints, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.kernels.overview import dihedral_features
@@ -131,21 +132,5 @@ def _components(features: Floats, weights: Doubles) -> Components:
 
 
 def _dssp(traj: Trajectory, layout: Layout, xyz: Floats) -> Bytes:
-    """DSSP of the backbone as MDTraj must see it: standard names, and a chain for each stretch."""
-    import mdtraj as md
-
-    table, rows = traj.residues, layout.rows
-    if not len(rows):
-        return np.zeros((len(xyz), 0), np.uint8)
-    topology, following = md.Topology(), -1
-    for row in rows.tolist():
-        if table.n[row] != following:
-            chain = topology.add_chain()
-        following = table.next_n[row]
-        proline = str(table.name[row]).upper()[-3:] in ("PRO", "HYP", "DPR")
-        residue = topology.add_residue("PRO" if proline else "ALA", chain)
-        for name in ("N", "CA", "C", "O"):
-            topology.add_atom(name, md.element.get_by_symbol(name[0]), residue)
-    sites = np.stack([table.n, table.ca, table.c, table.o], axis=1)[rows].ravel()
-    letters = md.compute_dssp(md.Trajectory(xyz.take(layout.places(sites), axis=1) / 10, topology))
-    return ((letters == "H") + 2 * (letters == "E")).astype(np.uint8)
+    dssp = Dssp(traj.residues, layout.rows)
+    return dssp.kinds(xyz.take(layout.places(dssp.atoms), axis=1))

@@ -8,12 +8,11 @@ import numpy as np
 from mdwidgets.analysis.overview import OverviewResult
 from mdwidgets.analysis.overview.sample import SECONDARY
 from mdwidgets.arrays import Doubles
-from mdwidgets.plots.colors import GREY, INK, ColorScale, run_color
+from mdwidgets.plots.colors import GREY, HELIX, INK, STRAND, ColorScale, run_color
 from mdwidgets.plots.links import Click, closest, time_link
 from mdwidgets.plots.series import join, timeline
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Note, Plot, Points, Rule, Text
 
-_HELIX, _STRAND = "#b5479b", "#e0b000"
 _MOST_CURVES = 12
 
 
@@ -72,7 +71,7 @@ def secondary_structure(result: OverviewResult) -> Content:
     history: list[Mark] = []
     shares: list[Mark] = []
     base = np.zeros(len(rows))
-    for code, (name, color) in enumerate([("Helix", _HELIX), ("Strand", _STRAND)], 1):
+    for code, (name, color) in enumerate([("Helix", HELIX), ("Strand", STRAND)], 1):
         steps = np.diff(np.equal(result.secondary_structure.T, code).astype(np.int8), 1, 1, 0, 0)
         (row, start), (_, stop) = np.nonzero(steps > 0), np.nonzero(steps < 0)
         style: Any = {"width": 1.0, "horizontal": True}
