@@ -77,7 +77,7 @@ def score_grid(result: Ranking) -> Content:
     scores = np.array([[cell.score for cell in row] for row in cells])
     scores -= scores.min(axis=0)
     (height, width), top = scores.shape, max(1.0, float(np.ceil(np.quantile(scores, 0.9))))
-    y, x = np.indices(scores.shape)
+    y, x = np.meshgrid(np.arange(height), np.arange(width), indexing="ij")
     words: Any = np.array([[_star(cell) for cell in row] for row in cells], object)
     words = np.where(scores < 9.95, *(np.char.mod(f, scores) for f in ("%.1f", "%.0f"))) + words
     line = max(height, 3) / 9  # of text, in rows
