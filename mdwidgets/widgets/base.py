@@ -35,6 +35,8 @@ from mdwidgets.widgets.traits import (
     spelt_out,
 )
 
+_MOST_TABS = 4
+
 
 class AnalysisWidget(Exporting):
     """An analysis with controls, plots and a 3D view.
@@ -353,7 +355,7 @@ class AnalysisWidget(Exporting):
         titles, plots = list(self._panels()), self._method.module("plots")
         if (result := self.result) is not None:
             titles = [t for t in titles if t == self.panel or t in offered(result, [t])]
-        main = [title for title in titles if title in getattr(plots, "MAIN", titles)]
+        main = [title for title in titles if title in plots.MAIN][:_MOST_TABS]
         self._panel.tabs.offer(main, [t for t in titles if t not in main], self.panel)
         self._panel.draw(self._content(), self.panel, result and result.timeline)
         if result is not None:

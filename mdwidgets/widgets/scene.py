@@ -154,7 +154,7 @@ class SceneMaker:
         scene = {"style": style, "models": models, "frames": ",".join(map(str, shown)), "xyz": xyz}
         scene |= {"atoms": self._shown.message, "focus": np.searchsorted(atoms, focus).tolist()}
         counted = f"{len(shown)} of {len(frames):,} frames. " if len(shown) < len(frames) else ""
-        ends = xyz[0, np.searchsorted(atoms, pairs)]
+        ends = xyz[0, np.searchsorted(atoms, pairs if len(pairs) <= 3 else pairs[:0])]
         lengths = "".join(
             f" · {d:.1f} Å here" for d in np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         )
