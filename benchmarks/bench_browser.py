@@ -24,7 +24,8 @@ PLACES = (0.3, 0.45, 0.6, 0.38, 0.52, 0.68, 0.25)
 WATCH = """() => {
   window.marks?.observers.forEach((observer) => observer.disconnect());
   window.marks = { observers: [] };
-  addEventListener("mousedown", (event) => { marks.start = event.timeStamp; }, { once: true, capture: true });
+  const start = (event) => { marks.start = event.timeStamp; };
+  addEventListener("mousedown", start, { once: true, capture: true });
   for (const [name, part] of [["plot", ".mdw-parts"], ["page", ".mdw"]]) {
     const observer = new MutationObserver(() => { marks[name] = performance.now(); });
     const all = { subtree: true, childList: true, attributes: true, characterData: true };

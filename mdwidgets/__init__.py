@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mdwidgets.analysis.ensemble.ensemble import Ensemble as Ensemble
     from mdwidgets.analysis.ensemble.reading import read_measurements as read_measurements
     from mdwidgets.analysis.result import load_result as load_result
-    from mdwidgets.analysis.rmsd import rmsd_matrix as rmsd_matrix
+    from mdwidgets.analysis.rmsd_matrix import rmsd_matrix as rmsd_matrix
     from mdwidgets.analysis.uncertainty import estimate as estimate
     from mdwidgets.io import Trajectory as Trajectory
     from mdwidgets.io import load as load
@@ -32,7 +32,7 @@ _HOMES = {
     "load": "io",
     "load_result": "analysis.result",
     "read_measurements": "analysis.ensemble.reading",
-    "rmsd_matrix": "analysis.rmsd",
+    "rmsd_matrix": "analysis.rmsd_matrix",
     "use_threads": "runtime.resources",
 }
 

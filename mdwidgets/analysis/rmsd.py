@@ -7,17 +7,16 @@ weighted equally.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
-from mdwidgets.analysis.sampling import FIT, STRIDE, require_frames
+from mdwidgets.analysis.sampling import FIT
 from mdwidgets.arrays import Floats, Ints, stride_for
 from mdwidgets.errors import DataError, SelectionError
-from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.io import Trajectory
 from mdwidgets.kernels import rmsd as kernels
 from mdwidgets.kernels.rmsd_aligned import aligned_tile, exact_pairs
 from mdwidgets.kernels.simd import LANES
@@ -30,60 +29,8 @@ ROWS = 256
 _COLUMNS = 1008  # not a power of two, or a tile's rows would compete for the same lines of cache
 _FEW_ATOMS = 32  # up to here, turning the frames onto a model costs more than it saves
 _ANY = 2**40
-_CLUSTER_BLOCK = 8 * ROWS  # frames along a tile's side: enough work to be worth sending
 _QUICK_FRAMES = 5000
 _QUICK_ATOM_PAIRS = 1e10
-
-
-def rmsd_matrix(
-    traj: Any,
-    select: Any = "ca",
-    stride: int | None = 1,
-    *,
-    fit: Any = None,
-    progress: ProgressCallback | None = None,
-    client: Any = None,
-) -> Floats:
-    """The RMSD between every pair of frames.
-
-    Parameters
-    ----------
-    traj
-        A trajectory from `load`, or an ``mdtraj.Trajectory``, which is left unchanged.
-    select
-        ``"ca"``, ``"cb"``, ``"backbone"``, ``"heavy"``, an MDTraj selection or atom indices.
-    stride
-        Use frames 0, stride, 2·stride, … None chooses one that leaves at most 5,000 frames.
-    fit
-        Superpose on these atoms instead, and measure `select` where that leaves it: with
-        ``select="resname LIG", fit="ca"``, how far a ligand has moved in its protein.
-    progress
-        Called with the fraction done and a label. Raise `Cancelled` in it to stop.
-    client
-        A ``dask.distributed.Client`` to spread the tiles over.
-
-    Returns
-    -------
-    ndarray of float32, shape (n·(n − 1)/2,)
-        In Å, condensed in SciPy's order: ``scipy.spatial.distance.squareform`` expands it.
-
-    Examples
-    --------
-    >>> import mdwidgets as mdw
-    >>> mdw.rmsd_matrix(mdw.examples.chignolin(), stride=100).shape
-    (4950,)
-    """
-    traj = as_trajectory(traj)
-    atoms = Atoms.of(traj, select, fit)
-    step = STRIDE.checked("stride", stride) or quick_stride(len(traj), len(atoms))
-    require_frames(len(traj), step, 2, "an RMSD matrix")
-    frames = range(0, len(traj), step)
-    require_matrix_memory(len(traj), step, len(atoms))
-    report = Progress(progress, label="RMSD matrix")
-    if client is not None:
-        return _matrix_on_cluster(traj, atoms, frames, report, client)
-    centred = Centred.read(traj, atoms, frames, report.span(0, 0.2, "Reading frames"))
-    return condensed(centred, report.span(0.2, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +130,7 @@ def condensed(frames: Centred, progress: ProgressCallback | None = None) -> Floa
     out = np.empty(n * (n - 1) // 2, np.float32)
 
     def fill(start: int) -> None:
-        target = out[_row_start(start, n) :]
+        target = out[row_start(start, n) :]
         for first, last, tile in _tiles(frames[start : start + ROWS], frames[start:], 1):
             kernels.copy_to_condensed(tile, first, last, n - start, target)
 
@@ -326,27 +273,8 @@ def _minima(a: Centred, b: Centred, low: int) -> tuple[Floats, Ints, Floats, Flo
     return best, at, columns[0], columns[1]
 
 
-def _matrix_on_cluster(
-    traj: Trajectory, atoms: Atoms, frames: range, report: Progress, client: Any
-) -> Floats:
-    n, starts = len(frames), range(0, len(frames), _CLUSTER_BLOCK)
-    out = np.empty(n * (n - 1) // 2, np.float32)
-    corners = [(i, j) for i in starts for j in starts if i <= j]
-    tiles = stream_tasks(partial(_read_tile, traj, atoms, frames), corners, report, client)
-    for tile, (top, left) in zip(tiles, corners, strict=True):
-        for i, values in enumerate(tile, top):
-            skip = max(0, i + 1 - left)
-            at = _row_start(i, n) + left + skip - i - 1
-            out[at : at + len(values) - skip] = values[skip:]
-    return out
-
-
-def _read_tile(traj: Trajectory, atoms: Atoms, frames: range, corner: tuple[int, int]) -> Floats:
-    a, b = (Centred.read(traj, atoms, frames[k : k + _CLUSTER_BLOCK]) for k in corner)
-    return cross(a, b)
-
-
-def _row_start(row: int, n: int) -> int:
+def row_start(row: int, n: int) -> int:
+    """Where a row of an n by n matrix starts in its condensed form."""
     return row * (2 * n - row - 1) // 2
 
 

@@ -88,7 +88,7 @@ def _add_inputs(method: Method, parser: argparse.ArgumentParser) -> list[str]:
         )
         group = parser.add_argument_group("reading")
         for name, form in _ENSEMBLE_OPTIONS.items():
-            words = {"help": ENSEMBLE_SETTINGS[name].help} if name in ENSEMBLE_SETTINGS else {}
+            words: Any = {"help": ENSEMBLE_SETTINGS[name].help} if name in ENSEMBLE_SETTINGS else {}
             flag = "--" + name.replace("_", "-")
             group.add_argument(flag, default=argparse.SUPPRESS, **words | form)
         return list(_ENSEMBLE_OPTIONS)

@@ -20,7 +20,7 @@ from mdwidgets.errors import FileError, InputError, warn
 from mdwidgets.io.atomic import PathLike, atomic_path
 from mdwidgets.runtime.resources import require_memory
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TRANSIENT = {"transient": True}
 """Metadata for a field that is not saved. It needs a default."""

@@ -76,7 +76,8 @@ class PanelFigure(Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """As matplotlib's, with fonts that stay editable in a PDF."""
         with _styling, rc_context(_STYLE):
-            super().savefig(*arguments, **{"dpi": "figure"} | options)
+            options.setdefault("dpi", "figure")
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(file := io.BytesIO(), format="png", dpi=110)

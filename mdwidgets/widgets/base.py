@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,30 +14,20 @@ from mdwidgets.analysis.result import Result, load_result
 from mdwidgets.errors import Cancelled, InputError, SettingError
 from mdwidgets.io import as_trajectory, matches, reopen
 from mdwidgets.io.atomic import PathLike
-from mdwidgets.methods import METHODS, Method
-from mdwidgets.plots.catalogue import offered
-from mdwidgets.plots.html import escape
-from mdwidgets.plots.links import Click, Span
-from mdwidgets.plots.readout import residues_in
-from mdwidgets.plots.spec import Content, Note, Panels, Plot
+from mdwidgets.methods import METHODS
 from mdwidgets.runtime.progress import ProgressCallback
-from mdwidgets.text import residue_name
-from mdwidgets.widgets.exporting import Exporting
 from mdwidgets.widgets.host import Guest, Host
 from mdwidgets.widgets.panel import PanelView
 from mdwidgets.widgets.parts import styled, stylesheet
-from mdwidgets.widgets.scene import Decoration
 from mdwidgets.widgets.shell import Shell
+from mdwidgets.widgets.showing import Showing
 from mdwidgets.widgets.traits import (
-    InvalidSetting,
     add_setting_traits,
     spelt_out,
 )
 
-_MOST_TABS = 4
 
-
-class AnalysisWidget(Exporting):
+class AnalysisWidget(Showing):
     """An analysis with controls, plots and a 3D view.
 
     Parameters
@@ -63,16 +52,11 @@ class AnalysisWidget(Exporting):
     """
 
     result = traitlets.Any(read_only=True)
-    panel = traitlets.Unicode()
     _stale = traitlets.Bool(False)
 
-    _method: ClassVar[Method]
     _help: ClassVar[str]
     """The HTML of "How to read this"."""
 
-    _panel: PanelView
-    _look: tuple[list[int], Decoration | None]
-    _untouched: bool
     _folders: tuple[Path, ...] = ()
     """Where else a saved result's trajectory may be: results often travel with their files."""
 
@@ -156,10 +140,6 @@ class AnalysisWidget(Exporting):
         """Return the result, or yield better and better ones. Runs on the worker thread."""
         raise NotImplementedError
 
-    def _panels(self) -> Panels:
-        """The tabs, main one first. Asked for at each redraw, so it may use any trait."""
-        raise NotImplementedError
-
     # What a subclass may replace
 
     def _adopt(self, data: Any) -> None:
@@ -189,43 +169,13 @@ class AnalysisWidget(Exporting):
         """What to select when a result arrives and the user has selected nothing yet."""
         return [0]
 
-    def _finding(self, result: Any) -> str:
-        return str(result.finding)
-
-    def _decorate(self, result: Any, frames: list[int]) -> Decoration:
-        """How to show the selected frames, unless `_select` was given a look."""
-        return Decoration()
-
-    def _clicked(self, plot: Plot, click: Click) -> None:
-        if plot.link and plot.link.pick and len(frames := plot.link.pick(click)):
-            self._select(frames)
-
     # What a subclass may call
-
-    def _select(self, frames: Any, look: Decoration | None = None) -> None:
-        """Select frames, with a look that lasts until the selection or the result changes."""
-        with self._host.lock:
-            chosen = self._check_frames({"value": frames})
-            self._look, self._untouched = (chosen, look), False
-            if chosen == self.selected_frames:
-                self._show_selection()
-            self.selected_frames = chosen
-
-    def _play(self, frames: Any, start: bool = True) -> None:
-        """Give the 3D view's player a sequence of frames."""
-        self._required_trajectory()
-        self._host.play(self._guest, [int(frame) for frame in frames], start)
 
     def _recompute(self, _: Any = None) -> None:
         with self._host.lock:
             self._stale = True
             if self._ready:
                 self._submit(partial(self._run, self._settings()))
-
-    def _redraw(self, _: Any = None) -> None:
-        with self._guarded():
-            if self._ready:
-                self._draw()
 
     # The machinery
 
@@ -324,48 +274,12 @@ class AnalysisWidget(Exporting):
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.trait_names(recompute=True)}
 
-    def _content(self) -> Content:
-        return (
-            Note("No result yet.")
-            if self.result is None
-            else self._panels()[self.panel](self.result)
-        )
-
-    def _decoration(self) -> Decoration:
-        frames, look = self._look
-        if look is None or frames != self.selected_frames:
-            shown = self.result is not None and self.selected_frames
-            look = self._decorate(self.result, self.selected_frames) if shown else Decoration()
-        settings = {} if self.result is None else self.result.settings
-        return replace(look, select=settings.get("select"), fit=settings.get("fit"))
-
     def _run(self, settings: dict[str, Any], progress: ProgressCallback) -> None:
         outcome = self._compute(settings, progress)
         for result in outcome if isinstance(outcome, Iterator) else [outcome]:
             with self._host.lock:
                 self._worker.check()
                 self._publish(result)
-
-    def _follow(self, frames: Sequence[int]) -> None:
-        with self._reporting():
-            self._look = ([], None)
-            self.selected_frames = frames
-
-    def _draw(self) -> None:
-        titles, plots = list(self._panels()), self._method.module("plots")
-        if (result := self.result) is not None:
-            titles = [t for t in titles if t == self.panel or t in offered(result, [t])]
-        main = [title for title in titles if title in plots.MAIN][:_MOST_TABS]
-        self._panel.tabs.offer(main, [t for t in titles if t not in main], self.panel)
-        self._panel.draw(self._content(), self.panel, result and result.timeline)
-        if result is not None:
-            self._shell.finding.value = escape(self._finding(result))
-            self._shell.show_code("")
-            self._snapshot.schedule()
-            self._host.drawn()
-
-    def _described(self) -> tuple[list[str], Content]:
-        return [] if self.result is None else [self._finding(self.result)], self._panel.content
 
     def _publish(self, result: Any) -> None:
         with self._host.lock:
@@ -382,41 +296,3 @@ class AnalysisWidget(Exporting):
             else:
                 self._show_selection()
             self._notify_trait("result", previous, result)
-
-    def _restyle(self, _: Any) -> None:
-        self._redraw()
-        self._show_selection()
-
-    def _mark(self, _: Any = None) -> None:
-        with self._guarded():
-            if self._ready:
-                self._panel.mark(self.selected_frames, self.selected_residues)
-
-    def _show_selection(self, change: Any = None) -> None:
-        with self._guarded():
-            if self._ready:
-                self._untouched &= change is None
-                self._mark()
-                self._host.show(self._guest)
-
-    def _on_click(self, plot: Plot, click: Click) -> None:
-        with self._reporting():
-            self._clicked(plot, click)
-            self._select_residues(plot, (click.x, click.x), (click.y, click.y))
-
-    def _on_brush(self, plot: Plot, x: Span, y: Span) -> None:
-        with self._reporting():
-            if plot.link and plot.link.brush:
-                self._select(plot.link.brush(x, y))
-            else:
-                self._select_residues(plot, x, y)
-
-    def _select_residues(self, plot: Plot, x: Span, y: Span) -> None:
-        if labels := residues_in(plot, x, y):
-            self.selected_residues = list(map(residue_name, labels))
-
-    @traitlets.validate("panel")
-    def _check_panel(self, proposal: Any) -> str:
-        if proposal["value"] not in (titles := list(self._panels())):
-            raise InvalidSetting(f"panel must be one of {titles}, not {proposal['value']!r}.")
-        return str(proposal["value"])

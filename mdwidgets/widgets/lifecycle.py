@@ -168,5 +168,5 @@ class LiveWidget(widgets.VBox):
 
     @traitlets.validate("selected_residues")
     def _check_residues(self, proposal: Any) -> list[int | str]:
-        traj = self.trajectory
-        return residue_list(proposal["value"], traj and partial(residue_labels, traj))
+        labels = None if self.trajectory is None else partial(residue_labels, self.trajectory)
+        return residue_list(proposal["value"], labels)

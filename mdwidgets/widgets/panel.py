@@ -150,11 +150,12 @@ class PanelView:
             chosen = [f for k, f in enumerate(self.shown) if request.get("figure", k) == k]
             if request["kind"] == "size":
                 density = min(request["density"], 2)
-                self._room = (*request["whole"], density)
+                self._room = (request["whole"][0], request["whole"][1], density)
                 for figure, (width, height) in zip(chosen, request["figures"], strict=False):
                     figure.resize((width, height, density))
             elif request["kind"] == "hover":
-                answer = chosen[0].hover(*request["at"], self._times) if chosen else {}
+                u, v = request["at"]
+                answer = chosen[0].hover(u, v, self._times) if chosen else {}
             else:
                 for figure in chosen:
                     if request.get("reset"):

@@ -117,7 +117,7 @@ class SceneMaker:
         sample = even_sample(len(frames), room)
         shown = [frames[k] for k in sample]
         pairs = np.array(look.distances, np.int64).reshape(-1, 2)
-        focus = [] if look.fit is None else self.traj.select(look.select, minimum=1)
+        focus: Any = [] if look.fit is None else self.traj.select(look.select, minimum=1)
         focus = focus if len(focus) <= _MOST_IN_FOCUS else []
         atoms = np.union1d(self._atoms, np.r_[pairs.ravel(), focus]).astype(np.int64)
         if self._shown is None or not np.array_equal(atoms, self._shown.atoms):

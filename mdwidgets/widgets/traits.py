@@ -95,8 +95,8 @@ def frame_list(value: Any, n_frames: int | None) -> list[int]:
 
 def residue_list(value: Any, labels: Callable[[], Sequence[str]] | None) -> list[int | str]:
     """Check one residue or several, against the `labels` that there are, if those are known."""
-    given = [] if value is None else [value] if np.isscalar(value) else value
-    names = (
+    given: Any = [] if value is None else [value] if np.isscalar(value) else value
+    names: list[Any] = (
         [n.item() if isinstance(n, np.generic) else n for n in given]
         if np.iterable(given)
         else [given]

@@ -28,12 +28,15 @@ if (!this.mdwShow) {
     const measure = () => {
       const box = new NGL.Box3(), point = new NGL.Vector3();
       for (const { component } of shown) {
-        component.structure.eachAtom((atom) => box.expandByPoint(atom.positionToVector3(point).applyQuaternion(turn)));
+        component.structure.eachAtom((atom) => {
+          const ion = ligands.has(atom.index) && atom.residue.atomCount === 1 && ligands.size < component.structure.atomCount;
+          if (!ion) box.expandByPoint(atom.positionToVector3(point).applyQuaternion(turn));
+        });
       }
       const { x, y } = box.getSize(point).addScalar(3);
       return { box, tall: Math.max(y, (x * height) / width), across: Math.max(x, (y * height) / width) };
     };
-    const turn = rotationGroup.quaternion;
+    const turn = rotationGroup.quaternion, ligands = new Set(this.mdwResidues.ligands);
     let { box, tall, across } = measure();
     // Lay a long molecule along the view's longer side, unless the user has turned it.
     if (turn.equals(ownTurn) && across < 0.8 * tall) {

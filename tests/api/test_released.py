@@ -60,12 +60,17 @@ def samples():
         "partition": relevance.partition(3),
         "compare_linkages": mdw.compare_linkages(traj, ["average", "ward"]),
         "reduce_trajectory": mdw.reduce_trajectory(traj),
+        "estimate": mdw.estimate([1.0, 2.0, 4.0]),
+        "overview": mdw.overview(traj),
+        "metastable_states": mdw.metastable_states(traj),
+        "cross_validate": mdw.cross_validate(models[0], folds=2, **quick),
         "biceps": mdw.biceps(models[0], **quick),
         "biceps_score": mdw.biceps_score(models[0], **quick),
         "rank_models": mdw.rank_models(models, **quick),
         "score_convergence": mdw.score_convergence(models[0], counts=[1, 2], **quick),
     }
     shown = {
+        "OverviewWidget": ["overview"],
         "GoodTuringWidget": ["good_turing"],
         "FoldingDegreeWidget": ["folding_degree"],
         "RelevanceWidget": ["resolution_relevance", "compare_linkages"],

@@ -11,7 +11,7 @@ from mdwidgets.analysis.result import read_saved
 from mdwidgets.io import archive
 
 SAMPLES = Path(__file__).parent
-V1 = SAMPLES / "v1"
+V1, V2 = SAMPLES / "v1", SAMPLES / "v2"
 MOVED = {"relevance.result": ["time"], "folding.degrees": ["clock"]}
 """Fields whose values live in `timeline`, where the test of the times finds them."""
 
@@ -20,7 +20,9 @@ def test_the_present_version_has_samples():
     assert list((SAMPLES / f"v{archive.FORMAT_VERSION}").glob("*.npz"))
 
 
-@pytest.mark.parametrize("path", sorted(V1.glob("*.npz")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(SAMPLES.glob("v*/*.npz")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_every_saved_value_is_still_there(path, tmp_path):
     archive.write_archive(tmp_path / "again.npz", read_saved(path))
     with np.load(path) as old, np.load(tmp_path / "again.npz") as new:
@@ -29,7 +31,7 @@ def test_every_saved_value_is_still_there(path, tmp_path):
             if isinstance(before, dict) and list(before) == ["array"] and before["array"] in old:
                 np.testing.assert_array_equal(old[before["array"]], new[after["array"]])
             elif isinstance(before, dict):
-                moved = MOVED.get(str(before.get("record")), ())
+                moved = MOVED.get(str(before.get("record")), ()) if path.parent == V1 else ()
                 for key, value in before.items():
                     kept = (
                         {k: v for k, v in value.items() if k not in moved}
@@ -78,6 +80,16 @@ def test_a_version_1_result_opens_in_its_widget(name, widget, words):
     assert words in shown.result.finding
     assert_draws(shown)
     shown.close()
+
+
+def test_a_version_2_session_opens_with_its_runs_cut_and_states():
+    explorer = mdw.Explorer.load(V2 / "session.npz")
+    assert explorer.cut == (0, 5, 0) and len(explorer.trajectory.run_bounds) == 3
+    assert explorer["relevance"].states.names[0] == "hairpin" and len(explorer.answers) == 6
+    assert explorer["reduction"].result.method == "cover"
+    for name in explorer.answers:
+        assert_draws(explorer[name])
+    explorer.close()
 
 
 def assert_draws(widget):

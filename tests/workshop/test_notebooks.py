@@ -39,7 +39,9 @@ for shown in (states, explorer["relevance"].states):
     assert shown.run_populations[2, 3] > 5 * shown.run_populations[:2, 3].max()
 assert states.labels[7761] == 0  # the native frame
 assert 460 < len(found["reduction"].frames) < 480
-posterior = found["biceps"]
+explorer["biceps"].replicas = 16
+posterior = explorer["biceps"].wait()
+assert not posterior.warnings
 assert "raise state A" in posterior.finding and posterior.frame_weights @ (shown.labels == 0) > 0.5
 odd = {label for label, odd in zip(posterior.ensemble.labels, posterior.outliers) if odd}
 assert odd == set(mdw.examples.chignolin_truth()["outliers"])

@@ -10,8 +10,8 @@ from mdwidgets.analysis.rmsd import (
     condensed,
     quick_stride,
     require_matrix_memory,
-    rmsd_matrix,
 )
+from mdwidgets.analysis.rmsd_matrix import rmsd_matrix
 from mdwidgets.analysis.sampling import require_frames, strided_weights
 from mdwidgets.arrays import Doubles, Floats
 from mdwidgets.io import Trajectory

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import struct
+from typing import Any
 
 import numpy as np
 
@@ -118,7 +119,7 @@ class DcdReader(RecordReader):
             (length_at, np.dtype(f"{self._order}i4")),
         ]
 
-    def _chunk(self, frames: Ints, stored: int, *fields: Doubles) -> Chunk:
+    def _chunk(self, frames: Ints, stored: int, *fields: Any) -> Chunk:
         xyz, cells, lengths = fields
         if (odd := lengths[:, 0] != 4 * stored).any():
             raise self.damage(frames[odd][0])

@@ -81,7 +81,7 @@ def macrostates(result: BicepsResult, others: Iterable[BicepsResult] = ()) -> Co
         lines = [f"{name} {share:.0%}" for name, share in zip(corners, shares, strict=True)]
         return lines if shares.min() >= 0 else []
 
-    return [Plot(*axes, marks, hide_axes=True, caption=caption, readout=read), sheet]
+    return [Plot(*axes, marks, hide_axes=True, square=True, caption=caption, readout=read), sheet]
 
 
 def _table(result: BicepsResult) -> tuple[str, Table | None]:

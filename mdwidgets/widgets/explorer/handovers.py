@@ -47,7 +47,9 @@ def clusters(explorer: Tabbed, progress: ProgressCallback) -> str:
     assert source.trajectory is not None
     ensemble = from_clusters(source.trajectory, partition, table, progress, **explorer._reading)
     progress(1.0, "")
-    explorer._install("biceps", ensemble, source)
+    # The finding speaks of the states, so their panel is the one to open on.
+    first = {} if "biceps" in explorer._widgets else {"panel": "Macrostates"}
+    explorer._install("biceps", ensemble, source, **first | explorer._carried.get("biceps", {}))
     return "biceps"
 
 

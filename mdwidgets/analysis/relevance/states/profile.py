@@ -7,6 +7,7 @@ import numpy as np
 
 from mdwidgets.analysis.relevance.states.microstates import Microstates
 from mdwidgets.analysis.rmsd import Atoms, Centred, superpose
+from mdwidgets.analysis.secondary import HELIX, STRAND, Dssp
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
@@ -109,9 +110,10 @@ def _backbone(traj: Trajectory, frames: Ints, report: Progress) -> Floats:
     atoms = np.setdiff1d(np.append(chain, table.o), -1)
     read = traj.to_mdtraj(frames, atoms)
     report(0.5)
-    present = np.unique([traj.topology.atom(atom).residue.index for atom in atoms])
-    codes = mdtraj.compute_dssp(read)[:, np.searchsorted(present, table.index)]
-    found[:, :-1, 0], found[:, :-1, 1] = codes == "H", codes == "E"
+    dssp = Dssp(table)
+    kinds = dssp.kinds(10 * read.xyz[:, np.searchsorted(atoms, dssp.atoms)])
+    found[:, :-1, :2] = 0
+    found[:, dssp.rows, 0], found[:, dssp.rows, 1] = kinds == HELIX, kinds == STRAND
     for column, quartets in ((2, chain[:, :4]), (3, chain[:, 1:])):
         whole = np.flatnonzero((quartets >= 0).all(axis=1))
         places = np.searchsorted(atoms, quartets[whole])
