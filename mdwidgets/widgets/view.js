@@ -93,6 +93,8 @@ if (!this.mdwShow) {
     }
     const paint = { color: model.colors ? byAtom : model.color, opacity: model.opacity };
     const ligands = this.mdwResidues.ligands.length ? "@" + this.mdwResidues.ligands.join(",") : "none";
+    // With one frame on show, no colour is needed to tell frames apart, so ligands can stand out.
+    const apart = scene.models.length > 1 || scene.focus.length ? {} : { color: "element", colorValue: "#00b070" };
     const size = model.opacity < 1 ? 0.55 : 1;
     if (scene.focus.length) {  // what is measured keeps its colour, and what it is fitted on fades
       add("licorice", { sele: "@" + scene.focus.join(","), radiusSize: 0.45 * size });
@@ -105,10 +107,10 @@ if (!this.mdwShow) {
       add("cartoon", { radiusScale: 0.9 * size, aspectRatio: 4, ...mesh });
       add("base", { radiusSize: 0.25 * size });
       if (model.sticks) add("licorice", { sele: "polymer and sidechainAttached", radiusSize: 0.13 });
-      add("licorice", { sele: ligands, radiusSize: (structure.residueStore.count > 40 ? 0.35 : 0.13) * size });
+      add("licorice", { ...apart, sele: ligands, radiusSize: (structure.residueStore.count > 40 ? 0.35 : 0.13) * size });
     } else if (scene.style === "trace") {
       add("backbone", { radiusSize: 0.4 * size });
-      add("ball+stick", { sele: ligands });
+      add("ball+stick", { ...apart, sele: ligands });
     } else if (scene.style === "spheres") {
       add("spacefill", {});
     } else {
@@ -144,7 +146,7 @@ if (!this.mdwShow) {
     shown.splice(scene.models.length).forEach(({ component }) => component.removeAllRepresentations());
     scene.models.forEach((model, k) => {
       const component = structures[k], { colors, ...rest } = model;
-      const look = JSON.stringify([rest, Boolean(colors), scene.style, scene.focus]);
+      const look = JSON.stringify([rest, Boolean(colors), scene.style, scene.focus, scene.models.length > 1]);
       component.structure.mdwColors = colors;
       component.structure.updatePosition(xyz[k]);
       if (shown[k]?.look === look) {

@@ -322,3 +322,12 @@ def test_every_panel_has_finite_axes_for_any_number_of_states(chignolin, frames)
         for part in (part for draw in STATE_PANELS.values() for part in parts(draw(states))):
             if isinstance(part, Plot):
                 assert all(0 < abs(s.high - s.low) < np.inf for s in scales(part))
+
+
+def test_quick_hops_are_counted_among_slower_motions_within_the_states():
+    path = np.repeat(np.arange(60) % 2, np.random.default_rng(0).integers(10, 40, 60))
+    rng = np.random.default_rng(1)
+    drift = lfilter([0.14], [1, -0.99], rng.normal(size=(len(path), 10)), axis=0)
+    motion = np.tensordot(drift, rng.normal(0, 0.1, (10, 12, 3)), 1)
+    states = mdw.metastable_states(ca_trajectory(np.float32(SHAPES[path] + motion)))
+    assert states.visits.tolist() == [30, 30]

@@ -26,7 +26,7 @@ MAIN = {
     "States": "Left: each state's share of the frames, with its 95% interval where that is "
     "determined, and a marker for each run. Right: when the runs were in each state; a pale "
     "stretch was spent mostly in another.",
-    "Transitions": "The moves counted from the core of one state to that of another. A larger disc "
+    "Transitions": "The moves between states, without flicker at the borders. A larger disc "
     "is a more populated state. A lifetime is the time spent in a state over the times it was "
     "left, and is rough, because this is no validated Markov model.",
     "Curves": "Relevance against resolution for every cut of each linkage's tree. A linkage suits "

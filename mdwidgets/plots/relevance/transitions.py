@@ -72,7 +72,7 @@ def diagram(states: StatesResult, moves: Ints) -> Plot:
         marks,
         name="diagram",
         title="Moves counted",
-        caption=f"From core to core, at a lag of {counted(states.lag or 1, 'frame')}. Lifetimes "
+        caption=f"Without flicker, at a lag of {counted(states.lag or 1, 'frame')}. Lifetimes "
         "are rough: this is no validated Markov model.",
         link=Link(pick=lambda click: showcase(states, under(click))),
         readout=readout,

@@ -12,7 +12,13 @@ import numpy as np
 
 from mdwidgets.analysis.correlation import Runs
 from mdwidgets.analysis.relevance.partition import cut_tree
-from mdwidgets.analysis.relevance.states.kinetics import MOST_CHOSEN, Chain, count_visits, pooled
+from mdwidgets.analysis.relevance.states.kinetics import (
+    MOST_CHOSEN,
+    Chain,
+    chain_of,
+    count_visits,
+    pooled,
+)
 from mdwidgets.analysis.relevance.states.microstates import Microstates
 from mdwidgets.analysis.rmsd import Centred
 from mdwidgets.arrays import Doubles, Floats, Ints
@@ -24,8 +30,11 @@ _CONTRAST = 5.0  # synthetic wells of 5 to 45 dimensions reach 4.3
 _RETURNS = 10  # visits to each of two states, which no path through time has
 
 
-def supported(chain: Chain, micro: Microstates, frames: Centred, runs: Runs) -> tuple[Chain, int]:
+def supported(
+    micro: Microstates, frames: Centred, runs: Runs, lag: int | None
+) -> tuple[Chain, int]:
     """The chain and its number of states, checked by geometry if the runs seldom return."""
+    chain = chain_of(micro.labels, runs, lag)
     n = chain.natural_count(runs)
     groups, core = chain.states(n)
     visits = count_visits(groups[micro.labels], core[micro.labels], runs, n)[0].sum(axis=0)
@@ -44,7 +53,11 @@ def supported(chain: Chain, micro: Microstates, frames: Centred, runs: Runs) -> 
         motion.basins(micro.curve.tree, len(micro)),
     )
     if basins > 1 and basins >= proven:
-        return pooled(micro.labels, runs, chain.lag, micro.branches(basins)), basins
+        branches = micro.branches(basins)
+        # A lag chosen for the slow motion within the basins could step over the hops between them.
+        stay = len(micro.labels) // (1 + np.count_nonzero(np.diff(branches[micro.labels])))
+        step = lag or int(np.clip(stay // 8, 1, chain.lag))
+        return pooled(micro.labels, runs, step, branches), basins
     return chain, proven if proven > 1 or motion.settled() else n
 
 

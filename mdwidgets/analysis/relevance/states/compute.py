@@ -14,7 +14,12 @@ from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.states.chance import supported
 from mdwidgets.analysis.relevance.states.geometry import agreed_count
-from mdwidgets.analysis.relevance.states.kinetics import Chain, chain_of, count_visits, drifts
+from mdwidgets.analysis.relevance.states.kinetics import (
+    Chain,
+    count_visits,
+    drifts,
+    stay_lengths,
+)
 from mdwidgets.analysis.relevance.states.microstates import Microstates, find_microstates
 from mdwidgets.analysis.relevance.states.profile import profile_of, typical_frames
 from mdwidgets.analysis.relevance.states.reference import measure_from
@@ -104,7 +109,7 @@ def metastable_states(
     runs, why_not = traj.run_bounds, why_no_series(traj, sample.atoms.indices)
     frames, chain, natural = sample.centred(report.span(0.85, 0.9)), None, 1
     if not why_not:
-        chain, natural = supported(chain_of(micro.labels, runs, given["lag"]), micro, frames, runs)
+        chain, natural = supported(micro, frames, runs, given["lag"])
     if chain is not None and (natural > 1 or chain.remembers):
         groups, core = chain.states(natural)
         moves = count_visits(groups[micro.labels], core[micro.labels], runs, natural)[1]
@@ -210,6 +215,10 @@ def _grouped(
     else:
         order = np.argsort(-np.bincount(groups, micro.weights), kind="stable")
     groups = np.argsort(order)[groups]
-    if core is None:
+    if chain is None or core is None:
         return groups, None, None
-    return groups, *count_visits(groups[micro.labels], core[micro.labels], runs, n)
+    states, settled = groups[micro.labels], core[micro.labels]
+    if kind == "states" and n > 1:
+        # Slow motion within a state can keep a whole visit out of its core.
+        settled |= stay_lengths(states, runs) >= max(2, chain.lag, chain.timescales[n - 2] / 4)
+    return groups, *count_visits(states, settled, runs, n)

@@ -176,6 +176,12 @@ def count_visits(states: Ints, in_core: Bools, runs: Runs, n: int) -> tuple[Ints
     return visits, moves
 
 
+def stay_lengths(states: Ints, runs: Runs) -> Ints:
+    """(frames,): the length of the unbroken stay in one state that each frame belongs to."""
+    edges = np.union1d(np.flatnonzero(np.diff(states)) + 1, runs)
+    return np.repeat(np.diff(edges), np.diff(edges))
+
+
 def drifts(chain: Chain, moves: Ints, runs: Runs) -> bool:
     """Whether the runs pass through their states with hardly a return."""
     from scipy.sparse.csgraph import connected_components

@@ -42,9 +42,9 @@ class StatesResult(Result):
     estimates
         Each state's share of the frames with its 95% interval, as an `Estimate`.
     run_visits
-        (runs, states): how often each run reached each state's core. None for clusters.
+        (runs, states): how often each run visited each state. None for clusters.
     transitions
-        (states, states): the moves from the core of one state to another's. None for clusters.
+        (states, states): the moves from one state to another. None for clusters.
     natural_n_states
         The number of states that the data suggest.
     why_no_series
