@@ -76,7 +76,8 @@ def aligned_tile(
                 squares, error = _after_turn(pair, size, turn, wobble, rounding)
             value = sqrt(scale * squares)
             store(out, i * width + j, value)
-            redo = ~bits(scale * error < TOLERANCE * value) & ((1 << lanes) - 1)
+            # The least error sends copies of a frame to float64, where they come out as exactly 0.
+            redo = ~bits(scale * error + 1e-9 < TOLERANCE * value) & ((1 << lanes) - 1)
             if redo:
                 for lane in range(lanes):
                     if redo >> lane & 1 and low <= j + lane - i <= high:

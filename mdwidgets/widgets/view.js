@@ -13,6 +13,11 @@ if (!this.mdwShow) {
   this.mouseOverDisplay = () => {};
   this.$pickingInfo.css({ color: "var(--mdw-ink)", background: "none", top: "3px", left: "4px", padding: "0", opacity: 1 });
 
+  // With no graphics card, NGL's eightfold smoothing of a still picture would stall the page.
+  const gl = stage.viewer.renderer.getContext(), card = gl.getExtension("WEBGL_debug_renderer_info");
+  const emulated = /swiftshader|llvmpipe|software/i.test(gl.getParameter(card?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER));
+  if (emulated) stage.setParameters({ sampleLevel: -1 });
+
   const theme = () => stage.setParameters({
     backgroundColor: getComputedStyle(this.el).getPropertyValue("--jp-layout-color1").trim() || "white",
     fogNear: 60, fogFar: 130, clipDist: 0, cameraType: "orthographic", tooltip: false,
@@ -166,7 +171,7 @@ if (!this.mdwShow) {
 
   // Whether the picture is final. NGL smooths its edges once it has been still for a moment.
   this.el.mdwDrawn = () =>
-    seen && !loading && !stage.tasks.count && !stage.viewer.renderPending && stage.viewer.isStill;
+    seen && !loading && !stage.tasks.count && !stage.viewer.renderPending && (emulated || stage.viewer.isStill);
 
   // Only the newest scene is drawn, however fast they come.
   this.mdwShow = async (scene, xyz) => {

@@ -139,6 +139,12 @@ class Lab:
         self.run_all()
         return self
 
+    def rerun(self, code):
+        """Run this in place of the first cell, which is far quicker than a new page and kernel."""
+        cell = "jupyterapp.shell.currentWidget.model.cells.get(0).sharedModel"
+        self.page.evaluate(f"(code) => {cell}.setSource(code)", code)
+        self.run_all()
+
     def visit(self, path):
         self.page.goto(f"{self.server.url}/{path}?token={self.server.token}")
         self.page.wait_for_function(

@@ -1,4 +1,5 @@
-// Runs before a page's own scripts. It adds mdwQuiet(), which resolves when nothing is under way.
+// Runs before a page's own scripts. It adds mdwQuiet(), which resolves when nothing is under way,
+// and mdwLiveContexts(), which counts the WebGL contexts that have not been given back.
 (() => {
   // bqplot lays a figure out some time after a change, so its timers, and theirs, are followed.
   const { setTimeout: set, clearTimeout: clear } = window;
@@ -17,6 +18,14 @@
     return timer;
   };
   window.clearTimeout = (timer) => { timers.delete(timer); clear(timer); };
+
+  const contexts = new Set(), { getContext } = HTMLCanvasElement.prototype;
+  HTMLCanvasElement.prototype.getContext = function (kind, ...options) {
+    const context = getContext.call(this, kind, ...options);
+    if (context && kind.includes("webgl")) contexts.add(context);
+    return context;
+  };
+  window.mdwLiveContexts = () => [...contexts].filter((context) => !context.isContextLost()).length;
 
   const frame = () => new Promise(requestAnimationFrame);
   const drawn = () => [...document.querySelectorAll(".mdw-stage, .mdw-viewer")];

@@ -10,7 +10,7 @@ def place(lab, x, y, part=0):
     return lab.python(f"{figure}._x.fraction({x}), {figure}._y.fraction({y})")
 
 
-def test_likelihood_state_distance_and_model(lab):
+def likelihood_state_distance_and_model(lab):
     lab.open(
         "import mdwidgets as mdw\n"
         "models = [mdw.examples.chignolin_ensemble(name) for name in ('ff96', 'ff99sb-ildn')]\n"
@@ -53,14 +53,10 @@ def test_likelihood_state_distance_and_model(lab):
     assert lab.python("w.model, w.trajectory is models[1].trajectory") == ["ff99sb-ildn", True]
     expect(lab.page.locator(".mdw-frames")).to_contain_text("ff99sb-ildn")
     lab.screenshot("biceps-ranking", ".mdw")
-    assert not lab.page_errors
 
 
-def test_tabs_draw_with_no_structures(lab):
-    lab.open(
-        "import mdwidgets as mdw\n"
-        "w = mdw.BicepsWidget(mdw.examples.three_state_toy(), steps=20_000)\nw"
-    )
+def tabs_with_no_structures(lab):
+    lab.rerun("w.close()\nw = mdw.BicepsWidget(mdw.examples.three_state_toy(), steps=20_000)\nw")
     lab.settle()
     assert not lab.page.locator(".mdw-viewer").is_visible()
     lab.click_plot(0.85, 0.5)
@@ -71,12 +67,11 @@ def test_tabs_draw_with_no_structures(lab):
         assert ink(lab.pixels(PLOT)) > 0.01
         lab.screenshot(f"biceps-toy-{title.lower()}", ".mdw")
     assert not lab.page.locator(".mdw-error").count()
-    assert not lab.page_errors
 
 
-def test_dropping_a_nef_file_on_the_experiment_tab(lab):
-    lab.open(
-        "import mdwidgets as mdw\n"
+def drop_a_nef_file_on_the_experiment_tab(lab):
+    lab.rerun(
+        "w.close()\n"
         "frames = mdw.examples.chignolin()[::10]\n"
         "frames.write('run.xtc'), frames[:1].write('top.pdb')\n"
         "w = mdw.Explorer(mdw.load('run.xtc', top='top.pdb'), tab='biceps')\n"
@@ -107,4 +102,10 @@ def test_dropping_a_nef_file_on_the_experiment_tab(lab):
     lab.screenshot("biceps-violations", ".mdw")
     lab.choose("averaging", "Linear")
     expect(finding).to_contain_text("linear averaging, bounds")
+
+
+def test_models_a_toy_and_a_dropped_file(lab):
+    likelihood_state_distance_and_model(lab)
+    tabs_with_no_structures(lab)
+    drop_a_nef_file_on_the_experiment_tab(lab)
     assert not lab.page_errors

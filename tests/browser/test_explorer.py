@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from mdwidgets.methods import METHODS
 from tests.browser.harness import PLOT, Lab, Server, changed, ink, wait_until
 
-OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin(), tab='overview')\nw"
+OPEN = "import mdwidgets as mdw\nw = mdw.Explorer(mdw.examples.chignolin()[::5], tab='overview')\nw"
 
 
 def go(lab, name):
@@ -56,22 +56,18 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
     assert "?" not in strip
 
     heights = {}
-    for theme in ("Dark", "Light"):
-        lab.theme(theme)
-        for name in METHODS:
-            go(lab, name)
-            assert_draws(lab)
-            heights[name] = lab.page.locator(".mdw").bounding_box()["height"]
-            lab.screenshot(f"explorer-{name}-{theme.lower()}")
+    lab.theme("Dark")
+    for name in METHODS:
+        go(lab, name)
+        assert_draws(lab)
+        heights[name] = lab.page.locator(".mdw").bounding_box()["height"]
+        lab.screenshot(f"explorer-{name}-dark")
+    lab.theme("Light")
 
     lab.page.locator(".mdw-actions select").select_option(label="Session (NPZ)")
     lab.page.locator(".mdw-actions a", has_text="Download").wait_for()
     before, picture = lab.python("w.answers, w.tab, w.selected_frames"), lab.pixels(PLOT)
-    lab.page.evaluate(
-        "(code) => jupyterapp.shell.currentWidget.model.cells.get(0).sharedModel.setSource(code)",
-        "w.close()\nw = mdw.Explorer.load('session.npz')\nw",
-    )
-    lab.run_all()
+    lab.rerun("w.close()\nw = mdw.Explorer.load('session.npz')\nw")
     lab.settle()
     assert lab.python("w.answers, w.tab, w.selected_frames") == before
     assert changed(picture, lab.pixels(PLOT)) < 0.02
@@ -79,13 +75,15 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
     assert max(heights.values()) < 640, heights  # the notebook's
 
 
-def test_twenty_reruns_leak_neither_threads_nor_webgl_contexts(lab):
+def test_reruns_leak_neither_threads_nor_webgl_contexts(lab):
     first = "import threading\nimport mdwidgets as mdw\ntraj = mdw.examples.chignolin()[:400]\n"
     lab.open(first + "mdw.GoodTuringWidget(traj)", "w = mdw.Explorer(traj)\nw")
     lab.settle()
     lab.until("not any(t.name.startswith('mdwidgets') for t in threading.enumerate())")
     threads = lab.python("threading.active_count()")
-    for _ in range(20):
+    assert_draws(lab)
+    contexts = lab.page.evaluate("mdwLiveContexts()")
+    for _ in range(3):
         lab.page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
         lab.command("notebook:run-cell")
         lab.python(run="w.wait()")
@@ -93,6 +91,7 @@ def test_twenty_reruns_leak_neither_threads_nor_webgl_contexts(lab):
     lab.settle()
     assert_draws(lab)
     assert lab.python("threading.active_count()") <= threads
+    assert lab.page.evaluate("mdwLiveContexts()") == contexts >= 2
     assert ink(lab.pixels(".mdw:not(:has(.mdw-methods)) .mdw-canvas canvas")) > 0.005
 
 

@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 from tests.browser.harness import PLOT, changed, ink
 
 
-def test_the_forecast_and_the_runs(lab):
+def forecast_and_runs(lab):
     lab.open(
         "import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin_replicas())\nw"
     )
@@ -29,11 +29,10 @@ def test_the_forecast_and_the_runs(lab):
     assert changed(forecast, lab.pixels(PLOT)) > 0.02
     lab.page.locator(".mdw-threshold-auto input").click()
     lab.until(f"w.result.threshold == {automatic}")
-    assert not lab.page_errors
 
 
-def test_slider_click_brush_player_and_cancel(lab):
-    lab.open("import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin())\nw")
+def slider_click_brush_and_player(lab):
+    lab.rerun("w.close()\nw = mdw.GoodTuringWidget(mdw.examples.chignolin())\nw")
     lab.settle()
     lab.screenshot("good-turing")
     assert lab.page.locator(".mdw").bounding_box()["height"] < 530
@@ -99,12 +98,11 @@ def test_slider_click_brush_player_and_cancel(lab):
     assert lab.molecule()[5, 5].max() < 80
     lab.screenshot("good-turing-dark")
     lab.theme("Light")
-    assert not lab.page_errors
 
 
-def test_a_long_run_can_be_cancelled(lab):
-    lab.open(
-        "import numpy as np\nimport mdwidgets as mdw\n"
+def cancel_a_long_run(lab):
+    lab.rerun(
+        "import numpy as np\nw.close()\n"
         "long = mdw.examples.chignolin().take(np.arange(600_000) % 10_000)\n"
         "w = mdw.GoodTuringWidget(long, stride=5000)\nw"
     )
@@ -117,3 +115,9 @@ def test_a_long_run_can_be_cancelled(lab):
     lab.press("Cancel")
     lab.page.get_by_text("Cancelled.").wait_for()
     assert lab.python("w.result.stride, w._worker.busy") == [5000, False]
+
+
+def test_the_forecast_the_curve_and_cancelling(lab):
+    for step in (forecast_and_runs, slider_click_brush_and_player, cancel_a_long_run):
+        step(lab)
+    assert not lab.page_errors

@@ -1,4 +1,4 @@
-"""Hover, zoom, resizing, residue picking, playing and saved outputs, in one Explorer."""
+"""The overview, hover, zoom, resizing, residue picking, playing and saved outputs."""
 
 import re
 
@@ -6,7 +6,7 @@ import nbformat
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.browser.harness import MOLECULE, changed, ink, wait_until
+from tests.browser.harness import MOLECULE, PLOT, changed, ink, wait_until
 
 OPEN = """import mdwidgets as mdw
 traj = mdw.examples.chignolin_replicas()
@@ -131,6 +131,8 @@ def play_and_restyle(lab):
     with page.expect_download() as download:
         lab.press("Save PNG")
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    lab.choose("style", "Automatic")
+    lab.choose("coloring", "The method's value")
     page.locator(".mdw-view-toggle").click()
 
 
@@ -151,10 +153,55 @@ def resize(lab):
     lab.screenshot("instrument-large")
 
 
+def header_panels_cut_and_reference(lab):
+    molecule = lab.molecule()
+    lab.screenshot("overview")
+    assert ink(molecule) > 0.005
+    expect(lab.page.locator(".mdw-frames")).to_contain_text("RMSF (Å)")
+    header = lab.page.locator(".mdw-loaded")
+    expect(header.get_by_text("Time step")).to_be_hidden()
+    header.get_by_text("23,332 frames in 3 runs").click()
+    expect(header.get_by_text("Time step")).to_be_visible()
+    lab.screenshot("overview-header", ".mdw")
+    header.locator("summary").click()
+
+    before = lab.pixels(PLOT)
+    for title in ("Secondary structure", "Landscapes"):
+        lab.tab(title)
+        picture = lab.pixels(PLOT)
+        assert ink(picture) > 0.02 and changed(before, picture) > 0.02
+        lab.screenshot(f"overview-{title.split()[0].lower()}", ".mdw")
+        before = picture
+    lab.click_plot(0.8, 0.5)
+    [frame] = lab.python("w.selected_frames")
+    assert lab.python(f"w['overview'].result.series['rmsd'][{frame}]") > 2
+    assert changed(molecule, lab.molecule()) > 0.02
+
+    lab.tab("RMSD")
+    cut = lab.python("w['overview'].result.equilibration")
+    lab.press("Apply the cut to every tab")
+    lab.until("any(w.cut)")
+    lab.settle()
+    assert lab.python("w.cut, len(w['overview'].result.series['rmsd'])") == [cut, 23_332 - sum(cut)]
+    expect(lab.page.locator(".mdw-actions")).to_contain_text("Without the first")
+    lab.screenshot("overview-cut", ".mdw")
+    lab.press("Undo the cut")
+    lab.until("not any(w.cut)")
+    lab.settle()
+
+    lab.press("Use selected frame")
+    lab.settle()
+    assert lab.python("w['overview'].result.reference_frame") == frame
+    assert not lab.page.locator(".mdw-error").count()
+
+
 def test_the_explorer_as_an_instrument(lab):
     lab.open(OPEN).settle()
     for step in (hover_and_zoom, pick_residues, use_the_timeline, play_and_restyle, resize):
         step(lab)
+    lab.page.set_viewport_size({"width": 1366, "height": 768})
+    lab.python(run="o.panel, w.selected_frames = 'RMSD', [o.result.typical_frame]")
+    header_panels_cut_and_reference(lab)
     assert not lab.page_errors and not lab.console_errors
 
     answer = lab.python("w.answers['overview']")

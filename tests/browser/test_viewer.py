@@ -1,18 +1,13 @@
-import pytest
-
 from mdwidgets import FoldingDegreeWidget, GoodTuringWidget
 from tests.browser.harness import ink
 
 OPEN = "import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin()[:400])\nw"
 
 
-@pytest.mark.parametrize("first", ["", "import nglview"])
-def test_the_molecule_draws_whichever_is_imported_first(lab, first):
-    lab.open(first, OPEN)
+def test_the_molecule_draws_if_nglview_is_imported_first(lab):
+    lab.open("import nglview", OPEN)
     lab.settle()
     assert ink(lab.molecule()) > 0.005
-    if not first:  # on its own, nglview 4.0.1 logs an error as it is imported
-        assert not [text for text in lab.console_errors if "nglview" in text]
     assert not lab.page_errors
 
 

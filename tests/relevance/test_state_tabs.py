@@ -126,7 +126,7 @@ def test_a_given_cut_is_handed_over_and_every_hand_over_has_its_script(chignolin
     for name, value in {"compare": (), "checks": False, "linkage": "complete", **cut}.items():
         setattr(clusters, name, value)
     explorer._measurement_table = mdw.examples.chignolin_measurements
-    explorer._install = lambda name, ensemble, source: handed.append(ensemble)
+    explorer._install = lambda name, ensemble, source, **_: handed.append(ensemble)
     handovers.clusters(explorer, lambda *_: None)
     expected = clusters.partition if cut else clusters.states.partition()
     with quiet():

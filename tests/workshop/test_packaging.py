@@ -46,8 +46,9 @@ def test_the_requirements_are_what_the_code_imports():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     required, imported = names(project["dependencies"]), imported_packages()
     assert required - imported <= {"ipykernel"}  # it runs the notebooks
-    # distributed comes with dask[distributed]. gsd is asked for when a GSD file is opened.
-    optional = names(project["optional-dependencies"]["mdanalysis"]) | {"distributed", "gsd"}
+    # distributed comes with dask[distributed]. Files that need the others ask for them.
+    optional = names(project["optional-dependencies"]["mdanalysis"])
+    optional |= {"distributed", "gsd", "netcdf4"}
     assert imported - required <= optional
 
 
