@@ -118,7 +118,9 @@ def numbers(node):
     """Every array and number in a result, by its place."""
     if dataclasses.is_dataclass(node):
         names = {field.name for field in dataclasses.fields(node)} - {"source", "trajectory"}
-        return {name: numbers(getattr(node, name)) for name in names - {"inputs", "settings"}}
+        return {
+            name: numbers(getattr(node, name)) for name in names - {"inputs", "settings", "_given"}
+        }
     if isinstance(node, Mapping):
         return {key: numbers(value) for key, value in node.items()}
     if isinstance(node, list | tuple):

@@ -43,7 +43,8 @@ explorer["biceps"].replicas = 16
 posterior = explorer["biceps"].wait()
 assert not posterior.warnings
 assert "raise state A" in posterior.finding and posterior.frame_weights @ (shown.labels == 0) > 0.5
-odd = {label for label, odd in zip(posterior.ensemble.labels, posterior.outliers) if odd}
+misses = abs(posterior.predictions - posterior.ensemble.measured)
+odd = {label for label, miss in zip(posterior.ensemble.labels, misses) if miss > 2}
 assert odd == set(mdw.examples.chignolin_truth()["outliers"])
 """,
     "8-replicas": """
@@ -91,6 +92,8 @@ def test_a_notebook_runs_and_is_kept_without_outputs(path, tmp_path):
     assert all((path.parent / name).exists() for name in re.findall(r"\(([\w-]+\.ipynb)\)", text))
     if path.stem != "0-tour":
         assert all(part in text for part in ("The idea", "Things to try", "trap", "<details>"))
+    if path.stem in ("2-folding-degree", "5-biceps"):  # their methods' tests run every cell
+        return
     # The methods' own tests run the answers of the other lessons.
     answers = re.findall(r"```python\n(.*?)```", text, re.S) if path.stem in CLAIMS else []
     extra = [*answers, SETTLE, CLAIMS.get(path.stem, "")]

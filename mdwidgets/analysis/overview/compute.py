@@ -46,7 +46,7 @@ def overview(
         The atoms of the RMSD, the RMSF and the PCA: ``"ca"``, ``"cb"``, ``"backbone"``,
         ``"heavy"``, an MDTraj selection or atom indices. The rest is measured on their residues.
     fit
-        Superpose on these atoms instead, as for a ligand or a loop.
+        Superpose on these atoms instead, to follow a ligand or a loop.
     progress
         Called with the fraction done and a label. Raise `Cancelled` in it to stop.
     client
