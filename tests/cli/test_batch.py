@@ -14,9 +14,9 @@ import mdwidgets as mdw
 from benchmarks.harness import ca_trajectory, synthetic_frames
 from mdwidgets.cli import COMMANDS, Parser, main
 from mdwidgets.cli.wording import for_shell
+from mdwidgets.widgets.relevance.state_tabs import STATE_TABS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
-from mdwidgets.widgets.relevance.state_tabs import STATE_TABS
 
 FILES = ["run.xtc", "--top", "top.pdb"]
 RUNS = {
