@@ -3,6 +3,7 @@
 
 python3 run.py lab [options]     start JupyterLab on the tour
 python3 run.py test [options]    run the tests, with options for pytest
+python3 run.py install           only install what the tests need
 python3 run.py check             run ruff, mypy and the import rule
 python3 run.py bench [names]     run the benchmarks
 """
@@ -44,7 +45,10 @@ def install(extras: str = "") -> None:
     print(f"Installing into {ENVIRONMENT}. This takes a few minutes, once.", flush=True)
     if not shutil.which("pip", path=PROGRAMS):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    run("python", "-m", "pip", "install", "--quiet", "--prefer-binary", "--editable", f".{extras}")
+    options = ["--quiet", "--prefer-binary"]
+    if extras:  # most of the test oracles' files are never imported
+        options.append("--no-compile")
+    run("python", "-m", "pip", "install", *options, "--editable", f".{extras}")
     stamp.write_text(wanted)
 
 
@@ -67,7 +71,7 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("mdwidgets needs Python 3.11 or later.")
     task, options = "".join(sys.argv[1:2]), sys.argv[2:]
-    if task not in ("lab", "test", "check", "bench"):
+    if task not in ("lab", "test", "install", "check", "bench"):
         sys.exit(__doc__)
     install("" if task == "lab" else "[test]")
     if task == "lab":
@@ -80,7 +84,7 @@ def main() -> None:
         run(
             "pytest",
             "-q",
-            "--numprocesses=2",
+            "--numprocesses=3",
             "--dist=loadfile",
             "--no-loadscope-reorder",
             *options,
@@ -90,7 +94,7 @@ def main() -> None:
         run("ruff", "format", "--check")
         run("mypy")
         run("lint-imports")
-    else:
+    elif task == "bench":
         run("python", "-m", "benchmarks", *options)
 
 

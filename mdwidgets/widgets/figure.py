@@ -7,6 +7,7 @@ from typing import Any
 
 import bqplot as bq
 import ipywidgets as widgets
+import matplotlib.ticker  # noqa: F401  (two threads that import it at once get half of it)
 import numpy as np
 from numpy.typing import ArrayLike
 

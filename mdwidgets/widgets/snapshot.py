@@ -48,11 +48,11 @@ class Snapshot:
 
     def update(self) -> None:
         """Update the outputs now, if that is due."""
-        from mdwidgets.plots.static import picture_of
-
         with self._drawing:
             if self._cancel() is None or not (described := self._describe())[0]:
                 return
+            from mdwidgets.plots.static import picture_of
+
             (findings, content), picture = described, picture_of(described[1])
             bundle = self._box._repr_mimebundle_() | {"text/plain": "\n".join(findings)}
             bundle["text/html"] = summary(findings, content, picture)

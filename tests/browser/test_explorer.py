@@ -76,7 +76,9 @@ def test_the_four_hand_overs_then_save_and_restore(lab):
 
 
 def test_reruns_leak_neither_threads_nor_webgl_contexts(lab):
-    first = "import threading\nimport mdwidgets as mdw\ntraj = mdw.examples.chignolin()[:400]\n"
+    # nglview comes first here, which its version 4.0.1 makes a case of its own.
+    first = "import threading, nglview\nimport mdwidgets as mdw\n"
+    first += "traj = mdw.examples.chignolin()[:400]\n"
     lab.open(first + "mdw.GoodTuringWidget(traj)", "w = mdw.Explorer(traj)\nw")
     lab.settle()
     lab.until("not any(t.name.startswith('mdwidgets') for t in threading.enumerate())")

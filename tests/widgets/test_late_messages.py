@@ -1,14 +1,4 @@
 from mdwidgets import FoldingDegreeWidget, GoodTuringWidget
-from tests.browser.harness import ink
-
-OPEN = "import mdwidgets as mdw\nw = mdw.GoodTuringWidget(mdw.examples.chignolin()[:400])\nw"
-
-
-def test_the_molecule_draws_if_nglview_is_imported_first(lab):
-    lab.open("import nglview", OPEN)
-    lab.settle()
-    assert ink(lab.molecule()) > 0.005
-    assert not lab.page_errors
 
 
 def test_a_late_step_of_the_player_does_not_undo_a_selection(chignolin):
