@@ -206,10 +206,12 @@ def test_the_explorer_as_an_instrument(lab):
 
     answer = lab.python("w.answers['overview']")
     outputs = "jupyterapp.shell.currentWidget.model.toJSON().cells[0].outputs"
-    lab.page.wait_for_function(f"{outputs}.some((output) => output.data?.['image/png'])")
+    kept = f"(words) => JSON.stringify({outputs}.at(-1)).includes(words)"
+    lab.page.wait_for_function(kept, arg=answer)
     lab.command("docmanager:save")
     book = nbformat.read(lab.server.folder / lab.notebook, 4)
-    assert answer in book.cells[0].outputs[-1].data["text/plain"]
+    saved = book.cells[0].outputs[-1].data
+    assert answer in saved["text/html"] and saved["image/png"].startswith("iVBOR")
     assert (
         lab.page.locator(".mdw").count() == 1 and not lab.page.locator(".jp-OutputArea img").count()
     )
