@@ -53,6 +53,8 @@ def main() -> None:
     for name in ("machine", *(options.names or NAMES)):
         command = [sys.executable, "-m", f"benchmarks.bench_{name}"]
         text = machine() if name == "machine" else subprocess.check_output(command, text=True)
+        if name != "machine":  # a peer may print a banner
+            text = "".join(line for line in text.splitlines(True) if line.startswith("|"))
         print(text, flush=True)
         if options.write:
             page = next(p for p in PAGES if f"<!-- {name} -->" in p.read_text())
