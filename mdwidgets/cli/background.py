@@ -62,6 +62,8 @@ def _end_with(parent: int) -> None:
 
 def _work(parent: int) -> None:
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    if hasattr(os, "nice"):  # what the user is waiting for comes first
+        os.nice(10)
     from mdwidgets.kernels import cache
 
     if cache.folder() is None:

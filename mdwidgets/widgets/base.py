@@ -1,6 +1,7 @@
 """What every method's widget does. A subclass adds controls, a computation and panels."""
 
 import os
+import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -25,6 +26,8 @@ from mdwidgets.widgets.traits import (
     add_setting_traits,
     spelt_out,
 )
+
+_DRAWING_SECONDS = 0.1  # for which the browser gets the cores, before a result is refined
 
 
 class AnalysisWidget(Showing):
@@ -280,6 +283,8 @@ class AnalysisWidget(Showing):
             with self._host.lock:
                 self._worker.check()
                 self._publish(result)
+            if isinstance(outcome, Iterator) and self._panel.on_a_page:
+                time.sleep(_DRAWING_SECONDS)
 
     def _publish(self, result: Any) -> None:
         with self._host.lock:

@@ -23,10 +23,13 @@ class Canvas(NGLWidget):
 
     _scene: dict[str, Any] | None = None
     _sent: Any = None
+    _moved = False
 
     def draw(self, scene: dict[str, Any]) -> None:
         """Replace what is shown by a scene of `SceneMaker`."""
-        self._scene = scene
+        if not self._moved and _same(scene, self._scene):
+            return
+        self._scene, self._moved = scene, False
         plain = {key: value for key, value in scene.items() if key != "xyz"}
         if (atoms := plain.pop("atoms", self._sent)) is not self._sent:
             self._sent = plain["atoms"] = atoms
@@ -34,6 +37,7 @@ class Canvas(NGLWidget):
 
     def move(self, frame: int, xyz: Floats) -> None:
         """Give the first model these coordinates, (atoms, 3), and change nothing else."""
+        self._moved = True
         self.send({"type": "mdw_move", "frame": str(frame)}, [_bytes(xyz)])
 
     def light(self, lit: dict[str, Any]) -> None:
@@ -60,7 +64,7 @@ class Canvas(NGLWidget):
         kind = message.get("type") if isinstance(message, dict) else None
         if kind == "request_loaded":
             self._run(resource("view.js"))
-            self._sent = None
+            self._sent, self._moved = None, True
             if self._scene is not None:
                 self.draw(self._scene)
         elif kind == "mdw_pick":
@@ -68,6 +72,13 @@ class Canvas(NGLWidget):
 
     def _run(self, code: str) -> None:
         self.send(self._get_remote_call_msg("executeCode", target="Widget", args=[code]))
+
+
+def _same(scene: dict[str, Any], last: dict[str, Any] | None) -> bool:
+    """Whether the view would not change, as after most moves of a slider."""
+    if last is None or not np.array_equal(scene["xyz"], last["xyz"]):
+        return False
+    return all(scene[key] == last.get(key) for key in scene.keys() - {"xyz", "fit"})
 
 
 def _bytes(xyz: Floats) -> bytes:

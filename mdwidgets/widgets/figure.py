@@ -183,9 +183,8 @@ class FigureView:
         marks = []
         for mark in plot.all_marks():
             for kind, state in drawings(mark, x, y, self._size, self.room[2]):
-                if "image" in state:  # new bytes do not repaint a mark; only a new widget does
-                    state["image"] = widgets.Image(value=state["image"])
-                    self._pictures.append(state["image"])
+                if "image" in state:
+                    state["image"] = self._picture(state["image"])
                 if used[kind] == len(self._pool[kind]):
                     self._pool[kind].append(kind(scales=self._scales, enable_hover=False, **state))
                 else:
@@ -202,6 +201,14 @@ class FigureView:
                 self._pictures.append(oldest)
             else:
                 close_all(oldest)
+
+    def _picture(self, content: bytes) -> widgets.Image:
+        """New bytes do not repaint a mark; only a new widget does."""
+        for mark in self._pool[bq.Image]:
+            if mark.image.value == content:
+                return mark.image
+        self._pictures.append(widgets.Image(value=content))
+        return self._pictures[-1]
 
     def _draw_axes(self, plot: Plot) -> None:
         width, height = self.room[:2]
@@ -283,7 +290,7 @@ def _update(widget: Any, **state: Any) -> None:
         for name, value in state.items():
             old = getattr(widget, name)
             numbers = isinstance(old, np.ndarray) and old.dtype.kind == "f"
-            if not (numbers and np.array_equal(old, value, equal_nan=True)):
+            if not (isinstance(old, np.ndarray) and np.array_equal(old, value, equal_nan=numbers)):
                 setattr(widget, name, value)
 
 

@@ -77,6 +77,7 @@ class PanelView:
         self._room, self._title = (594.0, 298.0, 1.0), ""
         self._times: FrameTimes | None = None
         self.content: Content = []
+        self.on_a_page = False
         self.shown: list[FigureView] = []
         self.tabs, self.pointer = Tabs(), styled(Pointer(), "mdw-tools")
         self.pointer.on_msg(self._asked)
@@ -149,7 +150,7 @@ class PanelView:
         with self._guard():
             chosen = [f for k, f in enumerate(self.shown) if request.get("figure", k) == k]
             if request["kind"] == "size":
-                density = min(request["density"], 2)
+                self.on_a_page, density = True, min(request["density"], 2)
                 self._room = (request["whole"][0], request["whole"][1], density)
                 for figure, (width, height) in zip(chosen, request["figures"], strict=False):
                     figure.resize((width, height, density))

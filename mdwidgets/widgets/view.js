@@ -108,7 +108,7 @@ if (!this.mdwShow) {
     }
     if (scene.style === "cartoon") {
       // Large proteins show no more with finer ribbons, and play far slower.
-      const mesh = structure.residueStore.count > 100 ? { subdiv: 4, radialSegments: 6 } : {};
+      const mesh = structure.residueStore.count > 100 ? { quality: "custom", subdiv: 4, radialSegments: 6 } : {};
       add("cartoon", { radiusScale: 0.9 * size, aspectRatio: 4, ...mesh });
       add("base", { radiusSize: 0.25 * size });
       if (model.sticks) add("licorice", { sele: "polymer and sidechainAttached", radiusSize: 0.13 });
