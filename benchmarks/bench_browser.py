@@ -56,7 +56,7 @@ def latencies(lab: Lab, name: str) -> np.ndarray:
         lab.page.evaluate(WATCH)
         lab.page.mouse.down()
         lab.page.mouse.up()
-        lab.page.wait_for_timeout(1500)  # asking the kernel would take from its time
+        lab.page.wait_for_timeout(1200)  # asking the kernel would take from its time
         lab.settle()
         marks = lab.page.evaluate("[marks.plot - marks.start, marks.page - marks.start]")
         if marks[0] > 0:  # a slider with few values may not have moved
