@@ -18,7 +18,7 @@ SLIDERS = {
     "RelevanceWidget": ("n_states",),
     "ReductionWidget": ("threshold",),
 }
-PLACES = (0.3, 0.45, 0.6, 0.38, 0.52, 0.68, 0.25)
+PLACES = (0.3, 0.45, 0.6, 0.38, 0.52)
 
 # Times run from a press on the track. Fading a stale plot is no change of the plot itself.
 WATCH = """() => {

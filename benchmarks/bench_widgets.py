@@ -36,12 +36,12 @@ while w.result is None or w._stale:
 """
 
 
-def in_new_python(code: str, **environment: str) -> float:
+def in_new_python(code: str) -> float:
     """Seconds that a new interpreter takes over `code`."""
     ending = "print(time.perf_counter() - t, flush=True)\nos._exit(0)"
     script = f"import os, time\nt = time.perf_counter()\n{code}\n{ending}"
     with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"MDWIDGETS_CACHE": cache} | environment
+        env = os.environ | {"MDWIDGETS_CACHE": cache}
         return float(subprocess.check_output([sys.executable, "-c", script], env=env))
 
 
@@ -109,10 +109,7 @@ def run() -> Iterator[Row]:
         yield Row(f"`{code}`", min(in_new_python(code) for _ in range(3)))
     for kind, data in WIDGETS.items():
         code = FIRST_PICTURE.format(kind, data)
-        with tempfile.TemporaryDirectory() as empty:
-            cold = in_new_python(code, NUMBA_CACHE_DIR=empty)
-            warm = min(in_new_python(code, NUMBA_CACHE_DIR=empty) for _ in range(2))
-        note = f"With imports and reading; {duration(cold)} with no kernel compiled"
+        warm, note = min(in_new_python(code) for _ in range(2)), "With imports and reading"
         yield Row(f"{kind}, first picture of the example", warm, note=note)
 
     example, quick = mdw.examples.chignolin(), "200 ms"
@@ -132,8 +129,8 @@ def run() -> Iterator[Row]:
         path.write_bytes(path.read_bytes() * 100)
         traj = mdw.load(path, top=top, timestep=15, runs="continuous", drop_overlap=False)
         cases = {name: (*case[:2], "") for name, case in cases.items()}
-        cases["GoodTuringWidget"] = ("stride", (701, 1501, 3001), "")
-        cases["ReductionWidget"] = ("threshold", (0.2, 0.3), "")
+        # Good-Turing and the reduction have this size in their own benchmarks.
+        del cases["GoodTuringWidget"], cases["ReductionWidget"]
         yield from sliders(traj, f"{len(traj):,} frames (the example's, repeated)", cases)
 
 

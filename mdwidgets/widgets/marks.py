@@ -52,7 +52,7 @@ def drawings(
             cells = (max(1, int(n * c) - 2) for n, c in zip((width, height), covered, strict=True))
             picture = png(map_pixels(mark, *cells))
             yield bq.Image, {"image": picture, "x": mark.x, "y": mark.y, "pixelated": True}
-        case Points() if np.size(mark.x) > SCATTER_POINTS:
+        case Points() if np.size(mark.x) > SCATTER_POINTS / (4 if mark.size <= 3 else 1):
             picture = png(cloud_pixels(mark, x, y, (width, height), density))
             yield bq.Image, {"image": picture, "pixelated": False} | everywhere(x, y)
         case Points():

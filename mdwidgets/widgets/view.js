@@ -91,11 +91,6 @@ if (!this.mdwShow) {
 
   const dress = (component, model, scene) => {
     const { structure } = component, add = (kind, options) => component.addRepresentation(kind, { ...paint, ...options });
-    if (model.secondary) {
-      structure.eachAtom((atom) => {
-        structure.residueStore.sstruc[atom.residueIndex] = model.secondary.charCodeAt(atom.index);
-      });
-    }
     const paint = { color: model.colors ? byAtom : model.color, opacity: model.opacity };
     const ligands = this.mdwResidues.ligands.length ? "@" + this.mdwResidues.ligands.join(",") : "none";
     // With one frame on show, no colour is needed to tell frames apart, so ligands can stand out.
@@ -108,7 +103,7 @@ if (!this.mdwShow) {
     }
     if (scene.style === "cartoon") {
       // Large proteins show no more with finer ribbons, and play far slower.
-      const mesh = structure.residueStore.count > 100 ? { quality: "custom", subdiv: 4, radialSegments: 6 } : {};
+      const mesh = structure.residueStore.count > 100 ? { quality: "custom", subdiv: emulated ? 3 : 5, radialSegments: emulated ? 4 : 8, side: "front" } : {};
       add("cartoon", { radiusScale: 0.9 * size, aspectRatio: 4, ...mesh });
       add("base", { radiusSize: 0.25 * size });
       if (model.sticks) add("licorice", { sele: "polymer and sidechainAttached", radiusSize: 0.13 });
@@ -128,9 +123,16 @@ if (!this.mdwShow) {
     }
   };
 
+  // A shader is thrown away with its last user and is slow to compile, so the old ones linger.
+  const undress = (parts) => {
+    parts.forEach((part) => part.setVisibility(false));
+    const remove = () => gone || parts.forEach((part) => part.parent.reprList.includes(part) && part.parent.removeRepresentation(part));
+    requestAnimationFrame(() => stage.tasks.onZeroOnce(() => requestAnimationFrame(() => requestAnimationFrame(remove))));
+  };
+
   let lights = [];
   const light = () => {
-    lights.forEach((each) => each.parent.removeRepresentation(each));
+    undress(lights);
     lights = [];
     this.el.dataset.residues = Object.values(highlight.labels).join(",");
     if (!shown.length || !highlight.atoms.length) return;
@@ -139,7 +141,7 @@ if (!this.mdwShow) {
     lights.push(component.addRepresentation("ball+stick", { color: LIT, sele: "@" + highlight.atoms.join(","), radiusSize: radius / 1.3, aspectRatio: 1.3 }));
     if (anchors.length <= 6) {
       lights.push(component.addRepresentation("label", {
-        sele: "@" + anchors.join(","), labelType: "text", labelText: highlight.labels, color: "#202020", zOffset: 6,
+        sele: "@" + anchors.join(","), labelType: "text", labelText: highlight.labels, color: "#202020", zOffset: 25,
         fixedSize: true, radiusType: "size", radiusSize: 1.5, attachment: "bottom-left", xOffset: 0.4, yOffset: 0.4,
         showBackground: true, backgroundColor: "white", backgroundOpacity: 0.85, depthWrite: false,
       }));
@@ -148,16 +150,19 @@ if (!this.mdwShow) {
 
   // Structures are parsed once and then only moved. They are dressed again if their look changes.
   const draw = (scene, xyz) => {
-    shown.splice(scene.models.length).forEach(({ component }) => component.removeAllRepresentations());
+    shown.splice(scene.models.length).forEach(({ component }) => undress([...component.reprList]));
     scene.models.forEach((model, k) => {
-      const component = structures[k], { colors, ...rest } = model;
+      const component = structures[k], { structure } = component, { colors, secondary, ...rest } = model;
       const look = JSON.stringify([rest, Boolean(colors), scene.style, scene.focus, scene.models.length > 1]);
-      component.structure.mdwColors = colors;
-      component.structure.updatePosition(xyz[k]);
+      structure.mdwColors = colors;
+      structure.updatePosition(xyz[k]);
+      if (secondary) {
+        structure.eachAtom((atom) => { structure.residueStore.sstruc[atom.residueIndex] = secondary.charCodeAt(atom.index); });
+      }
       if (shown[k]?.look === look) {
-        component.updateRepresentations({ position: true, color: Boolean(colors) });
+        component.updateRepresentations({ position: true, radius: true, color: Boolean(colors) });
       } else {
-        component.removeAllRepresentations();
+        undress([...component.reprList]);
         dress(component, model, scene);
       }
       shown[k] = { component, look };

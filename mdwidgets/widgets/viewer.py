@@ -17,7 +17,7 @@ from mdwidgets.widgets.parts import close_all, fold, styled
 from mdwidgets.widgets.scene import COLORINGS, STYLES, UNLIT, Decoration, SceneMaker
 
 _SPEEDS = (2, 5, 10, 20, 30)  # frames a second
-_SELECT_SECONDS = 0.4  # playing moves the molecule at every step, and the plots' marks this often
+_SELECT_SECONDS = 1.0  # playing moves the molecule at every step, and the plots' marks this often
 
 
 class Viewer:
