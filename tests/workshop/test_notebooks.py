@@ -99,6 +99,11 @@ def test_a_notebook_runs_and_is_kept_without_outputs(path, tmp_path):
     extra = [*answers, SETTLE, CLAIMS.get(path.stem, "")]
     book.cells += [nbformat.v4.new_code_cell(code) for code in extra]
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    # Each widget leaves a picture for readers who have no kernel.
+    for cell in book.cells:
+        shown = [output.get("data", {}) for output in cell.get("outputs", [])]
+        if any("run this cell to use it" in data.get("text/plain", "") for data in shown):
+            assert any("<img" in data.get("text/html", "") for data in shown), cell.source
 
 
 def test_lab_never_replaces_the_users_edits(tmp_path, chignolin, monkeypatch):
