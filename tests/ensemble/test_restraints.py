@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import sys
 
 import mdtraj as md
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import mdwidgets as mdw
 from mdwidgets.errors import DataError, FileError, quiet
+from tests.biceps.restraints import native_nef
 
 pytestmark = pytest.mark.filterwarnings("error::mdwidgets.AnalysisWarning")
 
@@ -305,3 +307,10 @@ def test_bme_noes_before_reweighting(data):
 def test_a_force_constant_is_no_weight(tmp_path):
     table = mdw.read_measurements(write(tmp_path, "a.upl", "2 TYR HA 9 TRP H 3.5 1.00E+01\n"))
     assert "weight" not in table and "weights in a.upl were not used" in table.attrs["notes"][0]
+
+
+def test_a_missing_pynmrstar_is_named_with_its_remedy(tmp_path, monkeypatch):
+    (path := tmp_path / "synthetic.nef").write_text(native_nef())
+    monkeypatch.setitem(sys.modules, "pynmrstar", None)
+    with pytest.raises(mdw.InputError, match="pip install pynmrstar"):
+        mdw.read_measurements(path)

@@ -56,7 +56,13 @@ def read_star(text: str, file: Path) -> TextTable:
 
 
 def _loops(text: str, file: Path) -> Iterator[tuple[str, list[Entry]]]:
-    import pynmrstar
+    try:
+        import pynmrstar
+    except ImportError:
+        raise FileError(
+            f"Reading {file.name} needs pynmrstar. Run: pip install pynmrstar. On ARM Linux that "
+            "takes a C compiler."
+        ) from None
 
     try:
         # A list that was cut out of an entry has no heading.

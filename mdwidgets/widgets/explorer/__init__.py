@@ -1,4 +1,4 @@
-"""All five widgets as one instrument."""
+"""All the widgets as one instrument."""
 
 from mdwidgets.widgets.explorer.widget import Explorer
 
