@@ -98,6 +98,7 @@ def test_reruns_leak_neither_threads_nor_webgl_contexts(lab):
 
 
 @pytest.mark.parametrize("front_end", ["notebook", "voila"])
+@pytest.mark.slow
 def test_the_explorer_draws_in_other_front_ends(browser, tmp_path, front_end):
     server = Server(tmp_path, [front_end])
     try:

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.harness import PLOT, changed, ink
@@ -15,6 +16,7 @@ def click_basin(lab, name):
     )
 
 
+@pytest.mark.slow
 def test_tolerance_basins_path_and_map(lab):
     lab.open(OPEN)
     lab.settle()

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.harness import PLOT, changed, ink
@@ -117,6 +118,7 @@ def cancel_a_long_run(lab):
     assert lab.python("w.result.stride, w._worker.busy") == [5000, False]
 
 
+@pytest.mark.slow
 def test_the_forecast_the_curve_and_cancelling(lab):
     for step in (forecast_and_runs, slider_click_brush_and_player, cancel_a_long_run):
         step(lab)

@@ -1,10 +1,12 @@
 import mdtraj as md
+import pytest
 from playwright.sync_api import expect
 
 from mdwidgets.examples.trajectories import DATA
 from tests.browser.harness import PLOT, changed, ink
 
 
+@pytest.mark.slow
 def test_threshold_click_play_and_save(lab):
     lab.open(
         "import mdwidgets as mdw\n"

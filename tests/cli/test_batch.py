@@ -329,6 +329,7 @@ def long_run(tmp_path_factory):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_stops_a_long_run_and_leaves_nothing(long_run, tmp_path, number):
     command = [sys.executable, "-m", "mdwidgets", "good-turing", *long_run, "--stride", "1"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:

@@ -151,6 +151,7 @@ def test_a_bad_stride_is_explained(chignolin, stride):
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="names an x86 processor")
+@pytest.mark.slow
 def test_narrow_vectors_without_fused_products_are_as_accurate(tmp_path):
     script = """
 import numpy as np

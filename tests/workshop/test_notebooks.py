@@ -84,7 +84,13 @@ assert folded.mean() < 0.3 and abs(weights @ folded - 0.6) < 0.1
 }
 
 
-@pytest.mark.parametrize("path", bundled_notebooks(), ids=lambda path: path.stem)
+NOTEBOOKS = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem[0] in "13467" else [])
+    for path in bundled_notebooks()
+]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_a_notebook_runs_and_is_kept_without_outputs(path, tmp_path):
     book = nbformat.read(path, 4)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in book.cells)

@@ -8,6 +8,7 @@ import tomllib
 from importlib import metadata
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -52,6 +53,7 @@ def test_the_requirements_are_what_the_code_imports():
     assert imported - required <= optional
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_the_tour_outside_the_checkout_and_a_git_url_gives_the_same_files(tmp_path):
     subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
     site, cloned, home = tmp_path / "site", tmp_path / "cloned", tmp_path / "home"
