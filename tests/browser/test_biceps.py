@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.biceps.restraints import native_nef
@@ -104,6 +105,7 @@ def drop_a_nef_file_on_the_experiment_tab(lab):
     expect(finding).to_contain_text("linear averaging, bounds")
 
 
+@pytest.mark.slow
 def test_models_a_toy_and_a_dropped_file(lab):
     likelihood_state_distance_and_model(lab)
     tabs_with_no_structures(lab)

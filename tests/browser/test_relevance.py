@@ -1,8 +1,10 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.harness import PLOT, changed, ink
 
 
+@pytest.mark.slow
 def test_name_and_compare_states_then_choose_clusters(lab):
     lab.open(
         "import mdwidgets as mdw\nw = mdw.RelevanceWidget(mdw.examples.chignolin_replicas())\nw"
