@@ -30,7 +30,7 @@ def panel_of(result: Result, title: str | None = None) -> Content:
 
 def captions(result: Result) -> dict[str, str]:
     """The captions of its method's main panels, by title."""
-    return getattr(_package(result), "MAIN", {})
+    return _package(result).MAIN
 
 
 def offered(result: Result, titles: Iterable[str]) -> list[str]:

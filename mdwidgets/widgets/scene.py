@@ -272,12 +272,5 @@ def residue_labels(traj: Trajectory, atoms: Ints | None = None) -> list[str]:
     """The labels of the residues of sorted `atoms`; by default, of all that are drawn."""
     system = system_of(traj)
     atoms = system.solute() if atoms is None else atoms
-    known = dict(zip(traj.residues.index.tolist(), traj.residues.label.tolist(), strict=True))
-    residues, firsts = np.unique(system.owner[atoms], return_index=True)
-    labels, polymer = [], system.polymer()
-    for index, atom in zip(residues.tolist(), atoms[firsts].tolist(), strict=True):
-        name, number, *_ = system.columns.residues[index]
-        labels.append(
-            known.get(index) or (system.label(atom) if polymer[atom] else f"{name} {number}")
-        )
-    return labels
+    firsts = np.unique(system.owner[atoms], return_index=True)[1]
+    return system.residue_labels(atoms[firsts])

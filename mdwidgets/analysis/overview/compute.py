@@ -17,7 +17,7 @@ from mdwidgets.analysis.sampling import FrameTimes, require_frames
 from mdwidgets.arrays import Doubles, Floats, even_sample
 from mdwidgets.checks import check_settings
 from mdwidgets.io import Trajectory, as_trajectory
-from mdwidgets.io.trajectory.view import selection_warnings, system_of
+from mdwidgets.io.trajectory.view import system_of
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.stages import stage
 
@@ -101,11 +101,10 @@ def overview(
         strict=True,
     )
     variances, weights = found.variances((0, 1)), traj.weights
-    asked = [text for key in ("select", "fit") for text in selection_warnings(traj, settings[key])]
     result = OverviewResult(
         settings=settings,
         inputs={"trajectory": traj.describe(), **structure.inputs},
-        warnings=tuple(dict.fromkeys([*traj.warnings, *asked, *structure.warnings])),
+        warnings=tuple(dict.fromkeys([*traj.warnings, *structure.warnings])),
         timeline=FrameTimes.of(traj),
         source=traj,
         series=dict(zip(SERIES, found.columns[:3], strict=True)),
@@ -154,18 +153,13 @@ def _by_residue(variances: Doubles, layout: Layout) -> Doubles:
 
 
 def _residues(traj: Trajectory, layout: Layout) -> dict[str, Any]:
-    system, table = system_of(traj), traj.residues
-    amino = dict(zip(table.index.tolist(), table.label.tolist(), strict=True))
+    system = system_of(traj)
     atoms = layout.compared.measured[np.unique(layout.owners, return_index=True)[1]]
-    rows, polymer = [system.columns.residues[k] for k in layout.residues.tolist()], system.polymer()
-    labels = [
-        amino.get(k) or (system.label(atom) if polymer[atom] else f"{row[0]} {row[1]}")
-        for k, atom, row in zip(layout.residues.tolist(), atoms.tolist(), rows, strict=True)
-    ]
+    rows = [system.columns.residues[k] for k in layout.residues.tolist()]
     return {
         "residue_index": layout.residues,
         "residue_numbers": np.array([row[1] for row in rows], np.int64),
-        "residue_labels": np.array(labels, str),
+        "residue_labels": np.array(system.residue_labels(atoms), str),
         "residue_chains": np.array([system.columns.chains[r[4]] or str(r[4] + 1) for r in rows]),
     }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mdwidgets.text import counted, format_time, listed
 
-_NOUNS = {"rmsd": "RMSD", "radius_of_gyration": "radius of gyration", "native_contacts": "contacts"}
+NOUNS = {"rmsd": "RMSD", "radius_of_gyration": "radius of gyration", "native_contacts": "contacts"}
 _FORMED, _LOST = 0.7, 0.3
 _FEWEST_CONTACTS = 20
 
@@ -72,7 +72,7 @@ def _course(result: Any) -> str:
 
 def _agreement(result: Any) -> str:
     verdicts = {name: result.runs_agree(name) for name in result.measured}
-    if differing := [_NOUNS[name] for name, agree in verdicts.items() if agree is False]:
+    if differing := [NOUNS[name] for name, agree in verdicts.items() if agree is False]:
         return f"differ in {listed(differing)}"
     return "agree within their errors" if all(verdicts.values()) else ""
 
@@ -121,7 +121,7 @@ def _means(result: Any) -> str:
 
 
 def _shortage(result: Any) -> str:
-    if missing := [_NOUNS[name] for name in result.measured if not result.mean(name).determined]:
+    if missing := [NOUNS[name] for name in result.measured if not result.mean(name).determined]:
         which = "" if len(missing) == len(result.measured) else f" for {listed(missing)}"
         return f"Intervals{which} are not determined: they need longer runs, or more of them."
     short = [str(k) for k, verdict in enumerate(result.verdicts, 1) if verdict == "too short"]

@@ -128,6 +128,16 @@ class System:
                 chosen[[*chain.residues, *chain.caps]] = True
         return chosen[self.owner]
 
+    def residue_labels(self, atoms: Ints) -> list[str]:
+        """The residue of each of `atoms`, as plots and the 3D view name it."""
+        amino = dict(zip(self.residues.index.tolist(), self.residues.label.tolist(), strict=True))
+        labels, polymer = [], self.polymer()
+        for atom, index in zip(atoms.tolist(), self.owner[atoms].tolist(), strict=True):
+            name, number, *_ = self.columns.residues[index]
+            other = self.label(atom) if polymer[atom] else f"{name} {number}"
+            labels.append(amino.get(index, other))
+        return labels
+
     def label(self, atom: int) -> str:
         """An atom's residue, such as ``B:GLY52``."""
         name, number, code, _, chain = self.columns.residues[self.columns.atoms[atom][2]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.overview.finding import cut_text
+from mdwidgets.analysis.overview.finding import NOUNS, cut_text
 from mdwidgets.analysis.uncertainty import FEWEST_SAMPLES
 from mdwidgets.text import counted, format_time, listed
 
@@ -22,7 +22,6 @@ _ITEMS = (
     "There are at least three independent runs, with statistics",
     "The results do not depend on the starting structure",
 )
-_NOUNS = {"rmsd": "RMSD", "radius_of_gyration": "radius of gyration", "native_contacts": "contacts"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def _runs(chosen: Any) -> str:
 
 
 def _equilibrated(overview: Any, sampling: Any, states: Any) -> tuple[str, str]:
-    verdicts, series = np.array(overview.verdicts), listed([_NOUNS[n] for n in overview.measured])
+    verdicts, series = np.array(overview.verdicts), listed([NOUNS[n] for n in overview.measured])
     if (drifting := verdicts == "drifting").any():
         return NOT_MET, f"The structure still drifts after half of {_runs(drifting)}. Run longer."
     if (short := verdicts == "too short").any():
@@ -108,9 +107,7 @@ def _replicas(overview: Any) -> tuple[str, str]:
             f"There {'is 1 run' if n == 1 else 'are 2 runs'}. Add {3 - n} more from new "
             "velocities, and load them together with runs='independent'."
         )
-    if missing := [
-        _NOUNS[name] for name in overview.measured if not overview.mean(name).determined
-    ]:
+    if missing := [NOUNS[name] for name in overview.measured if not overview.mean(name).determined]:
         return (
             PARTLY,
             f"There are {n} runs, but too short for an interval on the {listed(missing)}.",
@@ -126,7 +123,7 @@ def _independent(overview: Any, sampling: Any, states: Any) -> tuple[str, str]:
     if len(overview.run_bounds) == 1:
         return NOT_MET, "One run cannot show this. Add runs from other starting structures."
     more = _shared(sampling, states)
-    if differing := [_NOUNS[n] for n in overview.measured if overview.runs_agree(n) is False]:
+    if differing := [NOUNS[n] for n in overview.measured if overview.runs_agree(n) is False]:
         return NOT_MET, f"The runs differ in {listed(differing)} by more than chance. {more}"
     if overview.runs_agree() is None:
         return NOT_MET, f"The runs are too short to show whether they agree. {more}"

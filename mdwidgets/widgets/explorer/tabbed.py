@@ -156,7 +156,7 @@ class Tabbed(LiveWidget):
             widgets, reduction = self._widgets, self._source("relevance").reduction
             states = getattr(widgets.pop("relevance", None), "states", None)
             for name, widget in widgets.items():
-                if name in ("overview", "folding") and widget.has_trait("states"):
+                if name in ("overview", "folding"):
                     widget.states = states if self._source(name).reduction is reduction else None
             self._draw_timeline()
 
