@@ -23,7 +23,7 @@ from mdwidgets.kernels.simd import LANES
 from mdwidgets.kernels.superpose import rotations
 from mdwidgets.runtime.parallel import checkpoint, map_tasks, stop_flag, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.runtime.resources import require_stride
+from mdwidgets.runtime.resources import in_blocks, require_stride
 
 ROWS = 256
 _COLUMNS = 1008  # not a power of two, or a tile's rows would compete for the same lines of cache
@@ -101,7 +101,10 @@ class Centred:
         xyz = traj.coordinates(atoms, frames, progress=progress)
         if isinstance(select, Atoms) and select.fitted is not None:
             return select.centred(xyz)
-        return cls(xyz, kernels.centre(xyz, 0))
+        blocks = in_blocks(xyz, 12 * xyz.shape[1])
+        if len(blocks) < 2:
+            return cls(xyz, kernels.centre(xyz, 0))
+        return cls(xyz, np.concatenate(map_tasks(lambda block: kernels.centre(block, 0), blocks)))
 
     @classmethod
     def joined(cls, parts: "list[Centred]") -> "Centred":
@@ -113,6 +116,8 @@ class Centred:
         return len(self.xyz)
 
     def __getitem__(self, frames: slice | Ints) -> "Centred":
+        if isinstance(frames, np.ndarray) and frames.dtype.kind == "i":  # quicker than indexing
+            return Centred(self.xyz.take(frames, axis=0), self.squares[frames], self.n_fit)
         xyz, squares = (np.ascontiguousarray(a[frames]) for a in (self.xyz, self.squares))
         return Centred(xyz, squares, self.n_fit)
 
@@ -129,12 +134,18 @@ def condensed(frames: Centred, progress: ProgressCallback | None = None) -> Floa
     n = len(frames)
     out = np.empty(n * (n - 1) // 2, np.float32)
 
-    def fill(start: int) -> None:
-        target = out[row_start(start, n) :]
-        for first, last, tile in _tiles(frames[start : start + ROWS], frames[start:], 1):
-            kernels.copy_to_condensed(tile, first, last, n - start, target)
+    # Few strips are cut up, or one thread would be left with the last of them.
+    width = _COLUMNS if n < 16 * ROWS else n
 
-    map_tasks(fill, range(0, n, ROWS), _triangular(progress))
+    def fill(corner: tuple[int, int]) -> None:
+        start, left = corner
+        target, b = out[row_start(start, n) :], frames[start + left : start + left + width]
+        for first, last, tile in _tiles(frames[start : start + ROWS], b, 1 - left):
+            kernels.copy_to_condensed(tile, left + first, left + last, n - start, target)
+
+    corners = [(i, left) for i in range(0, n, ROWS) for left in range(0, n - i, width)]
+    corners.sort(key=lambda corner: -min(width, n - sum(corner)))
+    map_tasks(fill, corners, _triangular(progress))
     return out
 
 

@@ -1,12 +1,17 @@
-"""Secondary structure by MDTraj's DSSP, whatever the residues and atoms are called."""
+"""Secondary structure by DSSP, whatever the residues and atoms are called."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.arrays import Bytes, Floats, Ints, Strings
 from mdwidgets.io.system.residues import ResidueTable
+from mdwidgets.kernels.dssp import LETTERS, assign
 
 COIL, HELIX, STRAND = 0, 1, 2
+
+_KINDS = np.array(
+    [HELIX if c in "HGI" else STRAND if c in "EB" else COIL for c in LETTERS], np.uint8
+)
 
 
 class Dssp:
@@ -19,35 +24,21 @@ class Dssp:
     """
 
     def __init__(self, table: ResidueTable, rows: ArrayLike | None = None) -> None:
-        import mdtraj as md
-
         sites = np.stack([table.n, table.ca, table.c, table.o], axis=1)
         whole = np.flatnonzero((sites[:, :3] >= 0).all(axis=1))
         self.rows: Ints = whole if rows is None else np.asarray(rows, np.int64)
-        self.atoms: Ints = sites[self.rows][sites[self.rows] >= 0]
-        # MDTraj must see standard names, and a chain for each unbroken stretch.
-        self._topology, following = md.Topology(), None
-        for row in self.rows.tolist():
-            if table.n[row] != following:
-                chain = self._topology.add_chain()
-            following = table.next_n[row]
-            proline = str(table.name[row]).upper()[-3:] in ("PRO", "HYP", "DPR")
-            residue = self._topology.add_residue("PRO" if proline else "ALA", chain)
-            for name, site in zip(("N", "CA", "C", "O"), sites[row], strict=True):
-                if site >= 0:
-                    self._topology.add_atom(name, md.element.get_by_symbol(name[0]), residue)
+        present = sites[self.rows] >= 0
+        self.atoms: Ints = sites[self.rows][present]
+        places = np.where(present, present.cumsum().reshape(-1, 4) - 1, -1)
+        stretch = np.cumsum(table.n[self.rows] != np.roll(table.next_n[self.rows], 1))
+        names = table.name[self.rows].tolist()
+        proline = np.array([name.upper()[-3:] in ("PRO", "HYP", "DPR") for name in names], bool)
+        self._backbone = places, stretch, proline
 
     def letters(self, xyz: Floats) -> Strings:
         """(frames, residues): DSSP's letters, with C for none, from (frames, atoms, 3) in Å."""
-        import mdtraj as md
-
-        if not len(self.rows):
-            return np.full((len(xyz), 0), "C")
-        found = md.compute_dssp(md.Trajectory(xyz / 10, self._topology), simplified=False)
-        return np.where((found == " ") | (found == "NA"), "C", found).astype("U1")
+        return np.array(list(LETTERS))[assign(xyz, *self._backbone)]
 
     def kinds(self, xyz: Floats) -> Bytes:
         """As `letters`, but only `COIL`, `HELIX` or `STRAND`."""
-        letters = self.letters(xyz)
-        kinds = HELIX * np.isin(letters, list("HGI")) + STRAND * np.isin(letters, list("EB"))
-        return kinds.astype(np.uint8)
+        return _KINDS[assign(xyz, *self._backbone)]

@@ -51,10 +51,9 @@ def _other_input() -> None:
             traj.write(path := Path(folder, f"run.{suffix}"))
             mdw.load(path, top=top).coordinates("ca")
     # Only a solvated system reaches these two.
-    flat, words = np.zeros((1, 3), np.float32), np.zeros(1, np.uint64)
-    planes.interleave(*flat.reshape(3, 1), flat[0])
-    marks, cell, box = np.zeros(3, np.uint8), np.empty(periodic.CELL), np.zeros((1, 9), np.float32)
-    periodic.follow_neighbours(flat, box, marks, words.view(np.uint8), words, cell, marks)
+    none, outcomes = np.zeros((0, 3), np.float32), np.zeros(0, np.uint8)
+    planes.read_planes(0, np.zeros(0, np.int64), 0, np.zeros((3, 1), np.float32), none)
+    periodic.follow_neighbours(none, none, np.zeros(0, np.uint16), np.zeros(0), outcomes)
 
 
 WARMUPS: dict[str, Callable[[], None]] = {

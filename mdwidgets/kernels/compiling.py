@@ -1,8 +1,6 @@
 """The decorators of every kernel."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from numba import config
@@ -12,6 +10,7 @@ from numba.extending import typeof_impl
 
 from mdwidgets.kernels.cache import KernelCache
 from mdwidgets.kernels.linking import callee_type
+from mdwidgets.runtime.resources import collector_paused
 
 
 class Kernel(CPUDispatcher):
@@ -27,23 +26,11 @@ class Kernel(CPUDispatcher):
         # To a listener, which tells the user, waiting for the compiler is compiling.
         details = {"dispatcher": self, "args": signature, "return_type": None}
         waiting = event.trigger_event("numba:compile", details)
-        with self._cache.claim(signature, waiting), _collector_paused():
+        with self._cache.claim(signature, waiting), collector_paused():
             return super().compile(signature)
 
 
 typeof_impl.register(Kernel)(lambda value, _: value.callee_type)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of objects, and searching them takes a tenth of its time."""
-    if running := gc.isenabled():
-        gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
 
 
 def compiled(**options: Any) -> Callable[[Any], Any]:

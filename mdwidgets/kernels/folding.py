@@ -15,7 +15,19 @@ import numpy as np
 
 from mdwidgets.arrays import Floats, Ints
 from mdwidgets.kernels.compiling import inlined, kernel
-from mdwidgets.kernels.simd import LANES, absolute, cross, dot, load, splat, sqrt, store, where
+from mdwidgets.kernels.simd import (
+    LANES,
+    absolute,
+    cross,
+    dot,
+    from_lanes,
+    load,
+    splat,
+    sqrt,
+    store,
+    to_lanes,
+    where,
+)
 
 # A minimax fit, as (real, imaginary) pairs. The poles are exact in float32.
 CONSTANT = 1.636576750065259
@@ -64,18 +76,14 @@ def backbone_degrees(
     flat = xyz.reshape(frames, size)
     values = np.empty((frames, len(phi)), np.float32)
     overall, alpha = np.empty(frames, np.float32), np.empty(frames, np.float32)
-    tile = np.empty((size, LANES), np.float32)
+    tile = np.empty(size * LANES, np.float32)
     cosines = np.empty((len(path), LANES), np.float32)
     diagonal = np.empty((len(path), LANES), np.float32)
     sweep = np.empty((len(path), 4, LANES), np.float32)
-    out = np.full((len(phi) + 2, LANES), np.nan, np.float32)
+    out = np.full((len(phi) + 2) * LANES, np.nan, np.float32)
 
     for first in range(0, frames, LANES):
-        for lane in range(LANES):
-            frame = flat[min(first + lane, frames - 1)]
-            for k in range(size):
-                tile[k, lane] = frame[k]
-
+        to_lanes(flat[first : first + LANES], tile)
         trace, count = splat(0.0), 0
         for strand in range(len(strands)):
             start, stop = strands[strand, 0], strands[strand, 1] - 3
@@ -94,11 +102,10 @@ def backbone_degrees(
         store(out, len(phi) * LANES, trace / count)
         store(out, (len(phi) + 1) * LANES, _helicity(tile, triples, bonds))
 
+        from_lanes(out, values[first : first + LANES])
         for lane in range(min(LANES, frames - first)):
-            for residue in range(len(phi)):
-                values[first + lane, residue] = out[residue, lane]
-            overall[first + lane] = out[len(phi), lane]
-            alpha[first + lane] = out[len(phi) + 1, lane]
+            overall[first + lane] = out[len(phi) * LANES + lane]
+            alpha[first + lane] = out[(len(phi) + 1) * LANES + lane]
     return values, overall, alpha
 
 

@@ -6,8 +6,9 @@ A box is nine numbers, its three vectors in a row. Atoms only ever move by whole
 import numpy as np
 from numpy.typing import NDArray
 
-from mdwidgets.arrays import Bytes, Doubles, Floats, Ints
-from mdwidgets.kernels.raw_bytes import lean_helper, lean_kernel
+from mdwidgets.arrays import Bools, Bytes, Doubles, Floats, Ints
+from mdwidgets.kernels.raw_bytes import bit_length, divide, lean_helper, lean_kernel
+from mdwidgets.kernels.simd import LANES, absolute, bits, load
 
 SMALLEST_BOX = 12.0
 """A box with a shorter edge, in Å, is a placeholder."""
@@ -156,40 +157,40 @@ def follow_links(
 
 @lean_kernel
 def follow_neighbours(
-    flat: Floats,
-    boxes: Floats,
-    follows: Bytes,
-    flags: Bytes,
-    words: NDArray[np.uint64],
-    cell: Doubles,
-    outcomes: Bytes,
+    flat: Floats, boxes: Floats, follows: NDArray[np.uint16], cell: Doubles, outcomes: Bytes
 ) -> None:
     """`follow_links` for water, whose atoms each follow the one before, and seldom need moving.
 
-    `follows` is 1 for each coordinate of such an atom. `flags` is as many zeros, rounded up to
-    whole words, and `words` is the same memory.
+    `follows` is `neighbour_bits` of those atoms.
     """
-    marked, wanted = flags[3:], follows[3:]
+    last = flat.shape[1] - LANES
     for frame in range(len(flat)):
         if not _prepare(boxes[frame], cell):
             continue
-        atoms, later = flat[frame], flat[frame, 3:]
-        for k in range(np.uint64(len(wanted))):  # which vectorises
-            marked[k] = wanted[k] & np.uint8(abs(later[k] - atoms[k]) > np.float32(4))
-        for word in range(np.uint64(len(words))):
-            if not words[word]:
-                continue
-            for place in range(8 * np.int64(word), 8 * np.int64(word) + 8):
-                i = place // 3 * 3 if flags[place] else len(follows)
-                while i < len(follows) and follows[i]:
-                    x, y = atoms[i] - atoms[i - 3], atoms[i + 1] - atoms[i - 2]
-                    shift = _shortest(x, y, atoms[i + 2] - atoms[i - 1], cell)
+        atoms = flat[frame]
+        for word in range(len(follows)):
+            at, suspects = 3 + word * LANES, np.int64(follows[word])
+            if at <= last:
+                suspects &= bits(absolute(load(atoms, at) - load(atoms, at - 3)) > 4.0)
+            while suspects:
+                lane = bit_length(suspects & -suspects) - 1
+                i = divide(at + lane, 3)[0] * 3
+                x, y = atoms[i] - atoms[i - 3], atoms[i + 1] - atoms[i - 2]
+                z, later = atoms[i + 2] - atoms[i - 1], -1 << (i + 3 - at)
+                suspects &= later
+                if max(abs(x), abs(y), abs(z)) > 4:
+                    shift = _shortest(x, y, z, cell)
                     if shift[3] < 16 and abs(shift[0]) + abs(shift[1]) + abs(shift[2]) > 1:
                         outcomes[frame] |= MOVED
+                        suspects |= follows[word] & later & ~(later << 1)  # it left the next behind
                         for axis in range(3):
                             atoms[i + axis] += np.float32(shift[axis])
-                    flags[i] = flags[i + 1] = flags[i + 2] = 0
-                    i += 3
+
+
+def neighbour_bits(follows: Bools) -> NDArray[np.uint16]:
+    """From (atoms,): a bit for each coordinate from the second atom's on, `LANES` to a word."""
+    each = np.pad(follows[1:].repeat(3), (0, -3 * (len(follows) - 1) % LANES))
+    return (each.reshape(-1, LANES) @ (1 << np.arange(LANES))).astype(np.uint16)
 
 
 @lean_helper

@@ -86,6 +86,18 @@ def _copy(typing_context: Any, target: Any, source: Any, size: Any) -> Any:
     return types.void(types.int64, types.int64, types.int64), generate
 
 
+@lean_helper
+def read_exactly(descriptor: int, address: int, size: int, origin: int) -> bool:
+    """Read bytes from `origin` in a file to an address, and return whether all were there."""
+    done = 0
+    while done < size:
+        got = _pread(descriptor, address + done, size - done, origin + done)
+        if got <= 0:
+            return False
+        done += got
+    return True
+
+
 @lean_kernel
 def gather(
     descriptor: int,
@@ -112,12 +124,9 @@ def gather(
             and starts[last] + sizes[last] - origin <= len(scratch)
         ):
             end, last = starts[last] + sizes[last], last + 1
-        place, done = (target if last == solid else spare), 0
-        while done < end - origin:
-            got = _pread(descriptor, place + done, end - origin - done, origin + done)
-            if got <= 0:
-                return False
-            done += got
+        place = target if last == solid else spare
+        if not read_exactly(descriptor, place, end - origin, origin):
+            return False
         for piece in range(first, last):
             if place == spare:
                 _copy(target, spare + starts[piece] - origin, sizes[piece])

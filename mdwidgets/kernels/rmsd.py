@@ -25,6 +25,7 @@ from mdwidgets.kernels.simd import (
     splat,
     sqrt,
     store,
+    to_lanes,
     where,
 )
 from mdwidgets.kernels.superpose import exact_rmsd
@@ -115,17 +116,15 @@ def tile(
     `out` is a whole number of vectors wide. Its other entries are left meaningless.
     """
     atoms, width = a.shape[1], out.shape[1]
-    flat, b_flat = a.reshape(-1), b.reshape(-1)
+    flat, b_flat = a.reshape(-1), b.reshape(len(b), 3 * atoms)
     panel, work = aligned_zeros((3 * atoms + 1) * LANES), aligned_zeros(4 * LANES * len(a))
     scale = np.float32(2 / atoms)
     summing = EPS * (3 + 1.3 * math.sqrt(atoms + 1))
     for j in range(0, len(b), LANES):
         lanes = min(LANES, len(b) - j)
-        for lane in range(lanes):
-            source = b_flat[(j + lane) * 3 * atoms :]
-            for k in range(3 * atoms):
-                panel[np.uint64(k * LANES + lane)] = source[k]
-            panel[3 * atoms * LANES + lane] = b_squares[j + lane]
+        to_lanes(b_flat[j : j + LANES], panel)
+        for lane in range(LANES):
+            panel[3 * atoms * LANES + lane] = b_squares[j + min(lane, lanes - 1)]
         half = 0.5 * load(panel, 3 * atoms * LANES)
         first, last = max(0, j - high), min(len(a), j + lanes - low)
         # Short separate passes let the processor overlap the long divisions of many rows.

@@ -20,7 +20,19 @@ import numpy as np
 from mdwidgets.arrays import Bytes, Floats
 from mdwidgets.kernels.compiling import inlined, kernel
 from mdwidgets.kernels.rmsd import EPS, TOLERANCE, aligned_zeros, products
-from mdwidgets.kernels.simd import LANES, absolute, bits, dot, load, splat, sqrt, store, where
+from mdwidgets.kernels.simd import (
+    LANES,
+    absolute,
+    bits,
+    dot,
+    from_lanes,
+    load,
+    splat,
+    sqrt,
+    store,
+    to_lanes,
+    where,
+)
 from mdwidgets.kernels.superpose import covariance, exact_rmsd, rotations
 
 _CHUNK = 128  # atoms whose lanes fit the first cache, while all rows pass them
@@ -52,10 +64,10 @@ def aligned_tile(
         for part in range(parts):
             for start in range(edges[part], edges[part + 1], _CHUNK):
                 size = 3 * min(_CHUNK, edges[part + 1] - start)
-                for lane in range(min(LANES, count - i)):
-                    at = 3 * start * count + (i + lane) * size
-                    for k in range(size):
-                        rows[np.uint64(at + k)] = panel[np.uint64((3 * start + k) * LANES + lane)]
+                at, lanes = 3 * start * count + i * size, min(LANES, count - i)
+                from_lanes(
+                    panel[3 * start * LANES :], rows[at : at + lanes * size].reshape(-1, size)
+                )
     rounding = np.float32(EPS * (3 + 1.3 * np.sqrt(min(atoms, _CHUNK) + atoms / _CHUNK)))
     scale = np.float32(1 / (atoms - n_fit))
     for j in range(0, len(b), LANES):
@@ -135,18 +147,14 @@ def _deviations(
     terms: Floats,
 ) -> None:
     """Fill the lanes of `panel` with how `frames` deviate from `model`, and `terms` to match."""
-    flat, size, zero = model.reshape(-1), model.size, splat(0.0)
-    source = frames.reshape(-1)
-    for start in range(0, size, 3 * _CHUNK):
-        for lane in range(LANES):
-            at = min(lane, len(frames) - 1) * size
-            for k in range(start, min(start + 3 * _CHUNK, size)):
-                panel[np.uint64(k * LANES + lane)] = source[np.uint64(at + k)]
+    flat, zero = model.reshape(-1), splat(0.0)
+    to_lanes(frames.reshape(len(frames), -1), panel)
     one, none = np.int64(1), np.int64(0)
     _sum_products(flat, one, none, one, panel, none, edges[1], sums)
     total = splat(shared[0, 0] + shared[0, 4] + shared[0, 8])
-    for k in range(3 * edges[1]):
-        total += load(panel, k * LANES) * load(panel, k * LANES)
+    for k in range(edges[1]):
+        atom = _three(panel, 3 * k * LANES)
+        total += dot(atom, atom)
     m = _nine(sums, 0)
     apart = total - 2.0 * (m[0] + m[4] + m[8])
     # Any rotation keeps the result exact. A poor one only leaves more pairs to float64.

@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
@@ -22,7 +23,8 @@ from numba.extending import (
     type_callable,
 )
 
-from mdwidgets.kernels.compiling import inlined
+from mdwidgets.arrays import Floats
+from mdwidgets.kernels.compiling import inlined, kernel
 
 
 def _lanes() -> int:
@@ -113,6 +115,34 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def transpose(_: Any, source: Any, at: Any, step: Any, target: Any, to: Any, to_step: Any) -> Any:
+    """Mirror a square of `LANES` vectors, `step` apart from `at`, into ones `to_step` apart."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def addresses(first: int) -> list[Any]:
+            kinds, own = signature.args[first : first + 3], values[first : first + 3]
+            start, apart = (context.cast(builder, own[k], kinds[k], types.intp) for k in (1, 2))
+            data = context.make_array(kinds[0])(context, builder, own[0]).data
+            places = (builder.add(start, builder.mul(apart, apart.type(k))) for k in range(LANES))
+            return [builder.bitcast(builder.gep(data, [k]), _FLOATS.as_pointer()) for k in places]
+
+        rows = [builder.load(address, align=4) for address in addresses(0)]
+        for bit in (1 << k for k in range(LANES.bit_length() - 1)):  # swap ever larger corners
+            upper = [LANES + k - bit if k & bit else k for k in range(LANES)]
+            orders = [ir.VectorType(_INT, LANES)([k + shift for k in upper]) for shift in (0, bit)]
+            rows = [
+                builder.shuffle_vector(rows[k & ~bit], rows[k | bit], orders[bool(k & bit)])
+                for k in range(LANES)
+            ]
+        for row, address in zip(rows, addresses(3), strict=True):
+            builder.store(row, address, align=4)
+        return context.get_dummy_value()
+
+    signature = types.void(source, at, step, target, to, to_step)
+    return (signature, generate) if _is_flat(source) and _is_flat(target) else None
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
     return _operation(vector, lambda builder, spread: spread, value)
@@ -168,6 +198,31 @@ def dot(u: Any, v: Any) -> Any:
 def cross(u: Any, v: Any) -> Any:
     """The vector product of two triples."""
     return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+
+
+@kernel
+def to_lanes(frames: Floats, panel: Floats) -> None:
+    """Lay up to `LANES` rows side by side in the flat `panel`. The last fills any spare lanes."""
+    count, size = frames.shape
+    whole = size - size % LANES if count == LANES else 0
+    for k in range(0, whole, LANES):
+        transpose(frames, k, size, panel, k * LANES, LANES)
+    for lane in range(LANES):
+        row = frames[min(lane, count - 1)]
+        for k in range(whole, size):
+            panel[np.uint64(k * LANES + lane)] = row[np.uint64(k)]
+
+
+@kernel
+def from_lanes(panel: Floats, frames: Floats) -> None:
+    """The reverse of `to_lanes`."""
+    count, size = frames.shape
+    whole = size - size % LANES if count == LANES else 0
+    for k in range(0, whole, LANES):
+        transpose(panel, k * LANES, LANES, frames, k, size)
+    for lane in range(count):
+        for k in range(whole, size):
+            frames[lane, np.uint64(k)] = panel[np.uint64(k * LANES + lane)]
 
 
 def _define(operators: tuple[Any, ...], operand: Any, result: Any, build: Any) -> None:

@@ -1,7 +1,8 @@
 """Index GROMACS's XTC and TRR files, and decode XTC frames.
 
-The decoder stops at the last atom wanted, so the solvent behind a protein costs nothing. It
-trusts no number in the file: every read is bounded by the frame, and every write by the output.
+The decoder stops at the last atom wanted, so the solvent behind a protein costs nothing, and
+steps over the groups of atoms that hold none. It trusts no number in the file: every read is
+bounded by the frame, and every write by the output.
 """
 
 from typing import Any
@@ -130,8 +131,8 @@ def _triple(data: Bytes, bit: int, count: int, range_y: int, range_z: int) -> tu
 
 
 @lean_helper
-def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints) -> bool:
-    """Write the first `wanted` atoms' grid positions, and return whether the frame is sound."""
+def _unpack(data: Bytes, at: int, end: int, n_atoms: int, atoms: Ints, out: Ints) -> bool:
+    """Write at least these atoms' grid positions, and return whether the frame is sound."""
     low_x, low_y, low_z = int32_at(data, at + 60), int32_at(data, at + 64), int32_at(data, at + 68)
     range_x = _wide(int32_at(data, at + 72)) - low_x + 1
     range_y = _wide(int32_at(data, at + 76)) - low_y + 1
@@ -144,30 +145,35 @@ def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints
     large_bits = 24 + bit_length(above) if above else bit_length(area * range_z)
     small_bits = _wide(int32_at(data, at + 84))
     bit = 8 * (at + (92 if int32_at(data, at) == XTC_MAGIC else 96))
-    atom, run = 0, 0
-    while atom < wanted:
+    bits_x, bits_y, bits_z = bit_length(range_x), bit_length(range_y), bit_length(range_z)
+    large_bits = bits_x + bits_y + bits_z if separate else large_bits
+    atom, run, done = 0, 0, np.uint64(0)
+    while done < len(atoms):
+        first, bit = bit, bit + large_bits
+        code = _bits(data, bit, _wide(6))
+        renewed = code >> 5  # a new length for the runs of small differences, and a new range
+        longer = (code & 31) * 11 >> 5  # a third; no branch, as none could be predicted here
+        run = longer if renewed else run
+        change, bit = renewed * ((code & 31) - 3 * longer - 1), bit + 1 + 5 * renewed
+        if (atom + run >= n_atoms) | (
+            (run > 0) & ((small_bits < 9) | (small_bits >= len(_RANGES)))
+        ):
+            return False
+        if bit + run * small_bits > 8 * end:
+            return False
+        if atom + run < atoms[done] and large_bits <= 56 and not separate:
+            if _number(data, first, large_bits) >= area * range_z:
+                return False
+            atom, bit, small_bits = atom + run + 1, bit + run * small_bits, small_bits + change
+            continue
         if separate:
-            bits_x, bits_y, bits_z = (
-                bit_length(range_x),
-                bit_length(range_y),
-                bit_length(range_z),
-            )
-            x, y = _bits(data, bit, bits_x), _bits(data, bit + bits_x, bits_y)
-            z = _bits(data, bit + bits_x + bits_y, bits_z)
-            bit += bits_x + bits_y + bits_z
+            x, y = _bits(data, first, bits_x), _bits(data, first + bits_x, bits_y)
+            z = _bits(data, first + bits_x + bits_y, bits_z)
         else:
-            x, y, z = _triple(data, bit, large_bits, range_y, range_z)
-            bit += large_bits
+            x, y, z = _triple(data, first, large_bits, range_y, range_z)
         if x >= range_x:
             return False
         x, y, z = x + low_x, y + low_y, z + low_z
-        code, change = _bits(data, bit, _wide(6)), 0
-        if code & 32:  # a new length for the runs of small differences, and a new range
-            run, change = divide(code & 31, 3)
-            change, bit = change - 1, bit + 5
-        bit += 1
-        if atom + run >= n_atoms or (run and not 9 <= small_bits < len(_RANGES)):
-            return False
         # An atom stored in full comes second in its run, which suits water.
         place = 3 * (atom + 1 if run else atom)
         out[place], out[place + 1], out[place + 2] = x, y, z
@@ -179,8 +185,10 @@ def _unpack(data: Bytes, at: int, end: int, n_atoms: int, wanted: int, out: Ints
             place = 3 * (atom + step + 1 if step else atom)
             out[place], out[place + 1], out[place + 2] = x, y, z
         atom, small_bits = atom + run + 1, small_bits + change
-        if bit > 8 * end:
-            return False
+        if atoms[-1] < len(atoms):  # every atom so far is wanted
+            done = np.uint64(atom)
+        while done < len(atoms) and atoms[done] < atom:
+            done += np.uint64(1)
     return atom < n_atoms or bit > 8 * (at + _xtc_length(data, at, n_atoms) - 5)
 
 
@@ -227,7 +235,7 @@ def decode_xtc(
             if abs(_wide(int32_at(data, at + 60 + 4 * k))) >= 2**30:
                 scale = np.nan
         if scale == scale and not (
-            scale > 0 and _unpack(data, at, min(end, at + length), n_atoms, atoms[-1] + 1, grid)
+            scale > 0 and _unpack(data, at, min(end, at + length), n_atoms, atoms, grid)
         ):
             return frame
         for i in range(len(atoms)):

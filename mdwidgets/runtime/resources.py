@@ -1,5 +1,6 @@
 """The cores and memory that this process may really use."""
 
+import gc
 import math
 import os
 from bisect import bisect_left
@@ -122,6 +123,18 @@ def in_blocks(items: Sliceable, bytes_each: float) -> list[Sliceable]:
     """`items` in stretches of about `BLOCK_BYTES`, whatever the machine and its threads."""
     size = max(1, int(BLOCK_BYTES / bytes_each))
     return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes millions of objects, whose search takes up to a third of its time."""
+    if running := gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def size_from_environment(name: str) -> int | None:

@@ -265,7 +265,9 @@ class SceneMaker:
             return None
         values = np.full(self.traj.topology.n_residues, np.nan)
         values[self.traj.residues.index] = look.residue_values(k)
-        return [int(code[1:], 16) for code in look.scale.hex(values[owners])]
+        used, places = np.unique(owners, return_inverse=True)
+        codes = np.array([int(code[1:], 16) for code in look.scale.hex(values[used])])
+        return list(codes[places].tolist())
 
 
 def residue_labels(traj: Trajectory, atoms: Ints | None = None) -> list[str]:

@@ -111,6 +111,9 @@ def test_xtc_decoder_matches_mdtraj_at_any_size_and_scale(seed, tmp_path):
     assert_allclose(traj.coordinates("all"), expected, rtol=3e-7)
     for last in rng.integers(atoms, size=3):  # decoding stops at the last atom wanted
         assert_allclose(traj.coordinates([last], [4, 1]), expected[[4, 1]][:, [last]], rtol=3e-7)
+    for share in (0.05, 0.5):  # and steps over the others
+        some = np.union1d(np.flatnonzero(rng.random(atoms) < share), [atoms // 2])
+        assert_allclose(traj.coordinates(some), expected[:, some], rtol=3e-7)
 
 
 @pytest.mark.parametrize("kind", ["xtc", "trr", "dcd", "nc", "pdb", "gro", "lammpstrj", "mdcrd"])

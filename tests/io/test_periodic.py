@@ -135,6 +135,19 @@ def test_solvent_and_ligands_are_whole_and_a_bound_ligand_stays(plain):
     assert shape_error(*waters) < 1e-3
 
 
+@pytest.mark.parametrize("shape", BOXES)
+@pytest.mark.parametrize("sites", [2, 3, 4, 5])
+def test_every_water_that_a_face_of_the_box_cuts_is_mended(shape, sites, plain):
+    rng, water = np.random.default_rng(sites), ("HOH", [(f"O{n}", "O") for n in range(sites)])
+    system = with_residues(plain[:3], [water] * 41, 2.0)
+    corners = rng.choice([0, 0, 0.3], (3, 41, 1, 3)) @ boxed(system, shape).unitcell_vectors[0]
+    places = corners + rng.uniform(-0.06, 0.06, (3, 41, sites, 3))
+    split, box = boxed(system, shape), boxed(system, shape).unitcell_vectors[0].astype(float)
+    split.xyz[:, 138:] = (places @ np.linalg.inv(box) % 1 @ box).reshape(3, -1, 3)
+    found = mdw.load(split).coordinates("all")[:, 138:].reshape(-1, sites, 3)
+    assert shape_error(found, 10 * places.reshape(found.shape)) < 1e-3
+
+
 def test_nucleic_acids_are_made_whole():
     names = ["P", "O5'", "C5'", "C4'", "C3'", "O3'"]
     empty = md.Trajectory(np.zeros((2, 0, 3)), md.Topology())

@@ -239,6 +239,7 @@ def test_another_order_within_residues_warns(swapped, top, plain, tmp_path):
 def test_long_stretches_of_a_dcd_file(select, plain, tmp_path, monkeypatch):
     monkeypatch.setattr("mdwidgets.io.trajectory.dataset.BLOCK_BYTES", 2**17)
     monkeypatch.setattr("mdwidgets.io.trajectory.blocks._FILL_BYTES", 0)
+    monkeypatch.setattr("mdwidgets.io.formats.dcd._CACHED_ATOMS", 1001)
     system = wrapped(solvated(dimer(plain[:6]), 1500), "octahedron")
     path = save(system, tmp_path / "run.dcd")
     atoms = np.arange(system.n_atoms)[slice(None) if select == "all" else select]

@@ -12,9 +12,11 @@ from mdwidgets.analysis.folding.steps import analyse
 from mdwidgets.analysis.folding.surface import Place
 from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
+from mdwidgets.runtime.blas import serial_blas
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 
+@serial_blas
 def folding_degree(
     traj: Any,
     method: str = "block",

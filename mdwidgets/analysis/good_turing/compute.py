@@ -23,6 +23,7 @@ from mdwidgets.arrays import stride_for
 from mdwidgets.checks import check_int, check_settings
 from mdwidgets.errors import DataError
 from mdwidgets.io import Trajectory, as_trajectory
+from mdwidgets.runtime.blas import serial_blas
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import n_threads, require_stride
 from mdwidgets.runtime.stages import stage
@@ -35,6 +36,7 @@ _GAP_NOISE = 0.05
 _BYTES_A_POINT = 130  # of the curves and the novelty, while they are sorted
 
 
+@serial_blas
 def good_turing(
     traj: Any,
     stride: int | None = None,

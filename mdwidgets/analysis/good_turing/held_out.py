@@ -11,6 +11,7 @@ from mdwidgets.analysis.good_turing.pool import Pool
 from mdwidgets.arrays import Bools, Floats, Ints, even_sample, stride_for
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
+from mdwidgets.runtime.parallel import map_tasks
 from mdwidgets.runtime.progress import Progress
 
 FEWEST_FRAMES = 64
@@ -92,12 +93,12 @@ def hold_out(traj: Trajectory, atoms: rmsd.Atoms, pool: Pool, progress: Progress
     others, their_run, their_elapsed = pool.locate(compared)
     labels = np.array([compared * n_blocks // n, their_run, their_elapsed >= LATE])
     cuts = np.flatnonzero(np.diff(labels[: 3 if n_runs <= MOST_RUNS else 1]).any(axis=0)) + 1
-    found = []
-    for a, b in pairwise([0, *cuts.tolist(), len(others)]):
-        part = progress.span(0.05, 1).span(a / len(others), b / len(others))
-        piece = rmsd.Centred.read(traj, atoms, others[a:b], part.span(0, 0.5))
-        distance, index = rmsd.nearest(sample, piece, part.span(0.5, 1))
-        found.append((distance, others[a + index]))
+
+    def compare(piece: Ints) -> tuple[Floats, Ints]:
+        distance, index = rmsd.nearest(sample, rmsd.Centred.read(traj, atoms, piece))
+        return distance, piece[index]
+
+    found = map_tasks(compare, np.split(others, cuts), progress.span(0.05, 1))
     distances, nearest = (np.stack(column, axis=1) for column in zip(*found, strict=True))
     block, piece_run, late = labels[:, np.append(0, cuts)]
 

@@ -18,10 +18,12 @@ from mdwidgets.arrays import Doubles, Floats, even_sample
 from mdwidgets.checks import check_settings
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.io.trajectory.view import system_of
+from mdwidgets.runtime.blas import serial_blas
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.stages import stage
 
 
+@serial_blas
 def overview(
     traj: Any,
     reference: Any = None,

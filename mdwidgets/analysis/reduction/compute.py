@@ -26,6 +26,7 @@ from mdwidgets.arrays import Ints
 from mdwidgets.checks import check_settings
 from mdwidgets.io import Trajectory, as_trajectory
 from mdwidgets.kernels.tm import standard_d0
+from mdwidgets.runtime.blas import serial_blas
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 from mdwidgets.runtime.resources import memory_budget, require_memory
 from mdwidgets.text import counted
@@ -33,6 +34,7 @@ from mdwidgets.text import counted
 LENGTH_FOR_FIXED_COUNT = 100
 
 
+@serial_blas
 def reduce_trajectory(
     traj: Any,
     segment_length: int | None = None,

@@ -10,6 +10,7 @@ from mdwidgets.analysis.rmsd import Atoms, Centred, paired
 from mdwidgets.arrays import Bytes, Floats, Ints
 from mdwidgets.errors import SelectionError
 from mdwidgets.io import Trajectory
+from mdwidgets.io.trajectory.view import system_of
 from mdwidgets.kernels import tm
 from mdwidgets.runtime.parallel import stop_flag
 from mdwidgets.runtime.progress import ProgressCallback
@@ -62,13 +63,14 @@ class Measure:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        topology = self.traj.topology
         table = self.traj.residues
         atoms = self.atoms.measured
         chains = len(set(table.chain[np.isin(table.ca, atoms)].tolist()))
         if chains < 2:
             return ()
-        first = topology.atom(int(atoms[0])).residue.chain.index
+        columns = system_of(self.traj).columns
+        own = columns.residues[columns.atoms[atoms[0]][2]][4]
+        first = len({residue[4] for residue in columns.residues if residue[4] < own})
         return (
             f"The selection spans {chains} chains, which are compared as one rigid body with "
             "their residues paired in order, so identical chains that trade places count as a "
@@ -108,7 +110,7 @@ def _one_a_residue(traj: Trajectory, select: Any) -> Ints:
     alphas = atoms[np.isin(atoms, traj.residues.ca)]
     if len(alphas) == len(atoms):
         return atoms
-    if len({traj.topology.atom(int(atom)).residue.index for atom in atoms}) == len(atoms):
+    if len(np.unique(system_of(traj).owner[atoms])) == len(atoms):
         return atoms
     if len(alphas) < 3:
         raise SelectionError(

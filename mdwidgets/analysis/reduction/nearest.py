@@ -176,7 +176,8 @@ def _in_block(search: _Search, task: tuple[range, NDArray[Any] | None]) -> Assig
         rows = np.flatnonzero(cells == cell)
         in_time = np.searchsorted(kept, block.start + rows) + np.arange(-3, 3)[:, None]
         hinted = rows[:0] if hints is None else np.searchsorted(kept, hints[rows])
-        among = [search.near[cell], in_time.clip(0, len(kept) - 1).ravel(), hinted]
-        candidates = np.unique(np.concatenate(among))
+        among = np.zeros(len(kept), bool)
+        among[search.near[cell]] = among[in_time.clip(0, len(kept) - 1)] = among[hinted] = True
+        candidates = np.flatnonzero(among)
         places[rows] = candidates[search.closest(frames[rows], search.structures[candidates])]
     return search.choose(frames, places)

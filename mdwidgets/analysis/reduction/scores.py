@@ -15,7 +15,7 @@ from mdwidgets.errors import warn
 from mdwidgets.io import as_trajectory
 from mdwidgets.runtime.parallel import map_tasks, stream_tasks
 from mdwidgets.runtime.progress import Progress, ProgressCallback
-from mdwidgets.runtime.resources import require_memory
+from mdwidgets.runtime.resources import BLOCK_BYTES, require_memory
 from mdwidgets.runtime.stages import stage
 
 SUCCESSIVE_PAIRS = 10_000
@@ -78,6 +78,8 @@ def reference_scores(target: Reference, report: Progress, client: Any) -> Floats
 
     def compute() -> Floats:
         frames, size = range(len(measure.traj)), measure.block_frames(client)
+        # This pass decodes the file, and threads with few frames would wait for the same block.
+        size = max(size, min(BLOCK_BYTES // (12 * len(measure.atoms)), len(frames) // 16))
         blocks = [frames[start : start + size] for start in frames[::size]]
         scores = np.empty(len(frames), np.float32)
         parts = stream_tasks(partial(_score_block, measure, reference), blocks, report, client)

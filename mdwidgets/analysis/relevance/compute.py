@@ -20,9 +20,11 @@ from mdwidgets.analysis.relevance.settings import SETTINGS
 from mdwidgets.analysis.relevance.validation import Validation, check_others, validate_tree
 from mdwidgets.checks import check_settings
 from mdwidgets.io import as_trajectory
+from mdwidgets.runtime.blas import serial_blas
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 
+@serial_blas
 def resolution_relevance(
     traj: Any,
     linkage: str = "average",

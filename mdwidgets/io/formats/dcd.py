@@ -13,13 +13,13 @@ from mdwidgets.io.formats.base import Chunk, box_vectors, no_boxes, not_format
 from mdwidgets.io.formats.files import SourceFile
 from mdwidgets.io.formats.records import Field, Layout, RecordReader, as_float32, series
 from mdwidgets.io.formats.stamps import Stamps, simplest
-from mdwidgets.kernels.planes import interleave
-from mdwidgets.kernels.raw_bytes import gather
+from mdwidgets.kernels.planes import read_planes
 
 AKMA = 0.04888821
 """CHARMM's unit of time, in ps."""
 
 _MANY_ATOMS = 4000  # from which on it pays to take frames one by one
+_CACHED_ATOMS = 12_000
 
 
 class DcdReader(RecordReader):
@@ -88,22 +88,18 @@ class DcdReader(RecordReader):
 
     def fill(self, frames: Ints, atoms: Ints, out: Floats) -> Chunk:
         """`read` straight into `out`, which is contiguous."""
-        head, size = self._cell + self._marker, 4 * len(atoms)
-        planes = head + 4 * atoms[0] + np.arange(3) * (4 * self.n_atoms + 2 * self._marker)
-        starts, sizes = np.append(0, planes), np.array([head, size, size, size])
-        heads = np.empty((len(frames), head), np.uint8)
-        data = np.empty(head + 3 * size, np.uint8)
-        x, y, z = data[head:].view("f4").reshape(3, -1)
+        head, apart = self._cell + self._marker, 4 * self.n_atoms + 2 * self._marker
+        origins = self._start + frames * self.frame_length
+        heads = self.file.gather(origins, np.full(len(frames), head))
+        heads = heads[: head * len(frames)].reshape(-1, head)
+        planes, flat = np.empty((3, _CACHED_ATOMS), np.float32), out.reshape(len(frames), -1)
         with self.file.opened() as stream:
-            for row, frame in enumerate(frames.tolist()):
-                origin = self._start + frame * self.frame_length
-                if not gather(stream.fileno(), starts + origin, sizes, data[:0], data):
-                    raise self.damage(frame)
-                heads[row] = data[:head]
-                interleave(x, y, z, out[row].reshape(-1))
+            bad = read_planes(stream.fileno(), origins + head + 4 * atoms[0], apart, planes, flat)
+        if bad >= 0:
+            raise self.damage(frames[bad])
         cells = heads[:, self._marker : self._marker + 48 * bool(self._cell)].copy().view("f8")
         lengths = heads[:, self._cell :].copy().view(f"i{self._marker}")
-        return self._chunk(frames, self.n_atoms, out.reshape(len(frames), -1), cells, lengths)
+        return self._chunk(frames, self.n_atoms, flat, cells, lengths)
 
     def seconds_per_frame(self, atoms: Ints) -> float:
         if self.fills(atoms):

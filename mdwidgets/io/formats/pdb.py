@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from string import ascii_letters, ascii_uppercase, digits
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import mdtraj
 
 _CHAIN_NAMES = ascii_uppercase + ascii_letters[:26] + digits
+_UNPRINTABLE = re.compile("[^ -~]")
 
 
 def pdb_text(topology: mdtraj.Topology, xyz: ArrayLike, atoms: ArrayLike | None = None) -> str:
@@ -79,5 +81,5 @@ def _lines(atoms: list[Any]) -> Iterator[str]:
             f"ATOM  {serial % 100000:5d} {name:<4.4} {residue.name.rjust(3):<4.4}{chain_name:1.1}"
             f"{number:4d}{getattr(residue, 'insertion_code', ''):1.1}   "
         )
-        plain = "".join(c if " " <= c <= "~" else "?" for c in start).replace("%", "%%")
+        plain = _UNPRINTABLE.sub("?", start).replace("%", "%%")
         yield f"{plain}%8.3f%8.3f%8.3f  1.00  0.00          {symbol.upper():>2.2}\n"

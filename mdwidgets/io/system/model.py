@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,10 +12,11 @@ import numpy as np
 from mdwidgets.arrays import Bools, Ints
 from mdwidgets.io.formats.base import Chunk
 from mdwidgets.io.system import chains
-from mdwidgets.io.system.geometry import separations, shortest
+from mdwidgets.io.system.geometry import shortest
 from mdwidgets.io.system.residue_names import BY_LETTER, WATER, standard_name
 from mdwidgets.io.system.residues import PEPTIDE_BOND, ResidueTable, find_residues
 from mdwidgets.io.system.topology import TopologyTable
+from mdwidgets.runtime.resources import collector_paused
 from mdwidgets.text import counted, listed
 
 if TYPE_CHECKING:
@@ -48,7 +50,8 @@ class System:
     @cached_property
     def topology(self) -> mdtraj.Topology:
         """`columns` for MDTraj."""
-        return self.columns.to_mdtraj()
+        with collector_paused():
+            return self.columns.to_mdtraj()
 
     @cached_property
     def owner(self) -> Ints:
@@ -157,10 +160,9 @@ def find_system(columns: TopologyTable, samples: Chunk, structure: Chunk | None)
     One frame would not do: a molecule that is torn apart would pass for several chains.
     """
     evidence = samples if structure is None else Chunk.joined([samples, structure])
-    first = Chunk(evidence.xyz[:1], evidence.boxes[:1])
 
     def distance(a: int, b: int) -> float:
-        apart = float(separations(first, a, b)[0, 0])
+        apart = math.dist(evidence.xyz[0, a].tolist(), evidence.xyz[0, b].tolist())
         return apart if apart <= PEPTIDE_BOND else float(shortest(evidence, a, b)[0])
 
     columns = columns.compact()

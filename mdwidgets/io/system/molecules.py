@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mdwidgets.arrays import Bytes, Floats, Ints, Unsigned, even_sample
 from mdwidgets.io.formats.base import Chunk, no_boxes
@@ -48,7 +49,7 @@ class Repair:
     links: Unsigned
     limits: Floats
     periodic: bool
-    water: Bytes | None = None
+    water: NDArray[np.uint16] | None = None
     joinings: tuple[_Joining, ...] = ()
 
     def apply(self, frames: Chunk) -> Bytes:
@@ -59,9 +60,7 @@ class Repair:
         if len(self.limits):
             periodic.follow_links(flat, boxes, self.links.ravel(), self.limits, cell, outcomes)
         if self.water is not None:
-            words = np.zeros(len(self.water) // 8 + 1, np.uint64)
-            room = (words.view(np.uint8), words, cell)
-            periodic.follow_neighbours(flat, boxes, self.water, *room, outcomes)
+            periodic.follow_neighbours(flat, boxes, self.water, cell, outcomes)
         for joining in self.joinings:
             joining.apply(frames, outcomes)
         return outcomes
@@ -173,7 +172,7 @@ class Molecules:
         in_turn = self._system.water[atoms] & (parent[atoms] == np.append(-2, atoms[:-1]))
         return replace(
             self._linked(atoms, atoms[(parent[atoms] >= 0) & ~in_turn], True),
-            water=in_turn.repeat(3).view(np.uint8) if in_turn.any() else None,
+            water=periodic.neighbour_bits(in_turn) if in_turn.any() else None,
             joinings=tuple(self._joining(atoms, *group) for group in groups),
         )
 

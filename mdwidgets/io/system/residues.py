@@ -214,9 +214,9 @@ def _link(units: list[_Unit], distance: Distance) -> None:
 def _is_cofactor(unit: _Unit) -> bool:
     """Ligands such as S-adenosylmethionine have N, CA and C, but are large and stand alone."""
     names = unit.residue.names
-    heavy = sum(not name.lstrip("0123456789").startswith("H") for name in names)
+    heavy = (not name.lstrip("0123456789").startswith("H") for name in names)
     is_ion = names == ["K"] == [unit.residue.name]
-    return not (unit.previous or unit.next) and (heavy > 16 or is_ion)
+    return not (unit.previous or unit.next) and (sum(heavy) > 16 or is_ion)
 
 
 def _free(acids: list[_Unit], distance: Distance) -> dict[_Unit, None]:

@@ -30,6 +30,7 @@ from mdwidgets.io.trajectory.opening import open_dataset
 from mdwidgets.io.trajectory.sources import LoadedReader
 from mdwidgets.io.trajectory.spec import SETTINGS, LoadSpec, Options
 from mdwidgets.io.trajectory.view import Trajectory
+from mdwidgets.runtime.resources import collector_paused
 
 
 def load(
@@ -91,7 +92,8 @@ def load(
         timestep, runs, make_whole, drop_overlap, drop_partial, sort_files, tidy_topology
     )
     if not isinstance(source, Trajectory):
-        traj = Trajectory(open_dataset(_spec(source, top, options)))
+        with collector_paused():
+            traj = Trajectory(open_dataset(_spec(source, top, options)))
         for message in traj._dataset.own_warnings:
             warn(message)
     elif top is None and options == Options():

@@ -30,6 +30,7 @@ from mdwidgets.arrays import Ints, stride_for
 from mdwidgets.checks import check_settings
 from mdwidgets.errors import SettingError
 from mdwidgets.io import as_trajectory
+from mdwidgets.runtime.blas import serial_blas
 from mdwidgets.runtime.progress import Progress, ProgressCallback
 
 _INTERVAL_FRAMES = 100_000
@@ -39,6 +40,7 @@ _BLURRED = (
 )
 
 
+@serial_blas
 def metastable_states(
     traj: Any,
     n_states: int | None = None,

@@ -11,6 +11,7 @@ from mdwidgets.analysis.secondary import HELIX, STRAND, Dssp
 from mdwidgets.arrays import Doubles, Floats, Ints, Strings, even_sample
 from mdwidgets.io import Trajectory
 from mdwidgets.io.archive import record
+from mdwidgets.io.trajectory.view import system_of
 from mdwidgets.runtime.progress import Progress
 
 _FRAMES_EACH = 6
@@ -65,13 +66,11 @@ def typical_frames(traj: Trajectory, micro: Microstates) -> Ints:
 
 def profile_of(traj: Trajectory, atoms: Atoms, micro: Microstates, report: Progress) -> Profile:
     """Measure a few frames of each microstate."""
-    table, topology = traj.residues, traj.topology
-    indices, owners = np.unique(
-        [topology.atom(atom).residue.index for atom in atoms.measured], return_inverse=True
-    )
-    row_of = np.full(topology.n_residues, -1)
+    table, system = traj.residues, system_of(traj)
+    indices, owners = np.unique(system.owner[atoms.measured], return_inverse=True)
+    row_of = np.full(len(system.columns.residues), -1)
     row_of[table.index] = np.arange(len(table))
-    rows, residues = row_of[indices], [topology.residue(index) for index in indices]
+    rows, residues = row_of[indices], [system.columns.residues[index][:2] for index in indices]
     typical = typical_frames(traj, micro)
     radius = np.sqrt(traj.coordinates(atoms.measured, typical.ravel()).var(axis=1).sum(axis=1))
     # DSSP is slow on a large protein, so there microstates share it with their branch of the tree.
@@ -84,11 +83,11 @@ def profile_of(traj: Trajectory, atoms: Atoms, micro: Microstates, report: Progr
     return Profile(
         residues=np.array(
             [
-                table.label[row] if row >= 0 else f"{residue.name}{residue.resSeq}"
-                for row, residue in zip(rows, residues, strict=True)
+                table.label[row] if row >= 0 else f"{name}{number}"
+                for row, (name, number) in zip(rows, residues, strict=True)
             ]
         ),
-        numbers=np.array([residue.resSeq for residue in residues], np.int64),
+        numbers=np.array([number for _, number in residues], np.int64),
         rows=rows,
         shapes=medoids.onto(medoids),
         owners=owners,
@@ -108,10 +107,10 @@ def _backbone(traj: Trajectory, frames: Ints, report: Progress) -> Floats:
         return found
     chain = np.column_stack([table.previous_c, table.n, table.ca, table.c, table.next_n])
     atoms = np.setdiff1d(np.append(chain, table.o), -1)
-    read = traj.to_mdtraj(frames, atoms)
+    read = mdtraj.Trajectory(traj.coordinates(atoms, frames), None)  # angles have no unit
     report(0.5)
     dssp = Dssp(table)
-    kinds = dssp.kinds(10 * read.xyz[:, np.searchsorted(atoms, dssp.atoms)])
+    kinds = dssp.kinds(read.xyz[:, np.searchsorted(atoms, dssp.atoms)])
     found[:, :-1, :2] = 0
     found[:, dssp.rows, 0], found[:, dssp.rows, 1] = kinds == HELIX, kinds == STRAND
     for column, quartets in ((2, chain[:, :4]), (3, chain[:, 1:])):
