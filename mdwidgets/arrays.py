@@ -38,6 +38,11 @@ def stride_for(total: int, most: int) -> int:
     return max(1, -(-total // most))
 
 
+def stretches(numbers: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The first and the last of each stretch of consecutive values among increasing `numbers`."""
+    return numbers[~np.isin(numbers - 1, numbers)], numbers[~np.isin(numbers + 1, numbers)]
+
+
 class Frozen:
     """A dataclass whose arrays are read-only, also in a copy and after pickling."""
 

@@ -35,10 +35,11 @@ class Canvas(NGLWidget):
             self._sent = plain["atoms"] = atoms
         self.send({"type": "mdw_scene", "scene": plain}, list(map(_bytes, scene["xyz"])))
 
-    def move(self, frame: int, xyz: Floats) -> None:
-        """Give the first model these coordinates, (atoms, 3), and change nothing else."""
+    def move(self, frames: list[int], xyz: Floats, seconds: float) -> None:
+        """Take the first model through `xyz` (frames, atoms, 3), a frame every so many seconds."""
         self._moved = True
-        self.send({"type": "mdw_move", "frame": str(frame)}, [_bytes(xyz)])
+        message = {"type": "mdw_move", "frames": frames, "interval": 1000 * seconds}
+        self.send(message, list(map(_bytes, xyz)))
 
     def light(self, lit: dict[str, Any]) -> None:
         """Make some residues stand out."""

@@ -159,6 +159,14 @@ def dropdown(owner: Any, name: str, label: str, options: Mapping[str, Any]) -> w
     return styled(control, f"mdw-{name}")
 
 
+def atoms_menu(owner: Any) -> widgets.Dropdown:
+    """The named values of ``select``, in words that suit the polymer."""
+    traj = owner.trajectory
+    protein = traj is None or len(traj.residues)
+    others = {"One a residue": "ca", "Backbone": "backbone", "Heavy atoms": "heavy"}
+    return dropdown(owner, "select", "Atoms", SELECTIONS if protein else others)
+
+
 def checkbox(owner: Any, name: str, label: str) -> widgets.Checkbox:
     """A checkbox."""
     control = widgets.Checkbox(description=label, indent=False)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Ints, stretches
 from mdwidgets.plots import html
 from mdwidgets.plots.colors import INK, LIT
 from mdwidgets.plots.layout import scales
@@ -22,6 +22,7 @@ from mdwidgets.plots.spec import Heatmap, Plot
 from mdwidgets.plots.zoom import visible, zoomed
 from mdwidgets.text import residues_named
 from mdwidgets.widgets.marks import area, drawings, everywhere, finite, one_path, path, png
+from mdwidgets.widgets.outbox import Outbox
 from mdwidgets.widgets.parts import close_all, styled
 
 _MOST_MARKED = 200
@@ -35,12 +36,15 @@ class FigureView:
     """
 
     def __init__(
-        self, on_click: Callable[[Plot, Click], None], on_brush: Callable[[Plot, Span, Span], None]
+        self,
+        on_click: Callable[[Plot, Click], None],
+        on_brush: Callable[[Plot, Span, Span], None],
+        outbox: Outbox,
     ) -> None:
         self.plot: Plot | None = None
         self.room = (590.0, 278.0, 1.0)
         """The figure's width and height in CSS pixels, and the screen's pixels to one of those."""
-        self._on_click, self._on_brush = on_click, on_brush
+        self._on_click, self._on_brush, self._outbox = on_click, on_brush, outbox
         self._scales = {name: bq.LinearScale(allow_padding=False) for name in "xy"}
         self._pool: dict[type, list[Any]] = defaultdict(list)
         self._pictures: deque[widgets.Image] = deque()
@@ -69,6 +73,8 @@ class FigureView:
         )
         self._legend = styled(widgets.HTML(), "mdw-legend")
         self.box = styled(widgets.VBox([self._legend, self.figure]), "mdw-part")
+        outbox.adopt(self.figure, *self.figure.axes, *self._scales.values(), self._legend)
+        outbox.adopt(self._catcher, self._spare, self._rings, self._rules, self._bands)
 
     @property
     def is_zoomed(self) -> bool:
@@ -187,6 +193,7 @@ class FigureView:
                     state["image"] = self._picture(state["image"])
                 if used[kind] == len(self._pool[kind]):
                     self._pool[kind].append(kind(scales=self._scales, enable_hover=False, **state))
+                    self._outbox.adopt(self._pool[kind][-1])
                 else:
                     _update(self._pool[kind][used[kind]], **state)
                 marks.append(self._pool[kind][used[kind]])
@@ -214,7 +221,7 @@ class FigureView:
         width, height = self.room[:2]
         width = min(width, height + 30) if plot.square else width
         ticks = self._x.ticks(max(3, int(width / 74))), self._y.ticks(max(4, int(height / 46)))
-        # bqplot takes 300 ms to follow a new margin, so one is not given back while a slider moves.
+        # A margin is not given back while a slider moves, or the axes would jump to and fro.
         across, up = self._widest = [
             max(widest, 6.3 * max(3, *map(len, names.values()), 0))
             for widest, names in zip(self._widest, ticks, strict=True)
@@ -274,7 +281,7 @@ class FigureView:
         for k, (axis, other) in enumerate(((plot.x, self._y), (plot.y, self._x))):
             if axis.residues is not None and residues:
                 at = np.asarray(axis.residues[0])[residues_named(axis.residues[1], residues)]
-                starts, ends = at[~np.isin(at - 1, at)] - 0.5, at[~np.isin(at + 1, at)] + 0.5
+                starts, ends = np.add(stretches(at), [[-0.5], [0.5]])
                 along = np.column_stack([starts, starts, ends, ends, starts])
                 full = np.tile(
                     [other.low, other.high, other.high, other.low, other.low], (len(along), 1)

@@ -18,6 +18,7 @@ Drawing = tuple[type, dict[str, Any]]
 """A class of bqplot mark and its state. An ``image`` is the bytes of a PNG."""
 
 _LINE: dict[str, Any] = {"fill": "none", "close_path": False, "line_style": "solid"}
+_FEW_POINTS, _FEW_COLORS = 30, 8
 
 
 def drawings(
@@ -55,6 +56,8 @@ def drawings(
         case Points() if np.size(mark.x) > SCATTER_POINTS / (4 if mark.size <= 3 else 1):
             picture = png(cloud_pixels(mark, x, y, (width, height), density))
             yield bq.Image, {"image": picture, "pixelated": False} | everywhere(x, y)
+        case Points(marker="circle", hollow=False) if np.size(mark.x) > _FEW_POINTS:
+            yield from _dots(mark, x, y)
         case Points():
             yield _scatter(mark, x, y)
         case Text():
@@ -104,6 +107,18 @@ def png(pixels: Bytes) -> bytes:
 def _line(x: Any, y: Any, color: str, width: float, dashed: bool, opacity: float) -> Drawing:
     state = path(x, y) | {"colors": [color], "stroke_width": width, "opacities": [opacity]}
     return bq.Lines, _LINE | state | {"line_style": "dashed" if dashed else "solid"}
+
+
+def _dots(points: Points, x: Scale, y: Scale) -> Iterator[Drawing]:
+    """One path a colour, where a scatter would style an element for each point."""
+    u, v, kept = finite(x.position(points.x), y.position(points.y))
+    palette, index = point_colors(points)
+    if len(used := np.unique(index[kept])) > _FEW_COLORS:
+        yield _scatter(points, x, y)
+        return
+    for k in used:
+        across, up = (one_path(values[index[kept] == k, None]) for values in (u, v))
+        yield _line(across, up, palette[k], points.size, False, points.opacity)
 
 
 def _scatter(points: Points, x: Scale, y: Scale) -> Drawing:

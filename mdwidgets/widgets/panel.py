@@ -15,6 +15,7 @@ from mdwidgets.plots import html
 from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Content, Note, Plot, parts
 from mdwidgets.widgets.figure import FigureView
+from mdwidgets.widgets.outbox import Outbox
 from mdwidgets.widgets.parts import close_all, resource, set_class, set_visible, styled
 
 _MORE = "More plots"
@@ -26,6 +27,7 @@ class Pointer(anywidget.AnyWidget):
     _esm = resource("pointer.js")
     zoomed = traitlets.List[bool]().tag(sync=True)
     brushing = traitlets.Bool().tag(sync=True)
+    figures = traitlets.List[str]().tag(sync=True)
 
 
 class Tabs:
@@ -81,6 +83,7 @@ class PanelView:
         self.shown: list[FigureView] = []
         self.tabs, self.pointer = Tabs(), styled(Pointer(), "mdw-tools")
         self.pointer.on_msg(self._asked)
+        self._outbox = Outbox(self.pointer.send)
         self.brush = widgets.ToggleButton(
             description="Brush", tooltip="Drag a rectangle on the plot to select all that is in it"
         )
@@ -92,6 +95,10 @@ class PanelView:
 
     def draw(self, content: Content, title: str = "", times: FrameTimes | None = None) -> None:
         """Show a panel. While its `title` stays the same, so does the zoom."""
+        with self._outbox.together():
+            self._draw(content, title, times)
+
+    def _draw(self, content: Content, title: str, times: FrameTimes | None) -> None:
         wanted, fresh = parts(content), title != self._title
         total = sum(part.share for part in wanted)
         self.content, self._title, self._times = content, title, times
@@ -101,7 +108,8 @@ class PanelView:
             flex = f"{part.share / total} 1 0"
             if isinstance(part, Plot):
                 if len(shown) == len(self._figures):
-                    self._figures.append(FigureView(*self._handlers))
+                    self._figures.append(FigureView(*self._handlers, self._outbox))
+                    self.pointer.figures = [each.figure.model_id for each in self._figures]
                 shown.append(figure := self._figures[len(shown)])
                 if figure.box.layout.flex != flex:  # a guess, until the browser has measured it
                     width, height, density = self._room
@@ -130,8 +138,9 @@ class PanelView:
     def mark(self, frames: Sequence[int], residues: Sequence[int | str] = ()) -> None:
         """Mark the selected frames and residues, in this panel and in later ones."""
         self._marked = np.array(frames, np.int64), residues
-        for figure in self.shown:
-            figure.mark(*self._marked)
+        with self._outbox.together():
+            for figure in self.shown:
+                figure.mark(*self._marked)
 
     def close(self) -> None:
         """Free every figure."""
@@ -147,9 +156,11 @@ class PanelView:
     def _asked(self, _: Any, request: dict[str, Any], buffers: Any) -> None:
         """Serve ``pointer.js``, which holds its next request of a kind back until answered."""
         answer: dict[str, Any] = {}
-        with self._guard():
+        with self._guard(), self._outbox.together():
             chosen = [f for k, f in enumerate(self.shown) if request.get("figure", k) == k]
-            if request["kind"] == "size":
+            if request["kind"] == "hello":
+                self._outbox.hello()
+            elif request["kind"] == "size":
                 self.on_a_page, density = True, min(request["density"], 2)
                 self._room = (request["whole"][0], request["whole"][1], density)
                 for figure, (width, height) in zip(chosen, request["figures"], strict=False):

@@ -97,11 +97,25 @@ function render({ model, el }) {
     }
   };
   const resizing = new ResizeObserver(() => (parts ? measure() : start()));
+  // bqplot waits up to 400 ms before it follows a new margin or size, and meanwhile shows a wrong plot.
+  const hurry = async (id) => {
+    const figure = await model.widget_manager.get_model(id);
+    for (const view of await Promise.all(Object.values(figure.views))) {
+      for (const [slow, step] of [["debouncedRelayout", "relayout"], ["debouncedUpdateDecorators", "updateDecorators"]]) {
+        let due = 0;
+        view[slow] = () => {
+          cancelAnimationFrame(due);
+          due = requestAnimationFrame(() => view.el.isConnected && view[step]());
+        };
+      }
+    }
+  };
   let watched = [];
   const watch = () => {
     const present = figures();
     watched.filter((figure) => !present.includes(figure)).forEach((figure) => resizing.unobserve(figure));
     present.filter((figure) => !watched.includes(figure)).forEach((figure) => resizing.observe(figure));
+    if (present.some((figure) => !watched.includes(figure))) model.get("figures").forEach(hurry);
     watched = present;
   };
   const arriving = new MutationObserver(watch);
@@ -154,4 +168,18 @@ function render({ model, el }) {
   };
 }
 
-export default { render };
+// Hands each widget its part of the messages of outbox.py, in order and before the page paints.
+function initialize({ model }) {
+  let queue = Promise.resolve();
+  model.on("msg:custom", ({ kind, updates }, buffers) => {
+    let used = 0;
+    for (const [id, data, count] of kind === "updates" ? updates : []) {
+      const message = { content: { data }, buffers: buffers.slice(used, (used += count)) };
+      const deliver = (widget) => widget._handle_comm_msg(message);
+      queue = queue.then(() => model.widget_manager.get_model(id)).then(deliver, () => "it was closed");
+    }
+  });
+  model.send({ kind: "hello" });
+}
+
+export default { initialize, render };

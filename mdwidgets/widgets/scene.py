@@ -54,6 +54,8 @@ class Decoration:
     residue_values, scale
         Given a frame's place in the selection, a value for each of ``traj.residues``; and the
         scale that colours them. It is called only for the few frames that are drawn.
+    residue_index
+        The topology's residues that those values are for, if not ``traj.residues``.
     ghosts
         Draw all but the first frame thin and translucent.
     distances
@@ -74,6 +76,7 @@ class Decoration:
     note: str = ""
     select: Any = None
     fit: Any = None
+    residue_index: Ints | None = None
 
 
 class _Shown:
@@ -161,10 +164,10 @@ class SceneMaker:
         heads = [key, html.escape(counted + look.note + lengths)]
         return scene, "".join(f"<div>{line}</div>" for line in (*heads, *keys) if line)
 
-    def positions(self, frame: int, look: Decoration) -> Floats:
-        """(atoms, 3): where the atoms of the last scene are in another frame."""
+    def positions(self, frames: Sequence[int], look: Decoration) -> Floats:
+        """(frames, atoms, 3): where the atoms of the last scene are in other frames."""
         assert self._shown is not None
-        return self.superposed([frame], self._shown.atoms, look)[0]
+        return self.superposed(frames, self._shown.atoms, look, singly=True)
 
     def lit(self, residues: Sequence[int | str]) -> dict[str, Any]:
         """The last scene's atoms in these residues, and each residue's label by an atom of it."""
@@ -191,8 +194,10 @@ class SceneMaker:
             words.append(Path(file).name)
         return " · ".join(words)
 
-    def superposed(self, frames: Sequence[int], atoms: Ints, look: Decoration) -> Floats:
-        """Coordinates (frames, atoms, 3) of sorted `atoms`, each frame fitted to the first."""
+    def superposed(
+        self, frames: Sequence[int], atoms: Ints, look: Decoration, singly: bool = False
+    ) -> Floats:
+        """Coordinates (frames, atoms, 3) of sorted `atoms`, fitted to the first unless `singly`."""
         chosen = look.select if look.fit is None else look.fit
         whole = chosen is None or (isinstance(chosen, str) and chosen.strip().lower() in NAMED)
         fitted = self._core if whole else self.traj.select(chosen)
@@ -200,7 +205,7 @@ class SceneMaker:
         xyz, fit = self.traj.coordinates(read, list(frames)), np.searchsorted(read, fitted)
         target = np.zeros_like(xyz[0])
         target[fit] = self._target(frames[0], fitted)
-        moved = superpose(xyz, superpose(xyz[:1], target, fit)[0], fit)
+        moved = superpose(xyz, target if singly else superpose(xyz[:1], target, fit)[0], fit)
         return moved[:, np.searchsorted(read, atoms)]
 
     def solute_pdb(self, frames: Sequence[int], look: Decoration) -> str:
@@ -223,7 +228,7 @@ class SceneMaker:
             return [None] * len(xyz)
         dssp = self._dssp
         kinds = dssp.kinds(xyz[:, np.searchsorted(atoms, dssp.atoms)])
-        letters = np.full((len(xyz), self.traj.topology.n_residues), b"l")
+        letters = np.full((len(xyz), len(self._system.columns.residues)), b"l")
         letters[:, self.traj.residues.index[dssp.rows]] = np.array([b"l", b"h", b"e"])[kinds]
         return [model[owners].tobytes().decode() for model in letters]
 
@@ -241,12 +246,13 @@ class SceneMaker:
         moved = np.linalg.norm(first - second, axis=1)
         name = f"Displacement from frame {self.traj.source_of(pair[1])[0]} (Å)"
         scale = ColorScale(name, 0, max(1.0, float(np.ceil(np.quantile(moved, 0.95)))), "plasma")
-        return replace(look, residue_values=lambda _: moved, scale=scale, ghosts=True, note="")
+        look = replace(look, residue_values=lambda _: moved, residue_index=None)
+        return replace(look, scale=scale, ghosts=True, note="")
 
     def _categories(self, coloring: str, owners: Ints, secondary: Any) -> tuple[list[Any], str]:
         """Each model's colours by atom, for its chains or its secondary structure; and a key."""
         if coloring == "chain":
-            chains = np.full(self.traj.topology.n_residues, -1)
+            chains = np.full(len(self._system.columns.residues), -1)
             for k, chain in enumerate(self._system.chains):
                 chains[[*chain.residues, *chain.caps]] = k
             names = [chain.name for chain in self._system.chains]
@@ -263,8 +269,9 @@ class SceneMaker:
     def _atom_colors(self, look: Decoration, k: int, owners: Any) -> list[int] | None:
         if look.residue_values is None or look.scale is None:
             return None
-        values = np.full(self.traj.topology.n_residues, np.nan)
-        values[self.traj.residues.index] = look.residue_values(k)
+        values = np.full(len(self._system.columns.residues), np.nan)
+        rows = self.traj.residues.index if look.residue_index is None else look.residue_index
+        values[rows] = look.residue_values(k)
         used, places = np.unique(owners, return_inverse=True)
         codes = np.array([int(code[1:], 16) for code in look.scale.hex(values[used])])
         return list(codes[places].tolist())

@@ -176,7 +176,7 @@ if (!this.mdwShow) {
 
   // Whether the picture is final. NGL smooths its edges once it has been still for a moment.
   this.el.mdwDrawn = () =>
-    seen && !loading && !stage.tasks.count && !stage.viewer.renderPending && (emulated || stage.viewer.isStill);
+    seen && !loading && !rolling && !stage.tasks.count && !stage.viewer.renderPending && (emulated || stage.viewer.isStill);
 
   // Only the newest scene is drawn, however fast they come.
   this.mdwShow = async (scene, xyz) => {
@@ -200,14 +200,30 @@ if (!this.mdwShow) {
     }
   };
 
+  // Frames come a few at a time, and each is shown when it is due. A slow page skips some.
+  let reel = [], rolling = false;
+  const roll = () => {
+    const due = reel.splice(0, reel.filter(({ at }) => at <= performance.now()).length).pop();
+    if (due && shown.length && !loading && !gone) {
+      shown[0].component.structure.updatePosition(due.xyz, false);
+      shown[0].component.updateRepresentations({ position: true });
+      this.el.dataset.frames = due.frame;
+    }
+    rolling = reel.length > 0;
+    if (rolling) requestAnimationFrame(roll);
+  };
+
   const floats = (view) => new Float32Array(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
   this.listenTo(this.model, "msg:custom", (message, buffers) => {
     if (message.type === "mdw_scene") {
+      reel = [];
       this.mdwShow(message.scene, buffers.map(floats));
-    } else if (message.type === "mdw_move" && shown.length && !loading) {
-      shown[0].component.structure.updatePosition(floats(buffers[0]), false);
-      shown[0].component.updateRepresentations({ position: true });
-      this.el.dataset.frames = message.frame;
+    } else if (message.type === "mdw_move") {
+      const { frames, interval } = message, now = performance.now();
+      const start = Math.min(Math.max(now, (reel.at(-1)?.at ?? -Infinity) + interval), now + 2 * interval);
+      reel = reel.filter(({ at }) => at < start);
+      reel.push(...frames.map((frame, k) => ({ frame, xyz: floats(buffers[k]), at: start + k * interval })));
+      if (!rolling) roll();
     } else if (message.type === "mdw_light") {
       highlight = message.lit;
       if (loading) next[0].lit = highlight; else light();

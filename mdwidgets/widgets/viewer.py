@@ -17,6 +17,7 @@ from mdwidgets.widgets.parts import close_all, fold, styled
 from mdwidgets.widgets.scene import COLORINGS, STYLES, UNLIT, Decoration, SceneMaker
 
 _SPEEDS = (2, 5, 10, 20, 30)  # frames a second
+_TICKS = 5  # a second, at most: each one costs the page far more than a frame does
 _SELECT_SECONDS = 1.0  # playing moves the molecule at every step, and the plots' marks this often
 
 
@@ -48,7 +49,7 @@ class Viewer:
         self.player.observe(self._stepped, "value")
         self.player.observe(self._catch_up, "playing")
         self.slider.observe(self._stepped, "value")
-        self.speed.observe(lambda c: setattr(self.player, "interval", 1000 // c.new), "value")
+        self.speed.observe(self._set_speed, "value")
         controls = [self.player, self.slider, styled(self.speed, "mdw-speed")]
         transport = styled(widgets.HBox(controls), "mdw-player")
         parts = [self.canvas, transport, self.labels, *self._menu()]
@@ -146,22 +147,33 @@ class Viewer:
                     self.player.value = self.slider.value
                     return
                 self._interrupted = False
-            frame = change.new if self._sequence is None else int(self._sequence[change.new])
-            quick = change.owner is self.player and self.player.playing and self.speed.value > 5
-            if quick and len(self.frames) == 1 and time.monotonic() < self._next_selection:
-                with self._lock:
-                    self._unselected = frame
-                    self.canvas.move(frame, self.scenes.positions(frame, self._look))
-            else:
+            places = range(change.new, change.new + 1)
+            quick = change.owner is self.player and self.player.playing and self.player.step > 1
+            if quick and 0 < change.new - change.old <= self.player.step:
+                places = range(change.old + 1, change.new + 1)
+            frames = list(places) if self._sequence is None else self._sequence[places].tolist()
+            if not quick or len(self.frames) != 1 or time.monotonic() >= self._next_selection:
                 self.player.value = self.slider.value = change.new
-                self._on_step(frame)
+                self._on_step(frames[0])
                 self._next_selection = time.monotonic() + _SELECT_SECONDS
+            if quick:
+                with self._lock:
+                    self._unselected = frames[-1]
+                    xyz = self.scenes.positions(frames, self._look)
+                    self.canvas.move(frames, xyz, 1 / self.speed.value)
         finally:
             self._moving = False
 
+    def _set_speed(self, change: Any) -> None:
+        """At the higher speeds, each tick of the player sends the browser several frames."""
+        self.player.step = max(1, change.new // _TICKS)
+        self.player.interval = 1000 * self.player.step // change.new
+
     def _catch_up(self, _: Any) -> None:
-        """On a pause, select the frame that is on show."""
+        """On a pause, select the last frame that was sent."""
         if (frame := self._unselected) is not None and not self.player.playing:
+            if self.player.value + self.player.step > (last := self.player.max):  # no whole step
+                frame = last if self._sequence is None else int(self._sequence[last])
             self._place(frame)
             self._moving = True
             try:

@@ -1,6 +1,7 @@
 """The reduction from end to end."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,6 @@ from mdwidgets.text import counted
 LENGTH_FOR_FIXED_COUNT = 100
 
 
-@serial_blas
 def reduce_trajectory(
     traj: Any,
     segment_length: int | None = None,
@@ -118,13 +118,23 @@ def reduce_trajectory(
     >>> mdw.reduce_trajectory(mdw.examples.chignolin(), radius=2.0, checks=False).radius <= 2.0
     True
     """
-    given = check_settings(SETTINGS, locals())
+    return reduce(traj, check_settings(SETTINGS, locals()), Progress(progress), client)
+
+
+@serial_blas
+def reduce(
+    traj: Any, given: dict[str, Any], report: Progress, client: Any = None, *, quick: bool = False
+) -> ReductionResult:
+    """`reduce_trajectory` with checked settings.
+
+    A `quick` result has the same frames, but gives each of the others to its nearest by RMSD.
+    """
     check_together(given)
     check_threshold(given["threshold"], given["metric"])
     checks = given.pop("validate") and given["checks"]
     traj, method = as_trajectory(traj), method_of(given)
     measure = _measure(traj, given)
-    target = read_reference(reference, measure)
+    target = read_reference(given["reference"], measure)
     frame_bytes = 64 if method == "cover" else 44 if checks else 32
     require_memory(
         frame_bytes * len(traj),
@@ -132,11 +142,10 @@ def reduce_trajectory(
         f"Pass traj[::{2 + frame_bytes * len(traj) // max(memory_budget(), 1)}].",
     )
 
-    report = Progress(progress)
     main = report.span(0, 0.75 if checks else 1)
     scores = reference_scores(target, main.span(0, 0.09, "Scoring frames"), client)
     successive = successive_scores(measure, main.span(0.09, 0.1, "Scoring frames"))
-    choose = _by_cover if method == "cover" else _by_segments
+    choose = _by_cover if method == "cover" else partial(_by_segments, quick=quick)
     frames, found, used = choose(measure, given, main.span(0.1, 1), client)
     fidelity = None
     if checks:
@@ -144,7 +153,12 @@ def reduce_trajectory(
         fidelity = check_fidelity(measure, frames, found, target, scores, step, client)
     files, file_frames = locate_all(traj, frames)
     warnings = (*traj.warnings, *measure.warnings, *target.warnings)
-    if d0 is None and measure.d0 == 0.5 and len(successive) and np.median(successive) < 0.25:
+    if (
+        given["d0"] is None
+        and measure.d0 == 0.5
+        and len(successive)
+        and np.median(successive) < 0.25
+    ):
         warnings += (
             f"Even consecutive frames have a median TM-score of {np.median(successive):.2f}, "
             "hardly above unrelated structures, because d0 is only 0.5 Å on a chain this short. "
@@ -179,7 +193,7 @@ def reduce_trajectory(
         successive_scores=successive,
         timeline=FrameTimes.of(traj),
         fidelity=fidelity,
-        d0_chosen=d0 is None and measure.d0 not in (None, standard_d0(len(measure.atoms))),
+        d0_chosen=given["d0"] is None and measure.d0 not in (None, standard_d0(len(measure.atoms))),
     ).announced()
 
 
@@ -203,13 +217,14 @@ def _by_cover(
 
 
 def _by_segments(
-    measure: Measure, given: dict[str, Any], report: Progress, client: Any
+    measure: Measure, given: dict[str, Any], report: Progress, client: Any, quick: bool
 ) -> tuple[Ints, Assignment, dict[str, Any]]:
     """As `_by_cover`."""
     length, threshold, k, survivors = _filter(measure, given, report.span(0, 0.2), client)
     step = report.span(0.2, 0.6, "Choosing medoids")
     frames = segments.medoids_of(measure, length, threshold, k, survivors, step, client)
-    found = assigned(measure, frames, report.span(0.6, 1, "Finding representatives"), client)
+    judge = replace(measure, d0=None) if quick else measure
+    found = assigned(judge, frames, report.span(0.6, 1, "Finding representatives"), client)
     used = {"segment_length": length, "threshold": threshold, "per_segment": k}
     return frames, found, used | {"survivors": survivors}
 

@@ -12,10 +12,11 @@ from mdwidgets.arrays import Doubles
 from mdwidgets.plots.biceps.fit import observable_text
 from mdwidgets.plots.biceps.parts import Chooser, readout, ring
 from mdwidgets.plots.colors import BLUE, GREY, RED, ColorScale
-from mdwidgets.plots.links import Click
+from mdwidgets.plots.links import Click, Span
 from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Rule, Text
 
-_LEGIBLE_RESIDUES = 40  # with more, a cell is too small to catch the eye
+_LEGIBLE_PIXELS, _USUAL_PIXELS = 6, 240  # across a cell, and across the map
+_SHADES = 8
 
 
 def violations(result: BicepsResult, observable: int | None = None) -> Content:
@@ -50,17 +51,29 @@ def _map(
     np.fmax.at(worst, (second[apart], first[apart]), sizes[0, rows[apart]])
     np.fmax.at(worst, (first, second), sizes[1, rows])
     edges, labels = (-0.5, count - 0.5), result.ensemble.residue_labels[start : start + count]
-    marks: list[Mark] = [
-        Heatmap(worst, edges, edges, violation_scale(sizes)),
+    scale = violation_scale(sizes)
+    labelled: list[Mark] = [
         Line(edges, edges, GREY, width=1),
         Text([edges[0]], [edges[1]], ["Before"], offset=(6, -12)),
         Text([edges[1]], [edges[0]], ["After"], align="end", offset=(-6, 10)),
     ]
-    if count > _LEGIBLE_RESIDUES:
-        y, x = np.nonzero(worst > VIOLATION)
-        marks.append(Points(x, y, RED, f"Over {VIOLATION} Å", size=7, hollow=True))
     for at in np.flatnonzero(rows == chosen):
-        marks += [ring(first[at], second[at]), ring(second[at], first[at])]
+        labelled += [ring(first[at], second[at]), ring(second[at], first[at])]
+
+    def marks(span: Span, pixels: int) -> list[Mark]:
+        """Cells where they are large enough to see, and otherwise dots, the worst on top."""
+        if pixels >= _LEGIBLE_PIXELS * (span[1] - span[0]):
+            return [Heatmap(worst, edges, edges, scale), *labelled]
+        y, x = np.nonzero(np.isfinite(worst))
+        over, steps = worst[y, x] > VIOLATION, np.linspace(0, scale.high, _SHADES)
+        shades = np.rint(np.interp(worst[y, x][over], steps, np.arange(_SHADES))).astype(int)
+        order = np.argsort(shades, kind="stable")
+        across, up, palette = x[over][order], y[over][order], list(scale.hex(steps))
+        return [
+            Points(x[~over], y[~over], GREY, f"Within {VIOLATION} Å", size=3, opacity=0.6),
+            Points(across, up, palette, index=shades[order], size=6),
+            *labelled,
+        ]
 
     def choose(click: Click) -> int | None:
         """The worst distance of the nearest pair, on the side that was clicked."""
@@ -74,9 +87,11 @@ def _map(
     return Plot(
         axis,
         axis,
-        marks,
+        marks(edges, _USUAL_PIXELS),
         name="observable",
         link=Chooser(choose=choose),
+        scale=scale,
+        detail=marks,
         readout=readout(choose, partial(observable_text, result)),
         square=True,
     )

@@ -9,7 +9,7 @@ from mdwidgets.analysis.reduction import ReductionResult
 from mdwidgets.analysis.reduction.fidelity import Fidelity
 from mdwidgets.analysis.reduction.result import rounded_up
 from mdwidgets.plots.colors import BLUE, GREY, INK, ORANGE
-from mdwidgets.plots.links import Link
+from mdwidgets.plots.links import Link, Span
 from mdwidgets.plots.reduction.maps import cluster_count
 from mdwidgets.plots.reduction.parts import (
     COLORS,
@@ -22,7 +22,18 @@ from mdwidgets.plots.reduction.parts import (
     score_axis,
 )
 from mdwidgets.plots.series import run_lines
-from mdwidgets.plots.spec import Axis, Bars, Content, Line, Note, Plot, Points, Rule, TablePanel
+from mdwidgets.plots.spec import (
+    Axis,
+    Bars,
+    Content,
+    Line,
+    Mark,
+    Note,
+    Plot,
+    Points,
+    Rule,
+    TablePanel,
+)
 
 _LANE = 1.15
 _STRETCHES = 100
@@ -115,36 +126,55 @@ def coverage(result: ReductionResult, fidelity: Fidelity) -> Content:
     x, axis = positions(result)
     unit = "1 − TM" if result.metric == "tm" else "RMSD (Å)"
     top = max(1e-3, *(cover.worst for cover in fidelity.coverage.values()))
-    cuts = np.arange(_STRETCHES + 1) * len(x) // _STRETCHES
-    cuts = np.union1d(cuts, result.timeline.run_starts[:_STRETCHES])
-    tails, courses, diamonds = [], [], []
-    peaks: dict[int, float] = {}
-    for name in ("stride", "reduced"):
+    tails, diamonds = [], []
+    for name in ("reduced", "stride"):
         far, color = fidelity.coverage[name].distances, COLORS[name]
         counts, edges = np.histogram(far, 400, (0, top))
         share = 100 * np.cumsum(counts[::-1])[::-1] / len(x)
         tails.append(Line(edges[:-1], share, color, TITLES[name]))
-        frames = np.array([start + far[start:stop].argmax() for start, stop in pairwise(cuts)])
-        courses.append(Line(*by_run(result, frames, x[frames], far[frames]), color, width=1.3))
-        peaks |= dict(zip(frames.tolist(), far[frames].tolist(), strict=True))
         worst = [fidelity.coverage[name].worst_frame]
         label = f"Worst {far.max():.3g}{' Å' if result.metric == 'rmsd' else ''}"
         diamonds.append(Points(x[worst], far[worst], color, label, size=9, marker="diamond"))
-    frames = np.array(sorted(peaks))
+    peaks: dict[int, float] = {}  # those on show, which a click chooses among
+
+    def courses(span: Span, _: int = 0) -> list[Mark]:
+        """The worst frame of each stretch of the time in view, down to single frames."""
+        first, last = np.searchsorted(x, span) + np.array([-1, 1])
+        first, last = max(first, 0), min(last, len(x))
+        starts = [start for start in result.timeline.run_starts if first < start < last]
+        cuts = first + np.arange(_STRETCHES + 1) * (last - first) // _STRETCHES
+        cuts, lines = np.union1d(cuts, starts[:_STRETCHES]).astype(int), list[Mark]()
+        peaks.clear()
+        for name in ("stride", "reduced"):
+            far = fidelity.coverage[name].distances
+            frames = np.array([start + far[start:stop].argmax() for start, stop in pairwise(cuts)])
+            lines.append(
+                Line(*by_run(result, frames, x[frames], far[frames]), COLORS[name], width=1.3)
+            )
+            peaks.update(zip(frames.tolist(), far[frames].tolist(), strict=True))
+        return [*lines, *diamonds]
+
+    def on_show() -> Any:
+        frames = np.array(sorted(peaks))
+        return frame_link(result, frames, x[frames], np.array([peaks[k] for k in frames]))
+
     return [
         Plot(
             Axis(f"{unit} to representative", (0, 1.03 * top)),
             Axis("Frames at least this far (%)", log=True),
-            tails[::-1],
+            tails,
             caption=f"Left and low are better. {_rule(result)}",
         ),
         Plot(
             axis,
-            Axis(f"Worst {unit} at this time"),
-            [*courses, *diamonds[::-1]],
+            Axis(f"Worst {unit} at this time", (0, None)),
+            courses((x[0], x[-1])),
             caption="Click a peak to see it.",
-            link=frame_link(
-                result, frames, x[frames], np.array([peaks[frame] for frame in frames])
+            detail=courses,
+            link=Link(
+                pick=lambda click: on_show().pick(click),
+                brush=lambda across, up: on_show().brush(across, up),
+                locate=lambda selected: on_show().locate(selected),
             ),
             share=1.3,
         ),

@@ -9,7 +9,7 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.sampling import FrameTimes
-from mdwidgets.arrays import Ints
+from mdwidgets.arrays import Ints, stretches
 from mdwidgets.plots import colors
 from mdwidgets.plots.readout import frame_words
 from mdwidgets.widgets.marks import png
@@ -62,8 +62,8 @@ class Timeline(anywidget.AnyWidget):
         n = max(1, len(self._labels))
         columns = min(n, 2 * _COLUMNS)
         held = np.unique(np.asarray(frames, np.int64) * columns // n)
-        starts, ends = held[~np.isin(held - 1, held)], held[~np.isin(held + 1, held)] + 1
-        self.marks = (np.column_stack([starts, ends]) / columns).tolist()
+        starts, ends = stretches(held)
+        self.marks = (np.column_stack([starts, ends + 1]) / columns).tolist()
 
     def _asked(self, _: Any, request: dict[str, Any], buffers: Any) -> None:
         words, n = "", len(self._labels)

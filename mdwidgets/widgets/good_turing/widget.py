@@ -102,7 +102,7 @@ class GoodTuringWidget(AnalysisWidget, method="good_turing"):
         main = [
             self._threshold_group(),
             controls.dropdown(self, "target", "Target", targets),
-            controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
+            controls.atoms_menu(self),
             controls.automatic(self, "stride", self._stride),
         ]
         more = [

@@ -80,7 +80,7 @@ class OverviewWidget(AnalysisWidget, method="overview"):
             controls.button(
                 self, "Use selected frame", "Make the frame on show the reference", self._refer
             ),
-            controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
+            controls.atoms_menu(self),
             self._color,
         ]
         more = [
@@ -119,12 +119,9 @@ class OverviewWidget(AnalysisWidget, method="overview"):
         return [result.typical_frame]
 
     def _decorate(self, result: OverviewResult, frames: list[int]) -> Decoration:
-        traj = self._required_trajectory()
-        values = np.full(traj.topology.n_residues, np.nan)
-        values[result.residue_index] = result.rmsf
-        painted = values[traj.residues.index]
-        if np.isfinite(painted).sum() > 1 and (len(frames) == 1 or self.panel == "RMSF"):
-            return Decoration(residue_values=lambda _: painted, scale=rmsf_scale(result))
+        if len(result.rmsf) > 1 and (len(frames) == 1 or self.panel == "RMSF"):
+            rows, scale = result.residue_index, rmsf_scale(result)
+            return Decoration(residue_values=lambda _: result.rmsf, scale=scale, residue_index=rows)
         return Decoration()
 
     def _table(self, result: OverviewResult) -> Table:

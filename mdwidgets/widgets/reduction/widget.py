@@ -9,15 +9,18 @@ import numpy as np
 import traitlets
 
 from mdwidgets.analysis.reduction import ReductionResult, reduce_trajectory
+from mdwidgets.analysis.reduction.compute import reduce
 from mdwidgets.analysis.reduction.measure import Measure
 from mdwidgets.analysis.reduction.reference import read_reference
 from mdwidgets.analysis.reduction.settings import (
     AMOUNTS,
     OF_SEGMENTS,
+    SETTINGS,
     check_threshold,
     check_together,
     metric_of,
 )
+from mdwidgets.checks import check_settings
 from mdwidgets.errors import InputError, SelectionError, warn
 from mdwidgets.plots.colors import BLUE, ORANGE
 from mdwidgets.plots.links import Click
@@ -141,7 +144,7 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
             styled(widgets.HBox([save, formats]), "mdw-group"),
         ]
         more = [
-            controls.dropdown(self, "select", "Atoms", controls.SELECTIONS),
+            controls.atoms_menu(self),
             controls.text(self, "select", "Selection"),
             fit,
             self._d0_box,
@@ -159,8 +162,8 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
     def _compute(self, settings: dict[str, Any], progress: ProgressCallback) -> Iterator[Any]:
         traj, report = self._required_trajectory(), Progress(progress)
         if settings["checks"] and settings["validate"] and self.panel not in _NEED_CHECKS:
-            quick: dict[str, Any] = settings | {"checks": False}
-            first = reduce_trajectory(traj, **quick, progress=report.span(0, 0.75))
+            given = check_settings(SETTINGS, settings | {"checks": False})
+            first = reduce(traj, given, report.span(0, 0.5), quick=True)
             yield replace(first, settings={**first.settings, "checks": True})  # they are to come
         # What was just done is cached, so this call starts where that one stopped.
         yield reduce_trajectory(traj, **settings, progress=report)
@@ -181,6 +184,9 @@ More, which suits its motions. Dragging the threshold holds that d0.</p>"""
         self._reference.placeholder = result.reference_label if automatic else "auto"
 
     def _first_frames(self, result: ReductionResult) -> list[int]:
+        """The heaviest frame, but the same one for as long as that is kept."""
+        if len(self.selected_frames) == 1 and self.selected_frames[0] in result.frames:
+            return self.selected_frames
         return [int(result.frames[result.weights.argmax()])]
 
     def _decorate(self, result: ReductionResult, frames: list[int]) -> Decoration:

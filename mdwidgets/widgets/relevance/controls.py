@@ -54,7 +54,7 @@ class Controls:
         self.main = [
             *self._of_states,
             *self._of_clusters,
-            controls.dropdown(owner, "select", "Atoms", controls.SELECTIONS),
+            controls.atoms_menu(owner),
             controls.automatic(owner, "stride", self._stride),
         ]
         self.more = [

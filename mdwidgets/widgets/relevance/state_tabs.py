@@ -59,12 +59,16 @@ class StateTabs(AnalysisWidget):
         def draw(title: str, result: Any) -> Content:
             if (states := states_of(result)) is None:
                 return Note(_NO_STATES)
-            first, second = parts(STATE_PANELS[title](states))
-            if len(self._picked) == 2:
-                second = state_plots.differences(states, (self._picked[1], self._picked[0]))
-            return [first, second]
+            return STATE_PANELS[title](states)
 
         return {title: partial(draw, title) for title in STATE_TABS}
+
+    def _content(self) -> Content:
+        content = super()._content()
+        if len(self._picked) == 2 and self.panel in STATE_TABS and self.states:
+            pair = self._picked[1], self._picked[0]
+            return [parts(content)[0], state_plots.differences(self.states, pair)]
+        return content
 
     def _result_arrived(self, result: Any) -> None:
         states, shown = states_of(result), self.states
