@@ -62,6 +62,16 @@ class Scale:
         places = zip(self.position(values).tolist(), names, strict=True)
         return {at: name for at, name in places if low - slack <= at <= high + slack}
 
+    def ticks_within(self, pixels: float) -> dict[float, str]:
+        """`ticks` for a horizontal axis: on a short one, as many as their labels have room for."""
+        usual = max(3, int(pixels / 66))
+        for most in range(min(6, int(pixels / 36)), usual, -1):
+            ticks = self.ticks(most)
+            gaps = np.diff(sorted(ticks)) * pixels / abs(self.high - self.low)
+            if gaps.min(initial=pixels) >= 12 + 7 * max(map(len, ticks.values()), default=0):
+                return ticks
+        return self.ticks(usual)
+
     def _residue_ticks(self, low: float, high: float, most: int) -> dict[float, str]:
         """Round residue numbers with their chains, or whole labels if there is room for all."""
         at, labels = (np.asarray(each) for each in self.axis.residues or ((), ()))

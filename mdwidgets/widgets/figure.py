@@ -220,7 +220,7 @@ class FigureView:
     def _draw_axes(self, plot: Plot) -> None:
         width, height = self.room[:2]
         width = min(width, height + 30) if plot.square else width
-        ticks = self._x.ticks(max(3, int(width / 74))), self._y.ticks(max(4, int(height / 46)))
+        ticks = self._x.ticks_within(width - 60), self._y.ticks(max(4, int(height / 46)))
         # A margin is not given back while a slider moves, or the axes would jump to and fro.
         across, up = self._widest = [
             max(widest, 6.3 * max(3, *map(len, names.values()), 0))

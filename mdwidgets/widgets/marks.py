@@ -118,7 +118,8 @@ def _dots(points: Points, x: Scale, y: Scale) -> Iterator[Drawing]:
         return
     for k in used:
         across, up = (one_path(values[index[kept] == k, None]) for values in (u, v))
-        yield _line(across, up, palette[k], points.size, False, points.opacity)
+        # The dots of one path do not darken each other, so each is given more colour.
+        yield _line(across, up, palette[k], points.size, False, points.opacity**0.5)
 
 
 def _scatter(points: Points, x: Scale, y: Scale) -> Drawing:

@@ -107,7 +107,7 @@ if (!this.mdwShow) {
       add("cartoon", { radiusScale: 0.9 * size, aspectRatio: 4, ...mesh });
       add("base", { radiusSize: 0.25 * size });
       if (model.sticks) add("licorice", { sele: "polymer and sidechainAttached", radiusSize: 0.13 });
-      add("licorice", { ...apart, sele: ligands, radiusSize: (structure.residueStore.count > 40 ? 0.35 : 0.13) * size });
+      add("licorice", { ...apart, sele: ligands, radiusSize: (structure.residueStore.count > 40 ? 0.7 : 0.13) * size });
     } else if (scene.style === "trace") {
       add("backbone", { radiusSize: 0.4 * size });
       add("ball+stick", { ...apart, sele: ligands });

@@ -92,6 +92,11 @@ def test_violations_by_residue_pair_and_in_3d(w):
     assert image.values[high, low] == pytest.approx(before.max(), abs=1e-3)
     assert np.nanmax(np.triu(image.values)) == pytest.approx(after.max(), abs=1e-3)
 
+    # Where the cells would be too small to see, each pair is a dot.
+    within, over = plot.detail(plot.x.limits, 20)[:2]
+    assert set(zip(over.y, over.x, strict=True)) == {*map(tuple, np.argwhere(image.values > 0.5))}
+    assert len(within.x) + len(over.x) == np.isfinite(image.values).sum()
+
     for w.violations, sizes in (("before", before), ("after", after)):
         drawn = {ensemble.atoms[row] for row in np.flatnonzero(sizes > 0.5)}
         assert set(w._decoration().distances) == drawn

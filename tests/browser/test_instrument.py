@@ -4,6 +4,7 @@ import re
 
 import nbformat
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.harness import MOLECULE, PLOT, changed, ink, wait_until
@@ -146,10 +147,11 @@ def resize(lab):
     lab.press("Maximise")
     page.wait_for_function("!document.fullscreenElement")
     page.set_viewport_size({"width": 1920, "height": 1080})
-    lab.tab("Landscapes")
     wait_until(lambda: area(lab)["height"] >= 450, "the plot has grown")
+    lab.tab("Landscapes")
     sizes = [area(lab)[side] for side in ("width", "height")]
     np.testing.assert_allclose(lab.python("figure()._size"), sizes, atol=5)
+    assert abs(sizes[0] - sizes[1]) < 5 and sizes[0] > 400
     lab.screenshot("instrument-large")
 
 
@@ -215,3 +217,15 @@ def test_the_explorer_as_an_instrument(lab):
     assert (
         lab.page.locator(".mdw").count() == 1 and not lab.page.locator(".jp-OutputArea img").count()
     )
+
+
+@pytest.mark.slow
+def test_plots_follow_the_kernel_after_the_page_is_reloaded(lab):
+    lab.open(OPEN).settle()
+    lab.command("docmanager:save")
+    lab.visit(f"lab/workspaces/{lab.notebook[:-6]}/tree/{lab.notebook}")
+    lab.page.locator(".mdw-tools button").first.wait_for(state="attached")
+    for title in ("RMSF", "Landscapes", "RMSD"):
+        lab.tab(title)
+        assert_ticks_are_right(lab)
+    assert not lab.page_errors

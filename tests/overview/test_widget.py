@@ -1,3 +1,4 @@
+import mdtraj as md
 import numpy as np
 import pytest
 
@@ -5,6 +6,8 @@ import mdwidgets as mdw
 from mdwidgets.plots.overview import PANELS
 from mdwidgets.plots.overview.landscapes import COLORINGS
 from mdwidgets.plots.spec import Bars, Line
+from mdwidgets.widgets.controls import atoms_menu
+from tests.io.making import with_residues
 
 pytestmark = pytest.mark.filterwarnings("ignore::mdwidgets.AnalysisWarning")
 
@@ -69,3 +72,17 @@ def test_states_must_be_of_the_same_frames_and_are_not_saved(widget):
     assert "states" not in widget._state()
     with pytest.raises(mdw.InputError, match="states must be"):
         widget.states = mdw.metastable_states(widget.trajectory[::2])
+
+
+def test_a_nucleic_acid_is_painted_too_and_its_menu_names_no_amino_acids_atoms():
+    names = ["P", "O5'", "C5'", "C4'", "C3'", "O3'"]
+    empty = md.Trajectory(np.zeros((40, 0, 3)), md.Topology())
+    strand = with_residues(empty, [("A", [(name, name[0]) for name in names])] * 12, 0.0)
+    strand.xyz[:, -6:] += np.random.default_rng(0).normal(0, 0.02, (40, 1, 3))
+    widget = mdw.OverviewWidget(strand)
+    rmsf = widget.wait().rmsf
+    (model,) = widget._host.viewer.canvas._scene["models"]
+    expected = widget._decoration().scale.hex(rmsf.repeat(6))
+    assert [f"#{code:06x}" for code in model["colors"]] == list(expected)
+    assert len(set(expected)) > 1 and "Cα" not in atoms_menu(widget)._options_labels
+    widget.close()

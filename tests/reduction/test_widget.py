@@ -273,3 +273,16 @@ def test_plots_against_time_tell_runs_apart(small_maps, tmp_path):
         lines = [mark for mark in plot.marks if isinstance(mark, Line)]
         assert len(plot.x.runs) == 2 and {np.isnan(line.y).sum() for line in lines} == {1}
     np.testing.assert_array_equal(result.table()["run"], result.frames >= 30)
+
+
+def test_zooming_into_the_coverage_reaches_single_frames(widget):
+    widget.panel = "Coverage"
+    far, figure = widget.wait().fidelity.coverage["reduced"].distances, widget._panel.shown[1]
+    assert len(figure._in_view.marks[1].x) < len(far) / 2
+    figure.zoom((0.5, 0.5 + 40 / len(far)), (0, 1))
+    x, y = (
+        np.asarray(values) for values in (figure._in_view.marks[1].x, figure._in_view.marks[1].y)
+    )
+    figure.click(x[20], y[20])
+    frame = widget.selected_frames[0]
+    np.testing.assert_array_equal(y[10:30], far[frame - 10 : frame + 10])

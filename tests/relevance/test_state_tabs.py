@@ -135,3 +135,19 @@ def test_a_given_cut_is_handed_over_and_every_hand_over_has_its_script(chignolin
         np.testing.assert_array_equal(ensemble.frame_states, expected.labels)
         assert ensemble.macrostate_names == clusters.states.names
     explorer.close()
+
+
+def test_a_comparison_is_no_part_of_the_report(widget):
+    widget.show_state("A", against="B")
+    assert widget._panel.content[1].name == "differences"
+    assert widget._guest.panels()["States"](widget.result)[1].name == "states in time"
+
+
+def test_with_one_state_no_empty_panel_is_opened_or_offered(chignolin):
+    explorer = mdw.Explorer(chignolin[::50], tab="relevance")
+    explorer["relevance"].n_states = 1
+    explorer.wait()
+    assert "Transitions" not in explorer["relevance"]._panel.tabs.buttons.options
+    explorer.tab = "biceps"
+    assert explorer["biceps"].panel == "Populations"
+    explorer.close()

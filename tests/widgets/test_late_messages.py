@@ -29,3 +29,19 @@ def test_a_click_on_the_last_tab_is_not_read_in_the_units_of_the_next(chignolin)
     figure.marks[-1]._handle_custom_msg(click, [])
     assert widget.selected_frames != [300]
     widget.close()
+
+
+def test_fast_playing_sends_every_frame_in_batches_and_ends_on_the_last(chignolin):
+    widget = GoodTuringWidget(chignolin[:400])
+    widget.wait()
+    viewer, sent = widget._host.viewer, []
+    viewer.canvas.move = lambda frames, xyz, seconds: sent.append((frames, len(xyz), seconds))
+    viewer.speed.value = 20
+    widget._play(range(0, 110, 10))
+    assert (viewer.player.step, viewer.player.interval) == (4, 200)
+    for place in (4, 8):
+        viewer.player.set_state({"value": place})
+    assert sent == [([10, 20, 30, 40], 4, 0.05), ([50, 60, 70, 80], 4, 0.05)]
+    viewer.player.set_state({"playing": False})  # as the browser does when no whole step is left
+    assert widget.selected_frames == [100]
+    widget.close()

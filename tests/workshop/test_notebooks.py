@@ -62,24 +62,37 @@ assert (len(traj), len(naive), len(traj.run_bounds), twins) == (3000, 3200, 1, 4
 assert mdw.good_turing(traj, stride=1).curves.distances.min() > 0.01
 assert (Path(traj.locate(2500).file).name, traj.locate(2500).index) == ("part10.xtc", 500)
 assert (len(example.select("heavy")), example.n_atoms) == (77, 138)
+assert not traj.warnings and cut.warnings and both.run_bounds == ((0, 500), (500, 1000))
+assert explorer["overview"].wait().series["radius_of_gyration"].max() < 10
+assert abs(sizes["repaired"] - sizes["the original"]) < 0.005
+assert sizes["as stored"] > 5 * sizes["repaired"] and own < 0.5 and against > 2
 """,
     "7-capstone": """
-gaps = [mdw.good_turing(run).split_half.gap for run in runs.values()]
-assert gaps[0] < 0.2 and 0.45 < gaps[1] < 0.55
-def lead(ranking):
-    first, second = (each.score for each in ranking.results.values())
-    assert abs(second.total - first.total) > 20 * max(first.error, second.error)
-    return second.total - first.total
-assert lead(w.result) > lead(mdw.rank_models(ensembles, types="J", steps=30_000)) > 0
+good, trapped = (mdw.overview(traj, reference=native) for traj in runs.values())
+assert "agree within" in good.finding and good.mean("rmsd").determined
+assert trapped.verdicts == ("drifting",) and not trapped.mean("rmsd").determined
+hairpin = mdw.overview(runs["ff96"], reference=native).series["rmsd"]
+assert hairpin[states["ff96"].medoids].argmin() == 0
+assert trapped.series["rmsd"][states["ff99sb-ildn"].medoids].argmin() == 2
+assert [round(10 * s.populations[k]) for s, k in zip(states.values(), (0, 2))] == [4, 1]
+assert all("coil" in text for text in states["ff99sb-ildn"].descriptions[:2])
+assert "unresolved" in states["ff99sb-ildn"].finding
+def totals(ranking):
+    assert max(each.score.error for each in ranking.results.values()) < 0.08
+    return [each.score.total for each in ranking.results.values()]
+first, second = totals(w.result)
+lead, scatter = second - first, max(totals(control)) - min(totals(control))
+assert 20 < lead < 22 and 4 < scatter < 5.3 and early_score - second > 30
+by_couplings = [each.score.total for each in couplings.results.values()]
+assert 0 < by_couplings[1] - by_couplings[0] < lead / 2
 for likelihood in ("single", "gaussian_sp", "good_bad", "gaussian"):
     scores = [mdw.biceps_score(e, likelihood, steps=8000).total for e in ensembles.values()]
     assert scores[0] < scores[1]
-assert abs(lead(mdw.rank_models(rivals, steps=30_000))) > lead(w.result) / 4
 best = w.result.results["ff96"]
-assert folded[best.ensemble.medoids[best.populations.argmax()]]
 outliers = {label for label, odd in zip(best.ensemble.labels, best.outliers) if odd}
-assert set(mdw.examples.chignolin_truth()["outliers"]) <= outliers
-assert folded.mean() < 0.3 and abs(weights @ folded - 0.6) < 0.1
+assert set(mdw.examples.chignolin_truth()["outliers"]) == outliers
+assert round(100 * shares["prior"][0]) == 42 and abs(shares["posterior"][0] - 0.53) < 0.02
+assert shares["low"][0] < 0.6 < shares["high"][0]
 """,
 }
 

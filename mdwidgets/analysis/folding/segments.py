@@ -32,6 +32,11 @@ class Segment:
     start: int
     stop: int
 
+    @property
+    def phrase(self) -> str:
+        """Such as ``residues 2-9`` or ``residue 42``."""
+        return f"residue{'s' if self.stop - self.start > 1 else ''} {self.name}"
+
 
 @dataclass(frozen=True, eq=False)
 class Numbering:

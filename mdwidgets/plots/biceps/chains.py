@@ -112,7 +112,7 @@ def overlap(result: BicepsResult) -> Content:
     top, uniform = landmarks(checks.ladder)
     seen = np.where(checks.overlap > 0.002, checks.overlap, np.nan)
     return [
-        Plot(rung, rung, [Heatmap(seen, edges, edges, ColorScale("Overlap", 0, 0.3))]),
+        Plot(rung, rung, [Heatmap(seen, edges, edges, ColorScale("Overlap", 0, 0.3))], square=True),
         Plot(
             rung,
             Axis("Overlap with the next rung", (0, None)),

@@ -13,7 +13,7 @@ from mdwidgets.plots.biceps.fit import observable_text
 from mdwidgets.plots.biceps.parts import Chooser, readout, ring
 from mdwidgets.plots.colors import BLUE, GREY, RED, ColorScale
 from mdwidgets.plots.links import Click, Span
-from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Rule, Text
+from mdwidgets.plots.spec import Axis, Content, Heatmap, Line, Mark, Note, Plot, Points, Rule
 
 _LEGIBLE_PIXELS, _USUAL_PIXELS = 6, 240  # across a cell, and across the map
 _SHADES = 8
@@ -52,11 +52,7 @@ def _map(
     np.fmax.at(worst, (first, second), sizes[1, rows])
     edges, labels = (-0.5, count - 0.5), result.ensemble.residue_labels[start : start + count]
     scale = violation_scale(sizes)
-    labelled: list[Mark] = [
-        Line(edges, edges, GREY, width=1),
-        Text([edges[0]], [edges[1]], ["Before"], offset=(6, -12)),
-        Text([edges[1]], [edges[0]], ["After"], align="end", offset=(-6, 10)),
-    ]
+    labelled: list[Mark] = [Line(edges, edges, GREY, width=1)]
     for at in np.flatnonzero(rows == chosen):
         labelled += [ring(first[at], second[at]), ring(second[at], first[at])]
 
@@ -83,10 +79,10 @@ def _map(
         at = click.nearest(x[order], y[order])
         return None if at is None else int(rows[order[at]])
 
-    axis = Axis("Residue", edges, residues=(np.arange(count), labels))
+    residues = np.arange(count), labels
     return Plot(
-        axis,
-        axis,
+        Axis("Residue (lower right: after)", edges, residues=residues),
+        Axis("Residue (upper left: before)", edges, residues=residues),
         marks(edges, _USUAL_PIXELS),
         name="observable",
         link=Chooser(choose=choose),

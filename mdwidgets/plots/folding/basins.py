@@ -177,7 +177,7 @@ def _curves(result: FoldingResult, tiles: dict[tuple[int, int], Any], row: int) 
             centres = surface.centres(np.arange(len(surface.energy)))[:, 0]
             marks.append(Line(centres, surface.energy, category(column), label))
     return Plot(
-        Axis(f"Match of residues {result.segments[result.axes[0]].name}", (0, 1)),
+        Axis(f"Match of {result.segments[result.axes[0]].phrase}", (0, 1)),
         Axis(ENERGY),
         marks,
         title=f"Tolerance {TOLERANCES[row]:g}",

@@ -119,7 +119,7 @@ def _state_marks(result: FoldingResult, states: Any) -> list[Mark]:
 
 def _variable_axis(result: FoldingResult, dimension: int) -> Axis:
     word = "Helicity" if result.settings["reference"] == "helix" else "Match"
-    return Axis(f"{word} of residues {result.segments[result.axes[dimension]].name}")
+    return Axis(f"{word} of {result.segments[result.axes[dimension]].phrase}")
 
 
 def _surface_link(result: FoldingResult, name: str) -> Link:

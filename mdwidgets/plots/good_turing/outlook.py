@@ -117,6 +117,7 @@ def runs(result: GoodTuringResult) -> Content:
         caption="Right: click a cell for the frames that are not covered.",
         link=Link(uncovered),
         readout=describe,
+        square=True,
     )
 
 

@@ -76,6 +76,7 @@ def _landscape(
         caption=f"Coloured by {color}. Click to see a frame, or brush a basin." if keyed else "",
         link=point_link(np.arange(len(x)), x, y),
         scale=scale if keyed else None,
+        square=True,
     )
 
 

@@ -86,8 +86,10 @@ def secondary_structure(result: OverviewResult) -> Content:
     everything = np.arange(len(result.series["rmsd"]))
 
     def readout(at: Click) -> list[str]:
-        code = result.secondary_structure[closest(x, [at.x])[0], closest(rows, [at.y])[0]]
-        return [SECONDARY[code].capitalize()]
+        column = closest(rows, [at.y])[0]
+        code = result.secondary_structure[closest(x, [at.x])[0], column]
+        residue = result.residue_labels[result.secondary_residues[column]]
+        return [f"{residue}: {SECONDARY[code]}"]
 
     main = Plot(
         replace(across, limits=(edges[0], edges[-1])),

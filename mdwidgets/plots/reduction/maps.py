@@ -78,6 +78,7 @@ def _three_maps(
                 title=f"{title}, {detail}",
                 caption=caption if first else "",
                 link=frame_link(result, own.frames, own.points[:, 0], own.points[:, 1]),
+                square=True,
                 share=1.1 if first else 1.0,
             )
         )

@@ -41,5 +41,6 @@ EMPTY = {
         ("Map", "Checks", "Coordinates"), lambda result: not getattr(result, "validation", None)
     ),
     **dict.fromkeys(COMPARISON_PANELS, lambda result: not hasattr(result, "curves")),
+    "Transitions": lambda result: getattr(getattr(result, "states", result), "n_states", 0) == 1,
     "Differences": lambda result: result.n_states == 1,
 }

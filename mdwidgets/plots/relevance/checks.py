@@ -94,6 +94,7 @@ def coordinates(result: RelevanceResult) -> Content:
                 title=f"|r| = {r:.2f}",
                 caption="" if axis else f"{caption}. A faithful partition gives a narrow line.",
                 link=cluster_link(partition, x, y),
+                square=True,
             )
         )
     return shown

@@ -93,6 +93,7 @@ def diffusion_map(result: RelevanceResult) -> Content:
         scale=scale,
         caption=f"Each dot is a frame. {_CLICK}",
         link=cluster_link(partition, x, y),
+        square=True,
     )
 
 

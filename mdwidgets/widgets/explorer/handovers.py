@@ -48,7 +48,8 @@ def clusters(explorer: Tabbed, progress: ProgressCallback) -> str:
     ensemble = from_clusters(source.trajectory, partition, table, progress, **explorer._reading)
     progress(1.0, "")
     # The finding speaks of the states, so their panel is the one to open on.
-    first = {} if "biceps" in explorer._widgets else {"panel": "Macrostates"}
+    opening = ensemble.macrostate_names and "biceps" not in explorer._widgets
+    first = {"panel": "Macrostates"} if opening else {}
     explorer._install("biceps", ensemble, source, **first | explorer._carried.get("biceps", {}))
     return "biceps"
 
