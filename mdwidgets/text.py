@@ -16,6 +16,11 @@ def listed(items: Sequence[str], limit: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def percent(share: float) -> str:
+    """A share that has no interval, and is never rounded to nothing."""
+    return f"{share:.0%}" if share >= 0.0095 or not share else f"{float(f'{100 * share:.1g}'):g}%"
+
+
 def time_unit(picoseconds: float) -> tuple[float, str]:
     """The unit in which a time reads best, as its size in ps and its symbol."""
     for size, unit in ((1e9, "ms"), (1e6, "µs"), (1e3, "ns")):

@@ -45,9 +45,10 @@ def key(color: str, label: str, glyph: str = "●", opacity: float = 1.0) -> str
 def color_bar(scale: ColorScale) -> str:
     """A colour scale with its label and its ends."""
     stops = ",".join(scale.hex(np.linspace(scale.low, scale.high, 9)))
+    low, high = (f"{end:.3g}".replace("-", "−") for end in (scale.low, scale.high))
     return (
-        f'<span class="mdw-key">{escape(scale.label)}&ensp;{scale.low:.3g} <i class="mdw-ramp" '
-        f'style="background:linear-gradient(to right,{stops})"></i> {scale.high:.3g}</span>'
+        f'<span class="mdw-key">{escape(scale.label)}&ensp;{low} <i class="mdw-ramp" '
+        f'style="background:linear-gradient(to right,{stops})"></i> {high}</span>'
     )
 
 

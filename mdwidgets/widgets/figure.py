@@ -91,6 +91,7 @@ class FigureView:
             self._window, self._widest = [None, None], [0.0, 0.0]
         self.plot, self._whole = plot, scales(plot)
         self._legend.value = html.legend(plot)
+        (self.box.add_class if plot.square else self.box.remove_class)("mdw-square")
         self._render(plot)
 
     def resize(self, room: tuple[float, float, float]) -> None:

@@ -5,6 +5,7 @@ import pytest
 import mdwidgets as mdw
 from mdwidgets.plots.overview import PANELS
 from mdwidgets.plots.overview.landscapes import COLORINGS
+from mdwidgets.plots.report.paragraph import methods_paragraph
 from mdwidgets.plots.spec import Bars, Line
 from mdwidgets.widgets.controls import atoms_menu
 from tests.io.making import with_residues
@@ -74,11 +75,24 @@ def test_states_must_be_of_the_same_frames_and_are_not_saved(widget):
         widget.states = mdw.metastable_states(widget.trajectory[::2])
 
 
-def test_a_nucleic_acid_is_painted_too_and_its_menu_names_no_amino_acids_atoms():
+@pytest.fixture
+def strand():
+    """A synthetic RNA whose last nucleotide moves."""
     names = ["P", "O5'", "C5'", "C4'", "C3'", "O3'"]
     empty = md.Trajectory(np.zeros((40, 0, 3)), md.Topology())
     strand = with_residues(empty, [("A", [(name, name[0]) for name in names])] * 12, 0.0)
     strand.xyz[:, -6:] += np.random.default_rng(0).normal(0, 0.02, (40, 1, 3))
+    return strand
+
+
+def test_a_nucleic_acids_findings_name_its_own_atoms_after_saving_too(strand, tmp_path):
+    mdw.resolution_relevance(strand).save(tmp_path / "rna.npz")
+    result = mdw.load_result(tmp_path / "rna.npz")
+    for text in (result.finding, methods_paragraph([result], "")[0]):
+        assert "C4′" in text and "Cα" not in text
+
+
+def test_a_nucleic_acid_is_painted_too_and_its_menu_names_no_amino_acids_atoms(strand):
     widget = mdw.OverviewWidget(strand)
     rmsf = widget.wait().rmsf
     (model,) = widget._host.viewer.canvas._scene["models"]

@@ -1,15 +1,17 @@
 """One linkage's resolution-relevance curve, and what is read from it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mdwidgets.analysis.relevance.sample import ClusteredFrames, selection_name
+from mdwidgets.analysis.relevance.sample import ClusteredFrames
 from mdwidgets.analysis.relevance.tree import IN_ANGSTROM, build_tree, node_medoids
 from mdwidgets.arrays import Doubles, Ints
 from mdwidgets.checks import check_float, check_int
 from mdwidgets.errors import SettingError
 from mdwidgets.io.archive import record
+from mdwidgets.io.trajectory.view import system_of
 from mdwidgets.kernels.relevance import entropies
 from mdwidgets.runtime.progress import Progress
 
@@ -36,6 +38,8 @@ class Curve:
         The mean over all pairs of frames, in Å.
     fit
         The atoms that were superposed, if they were given.
+    anchor
+        What the selection ``"ca"`` takes in this system: Cα, C4′ or a bead's name.
     """
 
     linkage: str
@@ -45,6 +49,7 @@ class Curve:
     relevance: Doubles
     mean_rmsd: float
     fit: str | list[int] | None = None
+    anchor: str = "Cα"
 
     @property
     def name(self) -> str:
@@ -54,8 +59,19 @@ class Curve:
     @property
     def _atoms(self) -> str:
         """The selection in words, with the atoms that were superposed if they are others."""
-        fitted = "" if self.fit in (None, self.select) else f" (fit on {selection_name(self.fit)})"
-        return selection_name(self.select) + fitted
+        fitted = "" if self.fit in (None, self.select) else f" (fit on {self._named(self.fit)})"
+        return self.selection_name + fitted
+
+    @property
+    def selection_name(self) -> str:
+        """The selection as it is written in sentences and legends."""
+        return self._named(self.select)
+
+    def _named(self, select: Any) -> str:
+        if not isinstance(select, str):
+            return f"{len(select):,} atoms"
+        names = {"ca": self.anchor, "cb": "Cβ", "heavy": "heavy atoms"}
+        return names.get(select.strip().lower(), select)
 
     @property
     def msr(self) -> float:
@@ -138,6 +154,7 @@ def curve_of(sample: ClusteredFrames, linkage: str, report: Progress) -> Curve:
             linkage=linkage,
             select=sample.select,
             fit=sample.fit,
+            anchor=system_of(sample.traj).anchor_name,
             tree=tree,
             resolution=resolution,
             relevance=relevance,
@@ -163,7 +180,7 @@ def warnings_about(curve: Curve) -> list[str]:
     n, distinct = len(curve.resolution), curve.n_distinct
     if distinct == 1:
         return [
-            f"All {n:,} frames are identical on {selection_name(curve.select)}, so there is one "
+            f"All {n:,} frames are identical on {curve.selection_name}, so there is one "
             "cluster and the curve means nothing. Check the trajectory and the selection."
         ]
     warnings = []

@@ -31,13 +31,6 @@ _PAIR_BYTES = {"single": 4.0, "ward": 7.5}
 _USUAL_PAIR_BYTES = 6.5
 
 
-def selection_name(select: Any) -> str:
-    """A selection as it is written in sentences and legends."""
-    if not isinstance(select, str):
-        return f"{len(select):,} atoms"
-    return {"ca": "Cα", "cb": "Cβ", "heavy": "heavy atoms"}.get(select.strip().lower(), select)
-
-
 @dataclass(eq=False)
 class ClusteredFrames:
     """Every `stride`-th frame of some atoms. Coordinates and matrix are made when first needed."""

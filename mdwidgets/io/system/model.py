@@ -123,6 +123,13 @@ class System:
             (k for k in (chains.AMINO_ACID, chains.NUCLEOTIDE, chains.BEAD) if k in kinds), None
         )
 
+    @property
+    def anchor_name(self) -> str:
+        """What the atoms of the selection ``"ca"`` are called: Cα, C4′ or a bead's name."""
+        firsts = [chain.anchors[0] for chain in self.chains if chain.kind == self.main_kind]
+        name = self.columns.atoms[firsts[0]][0] if firsts else "CA"
+        return {"CA": "Cα", "C4'": "C4′", "C4*": "C4′"}.get(name, name)
+
     def polymer(self, kind: str | None = None) -> Bools:
         """(atoms,): whether each is in a chain, of this kind or of any."""
         chosen = np.zeros(len(self.columns.residues), bool)

@@ -6,6 +6,8 @@ A description has these keys:
     1.
 ``name``, ``n_frames``, ``n_atoms``
     Of the view, for display.
+``anchor``
+    What the selection ``"ca"`` takes, such as C4′, for display. Absent if that is Cα.
 ``files``
     A record for each source in the order given: ``path``, ``size`` and ``fingerprint``, and for
     a bundled file its name as ``example``. Data in memory has only a fingerprint, and a
@@ -58,7 +60,8 @@ def describe(dataset: Dataset) -> dict[str, Any]:
                 name: [row if isinstance(row, str) else list(row) for row in rows]
                 for name, rows in tables.items()
             }
-    return {
+    anchor = dataset.system.anchor_name
+    return ({} if anchor == "Cα" else {"anchor": anchor}) | {
         "format": FORMAT,
         "name": dataset.name,
         "n_atoms": len(dataset.system.columns.atoms),

@@ -135,7 +135,7 @@ def _by_amount(result: GoodTuringResult, held: HeldOut, log: bool, others: list[
         marks.append(Band(times[drawn], low[drawn], high[drawn], BLUE, "95% interval", 0.2))
     marks.append(Line(times[times <= 1], value[times <= 1], BLUE, width=2.6))
     if not decay.determined:
-        marks.append(Text([1], value[times == 1], ["Not determined"], offset=(10, 0)))
+        marks.append(Text([1], value[times == 1], ["Not determined"], offset=(8, 11)))
     if ahead.any():
         marks.append(Line(times[ahead], value[ahead], BLUE, "Forecast", width=2.6, dashed=True))
     for other in others:

@@ -26,7 +26,7 @@ def landscapes(result: OverviewResult, color: str = "auto", states: Any = None) 
     elif color == "auto":
         few = "run" if len(result.run_bounds) > 1 or result.no_series else "time"
         color = "density" if len(result.pca.points) >= _DENSE else few
-    plots = [_landscape(result, result.pca, "PCA", " Å", color, states, keyed=True)]
+    plots = [_landscape(result, result.pca, "PCA", " (Å RMSD)", color, states, keyed=True)]
     if result.dihedral_pca is not None:
         plots.append(_landscape(result, result.dihedral_pca, "Dihedral PCA", "", color, states))
     return plots
@@ -65,15 +65,15 @@ def _landscape(
         keys = range(min(len(names), _MOST_KEYS))
         marks += [Points([np.nan], [np.nan], palette[k], names[k]) for k in keys]
     across, up = (
-        Axis(f"PC{k} ({unit.strip()}{', ' if unit else ''}{share:.0%} of variance)")
-        for k, share in enumerate(landscape.explained, 1)
+        Axis(f"PC{k}{unit}, {share:.0%}") for k, share in enumerate(landscape.explained, 1)
     )
+    caption = f"Coloured by {color}; % is the share of variance. Click a frame, or brush a basin."
     return Plot(
         across,
         up,
         marks,
         title=title,
-        caption=f"Coloured by {color}. Click to see a frame, or brush a basin." if keyed else "",
+        caption=caption if keyed else "",
         link=point_link(np.arange(len(x)), x, y),
         scale=scale if keyed else None,
         square=True,

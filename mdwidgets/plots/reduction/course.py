@@ -34,6 +34,7 @@ from mdwidgets.plots.spec import (
     Rule,
     TablePanel,
 )
+from mdwidgets.text import percent
 
 _LANE = 1.15
 _STRETCHES = 100
@@ -100,13 +101,13 @@ def threshold(result: ReductionResult) -> Content:
     name = "radius" if result.threshold is None else "threshold"
     value = result.threshold or result.settings["radius"] or rounded_up(result.radius)
     colors = np.where((centres < value) == below, ORANGE, GREY).tolist()
-    passing = np.mean(scores < value if below else scores > value)
+    passing = percent(float(np.mean(scores < value if below else scores > value)))
     if result.method == "cover":
-        caption = f"{passing:.0%} of single steps are longer than the radius. Click to set it."
+        caption = f"{passing} of single steps are longer than the radius. Click to set it."
     else:
         caption = (
-            f"{passing:.0%} of single steps pass the threshold. Small steps add up, and "
-            f"{len(result.survivors) / len(result.reference_scores):.0%} of frames survive."
+            f"{passing} of single steps pass the threshold. Small steps add up, and "
+            f"{percent(len(result.survivors) / len(result.reference_scores))} of frames survive."
         )
     return Plot(
         Axis("TM-score to the next frame" if below else "RMSD to the next frame (Å)"),

@@ -6,7 +6,6 @@ from mdwidgets.analysis.relevance import RelevanceResult
 from mdwidgets.analysis.relevance.baselines import Baseline
 from mdwidgets.analysis.relevance.comparison import CurvesResult
 from mdwidgets.analysis.relevance.curve import Curve, linkage_name
-from mdwidgets.analysis.relevance.sample import selection_name
 from mdwidgets.arrays import Doubles
 from mdwidgets.plots import colors
 from mdwidgets.plots.spec import (
@@ -64,7 +63,7 @@ def curves(result: CurvesResult) -> Plot:
         Points(*at(best), colors.INK, f"peak, K = {best:,}", size=9, marker="diamond"),
         Points(*at(zipf), colors.INK, f"Zipf point, K = {zipf:,}", size=8, marker="triangle-up"),
     ]
-    caption = f"On {selection_name(own.select)}."
+    caption = f"On {own.selection_name}."
     if isinstance(result, RelevanceResult):
         k = result.chosen_n_clusters
         marks.append(Points(*at(k), colors.INK, f"chosen, K = {k:,}", size=17, hollow=True))
@@ -86,7 +85,7 @@ def ranked_linkages(result: CurvesResult) -> list[str]:
 def ranking(result: CurvesResult) -> Content:
     """MSR against that of random labels: by linkage, and with several selections by mobility."""
     names, by_motion = ranked_linkages(result), sorted(result.curves, key=lambda c: c.mean_rmsd)
-    selections = list(dict.fromkeys(selection_name(c.select) for c in by_motion))
+    selections = list(dict.fromkeys(c.selection_name for c in by_motion))
     gain = 100 * np.asarray(result.ranking()["relative_msr"])
     low, high = (
         100 * (bound.msr / result.random_msr - 1)
@@ -104,7 +103,7 @@ def ranking(result: CurvesResult) -> Content:
     if len(selections) == 1:
         marks.append(Bars(rows, gain, paint.tolist(), width=0.65, horizontal=True))
     for number, name in enumerate(selections if len(selections) > 1 else ()):
-        own = np.array([selection_name(c.select) == name for c in result.curves])
+        own = np.array([c.selection_name == name for c in result.curves])
         style: dict = {"size": 8, "marker": _MARKERS[number % len(_MARKERS)]}
         shift = 0.5 * (0.5 - number / (len(selections) - 1))
         marks.append(Points([], [], colors.INK, name, **style))

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from mdwidgets.analysis.relevance import StatesResult
-from mdwidgets.analysis.relevance.states.finding import percent
 from mdwidgets.arrays import Doubles, Ints, even_sample
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, Link, Span, closest
 from mdwidgets.plots.series import join, timeline
 from mdwidgets.plots.spec import Axis, Bars, Content, Line, Mark, Note, Plot, Points, Text
-from mdwidgets.text import counted, format_time
+from mdwidgets.text import counted, format_time, percent
 
 PICKS = ("states", "states in time", "diagram")
 """The names of the plots on which a click picks a state."""

@@ -3,14 +3,13 @@
 import numpy as np
 
 from mdwidgets.analysis.relevance import StatesResult
-from mdwidgets.analysis.relevance.states.finding import percent
 from mdwidgets.arrays import Ints
 from mdwidgets.plots import colors
 from mdwidgets.plots.links import Click, Link
 from mdwidgets.plots.relevance.states import lifetime, short, showcase, summary
 from mdwidgets.plots.series import join
 from mdwidgets.plots.spec import Axis, Content, Line, Mark, Note, Plot, Points, TablePanel, Text
-from mdwidgets.text import counted
+from mdwidgets.text import counted, percent
 
 _COUNTED = 14  # arrows; more leave no room for their numbers
 

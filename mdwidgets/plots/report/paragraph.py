@@ -7,8 +7,6 @@ from typing import Any
 from mdwidgets._version import __version__
 from mdwidgets.plots.report.checklist import amount
 
-_ATOMS = {"ca": "the Cα atoms", "backbone": "the backbone atoms", "heavy": "the heavy atoms"}
-
 
 def methods_paragraph(results: Sequence[Any], cut: str) -> tuple[str, list[str]]:
     """The text, and the references that it cites by number. `cut` is a sentence, or empty."""
@@ -24,7 +22,7 @@ def methods_paragraph(results: Sequence[Any], cut: str) -> tuple[str, list[str]]
 
 
 def _sentences(result: Any, cited: str) -> str:
-    settings, atoms = result.settings, _atoms(result.settings)
+    settings, atoms = result.settings, _atoms(result)
     match result.function:
         case "overview":
             return (
@@ -73,10 +71,14 @@ def _sentences(result: Any, cited: str) -> str:
     return f"The function {result.function} was applied {cited}."
 
 
-def _atoms(settings: Any) -> str:
+def _atoms(result: Any) -> str:
+    settings, anchor = result.settings, (result.inputs.get("trajectory") or {}).get("anchor", "Cα")
+    kinds = {"ca": anchor, "cb": "Cβ", "backbone": "backbone", "heavy": "heavy"}
+
     def named(selection: Any) -> str:
         if isinstance(selection, str):
-            return _ATOMS.get(selection.strip().lower(), f"the atoms “{selection}”")
+            kind = kinds.get(selection.strip().lower())
+            return f"the {kind} atoms" if kind else f"the atoms “{selection}”"
         return f"{len(selection):,} chosen atoms"
 
     words = named("ca" if settings.get("select") is None else settings["select"])

@@ -24,7 +24,7 @@ function render({ model, el }) {
     },
     legend: (entries) => {
       legend.replaceChildren();
-      if (!entries.length) make("span", "mdw-open", legend, "Clusters colours this by state");
+      if (!entries.length) make("span", "mdw-open", legend, "Open Clusters to see states here");
       for (const [name, color] of entries.slice(0, 8)) {
         const key = make("span", "mdw-key", legend);
         make("span", "", key, "■ ").style.color = color;

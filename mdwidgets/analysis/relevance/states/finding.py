@@ -6,15 +6,10 @@ import numpy as np
 
 from mdwidgets.analysis.uncertainty import Estimate
 from mdwidgets.arrays import Doubles, Ints
-from mdwidgets.text import listed
+from mdwidgets.text import listed, percent
 
 _NUMBERS = ("One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine", "Ten")
 _FORGETFUL = "the frames are too far apart in time to show how the run moves"
-
-
-def percent(share: float) -> str:
-    """A share that has no interval, and is never rounded to nothing."""
-    return f"{share:.0%}" if share >= 0.0095 or not share else f"{float(f'{100 * share:.1g}'):g}%"
 
 
 def of_one_state(natural: int, has_kinetics: bool, why_no_series: str) -> str:
