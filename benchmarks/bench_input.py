@@ -93,7 +93,8 @@ def solvated(folder: Path) -> Iterator[Row]:
             )
     path = folder / "solvated.xtc"
     last = np.arange(system.n_atoms - 900, system.n_atoms)
-    traj = mdw.load(path, system)
+    with quiet():  # the synthetic hydrogens lie anywhere
+        traj = mdw.load(path, system)
     first = best_time(lambda: traj.coordinates(last), 1)
     again = best_time(lambda: (traj.close(), traj.coordinates(last)))
     yield Row("The last 900 atoms of that XTC, from the disk cache", again, "decoding", first)
