@@ -26,7 +26,10 @@ def run(program: str, *arguments: str, cwd: Path = ROOT) -> None:
     """Run a program of the environment, and stop if it fails."""
     path = f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"
     command = [str(PROGRAMS / program), *arguments]
-    with subprocess.Popen(command, cwd=cwd, env={**os.environ, "PATH": path}) as process:
+    env = {**os.environ, "PATH": path}
+    # Container images often set this, and each process would then compile every library anew.
+    env.pop("PYTHONDONTWRITEBYTECODE", None)
+    with subprocess.Popen(command, cwd=cwd, env=env) as process:
         while process.poll() is None:
             try:
                 process.wait()

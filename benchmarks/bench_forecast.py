@@ -17,6 +17,7 @@ from mdwidgets.analysis import rmsd
 from mdwidgets.analysis.good_turing.forecast import FLOOR, Decay
 from mdwidgets.analysis.good_turing.held_out import hold_out
 from mdwidgets.analysis.good_turing.pool import Pool
+from mdwidgets.errors import quiet
 from mdwidgets.runtime.progress import Progress
 
 FRAMES, ATOMS, MOST = 1500, 8, 20
@@ -48,7 +49,8 @@ class Molecule:
 
 
 def held_out(runs, select, top=None):
-    traj = mdw.load(runs, top, runs="independent")
+    with quiet():  # a synthetic chain's beads keep no bond lengths
+        traj = mdw.load(runs, top, runs="independent")
     atoms = rmsd.Atoms.of(traj, select)
     return hold_out(traj, atoms, Pool.of(traj, atoms.indices, range(len(traj))), Progress(None))
 
