@@ -46,7 +46,7 @@ def test_each_prediction_comes_from_a_run_that_never_saw_it(tmp_path):
 
 
 def test_fitting_noise_is_not_called_a_prediction():
-    noise = replace(mixture(300, 30), measured=np.random.default_rng(1).normal(0, 0.3, 30))
+    noise = replace(mixture(300, 120), measured=np.random.default_rng(1).normal(0, 0.3, 120))
     result = mdw.cross_validate(noise, "gaussian_sp", folds=3, **QUICK)
     table = result.table()
     assert table["fitted"][0] < table["prior"][0] < table["left_out"][0]

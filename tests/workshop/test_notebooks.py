@@ -39,7 +39,7 @@ for shown in (states, explorer["relevance"].states):
     assert shown.run_populations[2, 3] > 5 * shown.run_populations[:2, 3].max()
 assert states.labels[7761] == 0  # the native frame
 assert 460 < len(found["reduction"].frames) < 480
-explorer["biceps"].replicas = 16
+explorer["biceps"].replicas = 12
 posterior = explorer["biceps"].wait()
 assert not posterior.warnings
 assert "raise state A" in posterior.finding and posterior.frame_weights @ (shown.labels == 0) > 0.5

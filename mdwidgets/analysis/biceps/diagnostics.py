@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mdwidgets.analysis.biceps.ladder import landmarks
+from mdwidgets.analysis.biceps.ladder import landmarks, last_full_rung
+from mdwidgets.analysis.biceps.settings import REPLICAS
 from mdwidgets.arrays import Doubles, Floats, Ints
 from mdwidgets.io.archive import record
 
@@ -186,9 +187,13 @@ def sampling_warnings(
         signs.append(f"a population is uncertain by {population_error:.2f}")
     if score_error > 0.3:
         signs.append(f"the score is uncertain by {score_error:.1f}")
-    remedy = "The error bars may be too small. Use more steps."
+    fewer = ", or fewer replicas" if replicas > REPLICAS else ""
+    remedy = f"The error bars may be too small. Use more steps{fewer}."
     found = [f"Sampling is poor: {'; '.join(signs)}. {remedy}"] if signs else []
-    overlap = diagnostics.neighbour_overlap
+    # A row sums to 1, so many rungs that are all alike each have a small share, but no gap.
+    alike = diagnostics.neighbour_overlap > 0.5 * diagnostics.overlap.diagonal()[1:]
+    overlap = np.where(alike, 1, diagnostics.neighbour_overlap)
+    overlap = overlap[: last_full_rung(diagnostics.ladder)]
     if overlap[worst := int(overlap.argmin())] < LEAST_OVERLAP:
         found.append(
             f"Rungs {worst} and {worst + 1} of the ladder overlap by only {overlap[worst]:.3f}, "

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdwidgets.analysis.biceps.diagnostics import Diagnostics, Trace, sampling_warnings
-from mdwidgets.analysis.biceps.ladder import landmarks
+from mdwidgets.analysis.biceps.ladder import landmarks, last_full_rung
 from mdwidgets.analysis.biceps.layout import factor_limits, levelled_prior, rows_by_type
 from mdwidgets.analysis.biceps.result import BicepsResult, standard_error
 from mdwidgets.analysis.biceps.sampling import Repeat, sample
@@ -86,7 +86,7 @@ def _score(job: Job, free: Doubles, ladder: Doubles) -> Score:
         return float(reduced.mean()), float(standard_error(reduced))
 
     total, xi, lam = leg(0, top), leg(0, uniform), leg(uniform, top)
-    macrostate = leg(-1, top) if levelled else (None, None)
+    macrostate = leg(last_full_rung(ladder), top) if levelled else (None, None)
     return Score(
         total=total[0],
         error=total[1],
