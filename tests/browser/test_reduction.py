@@ -60,6 +60,7 @@ def test_threshold_click_play_and_save(lab):
     lab.screenshot("reduction-pca", ".mdw")
 
     lab.choose("method", "Cover")
+    lab.settle()  # its result moves the handle, which the drag aims at
     lab.drag_slider("radius", 0.5)
     lab.settle()
     expect(lab.page.locator(".mdw-threshold")).to_be_hidden()
