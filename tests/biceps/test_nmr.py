@@ -186,4 +186,4 @@ def test_1pqx_favours_its_deposited_models_over_a_swollen_copy(data, file):
     model = mdtraj.load(folder / "1pqx.pdb", frame=0)
     both = mdtraj.Trajectory(np.concatenate([model.xyz, 1.5 * model.xyz]), model.topology)
     ensemble = mdw.Ensemble.from_trajectory(both, [0, 1], folder / file, prior=[0.01, 0.99])
-    assert mdw.biceps(ensemble, steps=2000, repeats=2).populations[0] > 0.99
+    assert mdw.biceps(ensemble, steps=8000, repeats=2).populations[0] > 0.99

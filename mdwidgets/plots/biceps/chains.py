@@ -124,7 +124,7 @@ def overlap(result: BicepsResult) -> Content:
                 Points(between, neighbours, size=4),
             ],
             caption=f"Rungs 0 to {uniform} bring in the data (ξ), and {uniform} to {top} the "
-            "prior (λ). The score needs these links.",
+            "prior (λ); the rest lead back.",
         ),
     ]
 
