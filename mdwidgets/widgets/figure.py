@@ -23,7 +23,7 @@ from mdwidgets.plots.zoom import visible, zoomed
 from mdwidgets.text import residues_named
 from mdwidgets.widgets.marks import area, drawings, everywhere, finite, one_path, path, png
 from mdwidgets.widgets.outbox import Outbox
-from mdwidgets.widgets.parts import close_all, styled
+from mdwidgets.widgets.parts import close_all, set_class, styled
 
 _MOST_MARKED = 200
 
@@ -91,7 +91,7 @@ class FigureView:
             self._window, self._widest = [None, None], [0.0, 0.0]
         self.plot, self._whole = plot, scales(plot)
         self._legend.value = html.legend(plot)
-        (self.box.add_class if plot.square else self.box.remove_class)("mdw-square")
+        set_class(self.box, "mdw-square", plot.square)
         self._render(plot)
 
     def resize(self, room: tuple[float, float, float]) -> None:
